@@ -1,0 +1,1 @@
+"""Instrument drivers, and the links that carry their bytes."""

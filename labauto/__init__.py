@@ -1,0 +1,1 @@
+"""RF bench automation: adaptive near-field scans, SAR validation and sweeps."""

@@ -1,0 +1,48 @@
+"""What can go wrong, sorted by what the sequencer does about it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LabautoError(Exception):
+    """An error whose message is meant for the user: where, the cause and the remedy."""
+
+
+class InputError(LabautoError, ValueError):
+    """A file, key or argument is wrong. Nothing has been touched."""
+
+
+class InstrumentError(LabautoError):
+    """An instrument misbehaved. The sequencer reconnects and repeats the point."""
+
+
+class LinkError(InstrumentError):
+    """Bytes cannot be exchanged with an instrument."""
+
+
+class LinkTimeout(LinkError):
+    """An instrument did not answer in time, so its next reply may be stale."""
+
+
+class ReadingError(LabautoError):
+    """One configuration has no usable value, as in an overload. The run goes on without it."""
+
+
+class SafetyError(LabautoError):
+    """Carrying on could do harm or store wrong values. The run stops at once, with no retry."""
+
+
+class StoreError(LabautoError):
+    """The run file cannot be written."""
+
+
+class Interrupted(BaseException):
+    """A signal or the user ended the run. Like Ctrl-C, it passes through `except Exception`."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return the remedy for an unknown name: the nearest valid one, or else all of them."""
+    valid = sorted(choices)
+    if nearest := get_close_matches(word.lower(), valid, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {', '.join(valid)}." if valid else "Remove it."

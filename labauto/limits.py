@@ -1,0 +1,19 @@
+"""Stated limits on size, set well above real use, so that a slip is refused at once."""
+
+from .errors import InputError
+
+SEQUENCE_BYTES = 2_000_000
+FILE_BYTES = 250_000_000
+"""Of any input file, and of what an archive or workbook unpacks to."""
+TABLE_ROWS = 5_000_000
+POINTS = 5_000_000
+FREQUENCIES = 10_001
+"""Per position, not counting full spectra."""
+MAP_CELLS = 20_000_000
+"""Grid positions times frequencies."""
+
+
+def refuse_above(limit: int, count: float, what: str, remedy: str) -> None:
+    """Raise `InputError` if `count` things, described by the plural `what`, are too many."""
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} are more than the limit of {limit:,}. {remedy}")

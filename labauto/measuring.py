@@ -1,0 +1,100 @@
+"""The procedure interface: what a procedure is given, and what the sequencer asks of it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
+
+from .clock import Clock
+from .errors import InputError, ReadingError, suggest
+from .history import Reading
+from .instruments import Operator
+from .planning import Problem
+from .roles import Instrument
+from .settings import FileContent
+from .spaces import Configuration
+
+_Role = TypeVar("_Role")
+
+
+class Notebook(Protocol):
+    """A procedure's pages in the run file. What is written is durable at once."""
+
+    def log(self, kind: str, message: str) -> None:
+        """Add to the event log. The user is shown events of the kind `warning`."""
+
+    def keep(self, key: str, value: Any) -> None:
+        """Store a JSON value that a resumed run will need."""
+
+    def recall(self, key: str) -> Any:
+        """Return what was kept, or None."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What a procedure works with. The instruments are not connected until `set_up`."""
+
+    instruments: Mapping[str, Instrument]
+    clock: Clock
+    operator: Operator
+    notebook: Notebook
+
+    def find(self, role: Callable[..., _Role], name: str | None, key: str) -> _Role:
+        """Return the instrument called `name`, or else the only one that fulfils the role.
+
+        `key` is where the procedure's table gives that name.
+        """
+        able = [each for each, it in self.instruments.items() if isinstance(it, cast(type, role))]
+        if name is None and len(able) == 1:
+            name = able[0]
+        if name in able:
+            return cast(_Role, self.instruments[name])
+        if not able:
+            cause = f"No instrument can serve as the {key}. Add one under [instruments]."
+        elif name is None:
+            cause = f"Several instruments could be the {key}. Name one of: {', '.join(able)}."
+        else:
+            cause = f'No instrument called "{name}" can serve as the {key}. {suggest(name, able)}'
+        raise InputError(f"procedure.{key}: {cause}")
+
+
+class Procedure(Protocol):
+    """Built as `procedure(settings, bench)`, which checks all it can and touches nothing.
+
+    The class names the model of its `[procedure]` table as `Settings`, and may name a
+    `default_planner`.
+    """
+
+    @property
+    def problem(self) -> Problem:
+        """What the planner is told. The sequencer fills in the budget."""
+
+    def check(self, configuration: Configuration) -> None:
+        """Raise `InputError` if it cannot be measured. Asked of a whole batch beforehand."""
+
+    def set_up(self) -> None:
+        """Make ready to measure. Called after every connection, fault and pause."""
+
+    def measure(self, configuration: Configuration) -> Reading: ...
+
+
+@runtime_checkable
+class ReadsLists(Protocol):
+    """A procedure with a list format of its own. Others get one column per axis."""
+
+    def read_list(self, file: FileContent) -> list[Configuration]:
+        """Return the rows in the order to measure them, or refuse the list whole."""
+
+
+@runtime_checkable
+class Parks(Protocol):
+    """A procedure with something to do after its last reading, such as lifting the probe."""
+
+    def park(self) -> None: ...
+
+
+@runtime_checkable
+class MeasuresBatches(Protocol):
+    """A procedure whose readings are independent, so that it can work ahead in parallel."""
+
+    def measure_all(self, batch: Sequence[Configuration]) -> Iterator[Reading | ReadingError]:
+        """Yield the outcomes in the batch's order. The iterator may be dropped at any time."""

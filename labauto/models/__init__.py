@@ -1,0 +1,1 @@
+"""Mathematics on arrays: kriging, maps and their errors."""

@@ -1,0 +1,1 @@
+"""Planners decide what to measure next, from the history alone."""

@@ -1,0 +1,76 @@
+"""The planner interface: what a planner is told, and the one method that it has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from pydantic import Field
+
+from .history import History
+from .settings import Settings
+from .spaces import Configuration, Space
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The stop rule, for planners that can make use of knowing it. The sequencer enforces it."""
+
+    points: int | None = None
+    seconds: float | None = None
+    error: float | None = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a point costs on this bench. The defaults are those of Singh et al.'s LOLA-VET paper."""
+
+    reading_s: float = 0.2
+    speed_mm_s: float = 30.0
+    acceleration_mm_s2: float | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that is known before the first reading."""
+
+    space: Space
+    budget: Budget = Budget()
+    cost: Cost = Cost()
+    source_distance_mm: float | None = None
+    """The probe's height. No feature of the field is much finer than this."""
+
+
+class PlannerSettings(Settings):
+    """The `[planner]` table. A planner with more keys names a subclass as its `Settings`."""
+
+    seed: int = Field(0, ge=0)
+    """The same seed and readings give the same points."""
+
+
+class Planner(Protocol):
+    """Built as `planner(settings, problem)`, which raises `InputError` if they do not suit."""
+
+    def plan(self, history: History) -> Sequence[Configuration]:
+        """Return the next configurations in the order to measure them, or none when done.
+
+        The answer depends only on the settings, the problem and the history. Anything kept
+        between calls is only a cache, or a resumed run would differ from an uninterrupted one.
+        """
+
+
+@runtime_checkable
+class Finite(Protocol):
+    """A planner that knows all of its configurations beforehand. It ends as `exhausted`.
+
+    Any other planner refines for as long as it is asked to, so it needs a stop rule.
+    """
+
+    def total(self) -> int: ...
+
+
+@runtime_checkable
+class Converging(Protocol):
+    """A planner with a stop rule of its own."""
+
+    def converged(self, history: History) -> bool:
+        """Asked once `plan` has returned nothing: false means that it merely ran out of points."""

@@ -1,0 +1,1 @@
+"""Procedures turn one configuration into one reading, using roles."""

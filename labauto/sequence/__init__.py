@@ -1,0 +1,1 @@
+"""Sequence files: reading, overriding and validating them."""

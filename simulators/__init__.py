@@ -1,0 +1,1 @@
+"""Wire-level instrument simulators that share one simulated world."""

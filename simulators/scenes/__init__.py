@@ -1,0 +1,1 @@
+"""What stands on the simulated bench: each scene joins some physics to the world."""
