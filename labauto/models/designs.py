@@ -1,0 +1,21 @@
+"""Space-filling designs in the unit cube."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+_PAIRS_TO_COMPARE = 5_000_000
+
+
+def latin_hypercube(count: int, dimensions: int, seed: int) -> Floats:
+    """Return the Latin hypercube whose closest two points are farthest apart, of several tried.
+
+    pyDOE's own maximin criterion compares all pairs, which a large design has no memory for.
+    """
+    from pydoe import lhs
+    from scipy.spatial import KDTree
+
+    random = np.random.default_rng(seed)
+    tries = int(np.clip(_PAIRS_TO_COMPARE // max(count, 1) ** 2, 1, 100))
+    designs = (lhs(dimensions, samples=count, seed=random) for _ in range(tries))
+    return max(designs, key=lambda design: KDTree(design).query(design, k=2)[0][:, 1].min())
