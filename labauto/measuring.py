@@ -10,7 +10,6 @@ from .history import Reading
 from .instruments import Operator
 from .planning import Problem
 from .roles import Instrument
-from .settings import FileContent
 from .spaces import Configuration
 
 _Role = TypeVar("_Role")
@@ -75,14 +74,6 @@ class Procedure(Protocol):
         """Make ready to measure. Called after every connection, fault and pause."""
 
     def measure(self, configuration: Configuration) -> Reading: ...
-
-
-@runtime_checkable
-class ReadsLists(Protocol):
-    """A procedure with a list format of its own. Others get one column per axis."""
-
-    def read_list(self, file: FileContent) -> list[Configuration]:
-        """Return the rows in the order to measure them, or refuse the list whole."""
 
 
 @runtime_checkable

@@ -1,13 +1,13 @@
 """The planner interface: what a planner is told, and the one method that it has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import Field
 
 from .history import History
-from .settings import Settings
+from .settings import FileContent, Settings
 from .spaces import Configuration, Space
 
 
@@ -38,6 +38,11 @@ class Problem:
     cost: Cost = Cost()
     source_distance_mm: float | None = None
     """The probe's height. No feature of the field is much finer than this."""
+    read_list: Annotated[
+        Callable[[FileContent], list[Configuration]] | None, Field(exclude=True)
+    ] = None
+    """For a procedure with a list format of its own: returns the rows in the order to measure
+    them, or refuses the list whole. Other lists have one column per axis."""
 
 
 class PlannerSettings(Settings):

@@ -1,1 +1,7 @@
-"""The run file: one SQLite database per run."""
+"""The run file: one SQLite database per run. `docs/run-file.md` describes the format."""
+
+from .entries import Estimate, Event, Header, Photo, Status
+from .reader import Run
+from .writer import RunWriter
+
+__all__ = ["Estimate", "Event", "Header", "Photo", "Run", "RunWriter", "Status"]

@@ -1,0 +1,39 @@
+"""What every command shares in how it answers."""
+
+import json
+import math
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+
+class Exit(IntEnum):
+    DONE = 0
+    VERDICT_FAILED = 1
+    BAD_INPUT = 2
+    STOPPED_EARLY = 3
+
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+# Markup is off so that users' text, such as a run called "[bold]", stays text.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which a number that is not finite becomes null."""
+    print(json.dumps(_plain(result), indent=2, default=str))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,88 @@
+"""What a run file holds besides its readings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from ..planning import Budget, Problem
+
+State: TypeAlias = Literal["running", "paused", "interrupted", "finished"]
+StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted"]
+
+
+@dataclass(frozen=True)
+class Photo:
+    """A picture of the board, and where its edges lie."""
+
+    name: str
+    """Its key among the run's inputs."""
+    x_mm: tuple[float, float]
+    y_mm: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a run is. A run that was imported or derived has an `origin` and no sequence."""
+
+    name: str
+    kind: str
+    """The procedure's kind."""
+    problem: Problem
+    """As the planner first saw it."""
+    simulated: bool = False
+    dry_run: bool = False
+    sequence: Mapping[str, Any] = field(default_factory=dict)
+    """As written, with the bench file and overrides merged in. Resuming starts from this."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The same with every default filled in, for the record."""
+    folder: str = ""
+    """Where the sequence's paths start from."""
+    origin: str = ""
+    photo: Photo | None = None
+    budget: Budget = Budget()
+    """The stop rule now in force, which a resume may have widened."""
+    planned_points: int | None = None
+    """How many points the run will have at most, where that is known."""
+
+
+@dataclass(frozen=True)
+class Status:
+    """How far a run has got."""
+
+    name: str
+    state: State
+    points: int
+    failed_points: int
+    simulated: bool
+    bench_seconds: float
+    planning_seconds: float
+    stopped_by: StopReason | None
+    estimated_error: float | None
+    seconds_left: float | None
+    """Bench time to the stop rule, at the pace so far. None if it cannot be foreseen."""
+    prompt: str | None
+    """What the operator is being asked to do."""
+    message: str | None
+    """Why the run was interrupted."""
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    """Seconds since 1970, UTC."""
+    bench_seconds: float
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The map's estimated accuracy after some points. None means too few to tell."""
+
+    points: int
+    error: float | None = None
+    noise: float | None = None
+    """The error that noise alone leaves."""
+    mse: float | None = None
+    rrse: float | None = None
+    beeq: float | None = None

@@ -1,0 +1,193 @@
+"""Reads a run file, whether or not its run is still going."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import cached_property
+from pathlib import Path
+from typing import Any, overload
+
+from ..arrays import Values
+from ..errors import InputError
+from ..history import Cell, History, Record
+from ..spaces import Configuration
+from . import schema
+from .claims import is_claimed
+from .entries import Estimate, Event, Header, Status
+from .pace import seconds_left
+
+_RECORDS_PER_READ = 1000
+
+
+class Run:
+    """A run file. It is open only during each short query, so a reader never holds up a run."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
+            raise self._unreadable("it was not written by labauto")
+        if (version := self._value("PRAGMA user_version")) > schema.FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this labauto reads up to "
+                f"{schema.FORMAT_VERSION}. Upgrade labauto."
+            )
+
+    @cached_property
+    def header(self) -> Header:
+        return schema.unpack_header(self._meta("header"))
+
+    @property
+    def identities(self) -> dict[str, str]:
+        """What each instrument said it was."""
+        return self._meta("identities") or {}
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The software that started the run."""
+        return self._meta("versions")
+
+    @property
+    def records(self) -> Sequence[Record]:
+        """Every point in the order measured, read from disk as needed. It grows with the run."""
+        return _Records(self)
+
+    @cached_property
+    def history(self) -> History:
+        return History(self.header.problem.space, self.records)
+
+    def status(self) -> Status:
+        # Asked first: a run that ends in between is then read as it ended.
+        alive = is_claimed(self.path)
+        ending = self._meta("state")
+        state = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
+        turns, failed, bench_seconds, planning_seconds, error = self._query(
+            """SELECT
+                (SELECT coalesce(max(number) + 1, 0) FROM readings),
+                (SELECT count(*) FROM readings WHERE reached IS NULL),
+                max(coalesce((SELECT bench_seconds FROM readings ORDER BY number DESC LIMIT 1), 0),
+                    coalesce((SELECT bench_seconds FROM events ORDER BY rowid DESC LIMIT 1), 0)),
+                (SELECT total(planning_seconds) FROM batches)
+                    + (SELECT total(planning_seconds) FROM estimates),
+                (SELECT error FROM estimates ORDER BY points DESC LIMIT 1)"""
+        )[0]
+        header, points = schema.unpack_header(self._meta("header")), turns - failed
+        left = 0.0 if state == "finished" else seconds_left(header, points, bench_seconds, error)
+        return Status(
+            name=header.name,
+            state=state,
+            points=points,
+            failed_points=failed,
+            simulated=header.simulated,
+            bench_seconds=float(bench_seconds),
+            planning_seconds=planning_seconds,
+            stopped_by=ending["stopped_by"],
+            estimated_error=error,
+            seconds_left=left,
+            prompt=self._meta("prompt") if state == "running" else None,
+            message=ending["message"],
+        )
+
+    def rows(self) -> Iterator[dict[str, Cell]]:
+        """Yield the good readings as table rows: a row for each item of their lists."""
+        for record in self.records:
+            if record.reading is None:
+                continue
+            cells = {**record.reading.reached, **record.reading.values}
+            count = max((len(cell) for cell in cells.values() if isinstance(cell, list)), default=1)
+            for index in range(count):
+                yield {
+                    name: cell[index] if isinstance(cell, list) else cell
+                    for name, cell in cells.items()
+                }
+
+    def arrays(self, number: int) -> dict[str, Values]:
+        """Return the bulky extras of the record at an index of `records`."""
+        found = self._query("SELECT name, npy FROM arrays WHERE reading = ?", number)
+        return {name: schema.unpack_array(npy) for name, npy in found}
+
+    def inputs(self) -> dict[str, bytes]:
+        """Return the files that the sequence named, as they were when the run began."""
+        return dict(self._query("SELECT name, data FROM inputs"))
+
+    def recall(self, key: str) -> Any:
+        """Return what the procedure kept in its notebook, or None."""
+        return json.loads(self._value("SELECT value FROM notebook WHERE key = ?", key) or "null")
+
+    def events(self) -> list[Event]:
+        return [Event(*row) for row in self._query("SELECT * FROM events ORDER BY rowid")]
+
+    def failed_attempts(self) -> list[tuple[int, str]]:
+        """Return the record's index and the cause, for each attempt that failed."""
+        return self._query("SELECT reading, cause FROM failed_attempts ORDER BY rowid")
+
+    def estimates(self) -> list[Estimate]:
+        columns = "points, error, noise, mse, rrse, beeq"
+        return [Estimate(*row) for row in self._query(f"SELECT {columns} FROM estimates")]
+
+    def unmeasured(self) -> tuple[int, list[Configuration]]:
+        """Return the number of the last batch planned, or -1, and what is left of it."""
+        last = self._query(
+            "SELECT number, first_reading, configurations FROM batches ORDER BY number DESC LIMIT 1"
+        )
+        number, first, configurations = last[0] if last else (-1, 0, "[]")
+        return number, json.loads(configurations)[len(self.records) - first :]
+
+    def _meta(self, key: str) -> Any:
+        return json.loads(self._value("SELECT value FROM meta WHERE key = ?", key) or "null")
+
+    def _value(self, sql: str, *parameters: object) -> Any:
+        rows = self._query(sql, *parameters)
+        return rows[0][0] if rows else None
+
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        # Not mode=ro, under which SQLite cannot recover the journal of a killed run.
+        uri = f"{file_uri(self.path)}?mode=rw"
+        try:
+            with closing(sqlite3.connect(uri, uri=True, timeout=30)) as connection:
+                return connection.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise self._unreadable(str(error)) from error
+
+    def _unreadable(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path} cannot be read as a run file: {cause}. "
+            "Give the file that `labauto run` or `labauto import` wrote."
+        )
+
+
+def file_uri(path: Path) -> str:
+    """Return a URI that SQLite accepts. It wants a UNC path's host in the path part."""
+    uri = path.absolute().as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+class _Records(Sequence[Record]):
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __len__(self) -> int:
+        return self._run._value("SELECT coalesce(max(number) + 1, 0) FROM readings")
+
+    def __iter__(self) -> Iterator[Record]:
+        return self._between(0, len(self))
+
+    @overload
+    def __getitem__(self, index: int) -> Record: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Record]: ...
+    def __getitem__(self, index: int | slice) -> Record | list[Record]:
+        numbers = range(len(self))[index]
+        if isinstance(numbers, int):
+            return next(self._between(numbers, numbers + 1))
+        if numbers.step != 1:
+            return [self[number] for number in numbers]
+        return list(self._between(numbers.start, numbers.stop))
+
+    def _between(self, start: int, stop: int) -> Iterator[Record]:
+        sql = f"SELECT {schema.RECORD_COLUMNS} FROM readings WHERE number >= ? AND number < ?"
+        for first in range(start, stop, _RECORDS_PER_READ):
+            rows = self._run._query(sql, first, min(first + _RECORDS_PER_READ, stop))
+            yield from map(schema.unpack_record, rows)

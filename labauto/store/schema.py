@@ -1,0 +1,95 @@
+"""The run file's tables, and how values are packed into them."""
+
+import io
+import json
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ..arrays import Values
+from ..history import Reading, Record
+from .entries import Header
+
+APPLICATION_ID = int.from_bytes(b"LABA")
+FORMAT_VERSION = 1
+
+TABLES = f"""
+PRAGMA page_size = 2048;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+BEGIN;
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE notebook (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE inputs (name TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE batches (
+    number INTEGER PRIMARY KEY, first_reading INTEGER NOT NULL,
+    planning_seconds REAL NOT NULL, configurations TEXT NOT NULL
+);
+CREATE TABLE readings (
+    number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, time REAL NOT NULL,
+    bench_seconds REAL NOT NULL, asked TEXT NOT NULL,
+    reached TEXT, measured TEXT, response BLOB, is_complex INTEGER
+);
+CREATE INDEX failed_readings ON readings (number) WHERE reached IS NULL;
+CREATE TABLE arrays (
+    reading INTEGER NOT NULL, name TEXT NOT NULL, npy BLOB NOT NULL, UNIQUE (reading, name)
+);
+CREATE TABLE failed_attempts (
+    reading INTEGER NOT NULL, time REAL NOT NULL, bench_seconds REAL NOT NULL, cause TEXT NOT NULL
+);
+CREATE TABLE estimates (
+    points INTEGER PRIMARY KEY, planning_seconds REAL NOT NULL,
+    error REAL, noise REAL, mse REAL, rrse REAL, beeq REAL
+);
+CREATE TABLE events (
+    time REAL NOT NULL, bench_seconds REAL NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL
+);
+COMMIT;
+"""
+RECORD_COLUMNS = "batch, bench_seconds, asked, reached, measured, response, is_complex"
+
+to_json = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode
+
+
+@cache
+def _headers() -> TypeAdapter[Header]:
+    return TypeAdapter(Header)
+
+
+def pack_header(header: Header) -> Any:
+    return _headers().dump_python(header, warnings=False)
+
+
+def unpack_header(stored: Any) -> Header:
+    return _headers().validate_python(stored)
+
+
+def pack_record(record: Record) -> tuple[Any, ...]:
+    turn = (record.batch, record.bench_seconds, to_json(dict(record.asked)))
+    if (reading := record.reading) is None:
+        return (*turn, None, None, None, None)
+    is_complex = np.iscomplexobj(reading.response)
+    response = np.asarray(reading.response, "<c16" if is_complex else "<f8").tobytes()
+    reached, measured = to_json(dict(reading.reached)), to_json(dict(reading.values))
+    return (*turn, reached, measured, response, is_complex)
+
+
+def unpack_record(row: tuple[Any, ...]) -> Record:
+    batch, bench_seconds, asked, reached, measured, response, is_complex = row
+    reading = None
+    if reached is not None:
+        values = np.frombuffer(response, "<c16" if is_complex else "<f8")
+        reading = Reading(json.loads(reached), json.loads(measured), values)
+    return Record(json.loads(asked), reading, batch, bench_seconds)
+
+
+def pack_array(array: Values) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack_array(npy: bytes) -> Values:
+    return np.load(io.BytesIO(npy), allow_pickle=False)

@@ -1,0 +1,197 @@
+"""Writes a run file. When a method returns, what it wrote would survive a power cut."""
+
+import platform
+import sqlite3
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import astuple
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from ..errors import InputError, StoreError
+from ..history import Record
+from ..spaces import Configuration
+from . import schema
+from .claims import Claim, beside
+from .entries import Estimate, Header, State, StopReason
+from .reader import Run
+from .shares import is_on_share
+
+_JOURNALS = ("-wal", "-shm", "-journal")
+_INSERT_RECORD = (
+    f"INSERT INTO readings (number, time, {schema.RECORD_COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)"
+)
+
+
+class RunWriter:
+    """Claims a path; `create` or `reopen` follows. Use it as a context manager."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.bench_seconds: Callable[[], float] = lambda: 0.0
+        """What events are stamped with."""
+        self.turns = 0
+        """How many records there are, which is the number of the next."""
+        self._claim = Claim(self.path)
+        self._connection: sqlite3.Connection | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._disconnect()
+        self._claim.release()
+
+    def create(self, header: Header, inputs: Mapping[str, bytes] | None = None) -> Run:
+        """Make the file, which appears whole or not at all."""
+        if self.path.exists():
+            raise InputError(
+                f"{self.path} exists, and a run file is never overwritten. "
+                "Choose another name with --out, or carry on with `labauto resume`."
+            )
+        draft = beside(self.path, ".new")
+        # A journal left by a deleted run of this name would be replayed into the new one.
+        _remove(draft, *(beside(file, end) for file in (draft, self.path) for end in _JOURNALS))
+        meta = {
+            "header": schema.pack_header(header),
+            "state": {"state": "running", "stopped_by": None, "message": None},
+            "versions": _versions(),
+        }
+        try:
+            with closing(sqlite3.connect(draft)) as connection:
+                connection.executescript(schema.TABLES)
+                connection.executemany("INSERT INTO inputs VALUES (?,?)", (inputs or {}).items())
+                entries = [(key, schema.to_json(value)) for key, value in meta.items()]
+                connection.executemany("INSERT INTO meta VALUES (?,?)", entries)
+                connection.commit()
+            draft.replace(self.path)
+        except (sqlite3.Error, OSError) as error:
+            _remove(draft, beside(draft, "-journal"))
+            raise self._failure(error) from error
+        return self.reopen()
+
+    def reopen(self) -> Run:
+        """Open the file for appending, and return a reader of it."""
+        self._run = Run(self.path)
+        self.turns = len(self._run.records)
+        journal = "TRUNCATE" if is_on_share(self.path) else "WAL"
+        try:
+            self._connection = sqlite3.connect(self.path, timeout=30)
+            # A short log is soon being overwritten, which syncs faster than one that grows.
+            self._connection.executescript(
+                f"PRAGMA journal_mode = {journal}; PRAGMA synchronous = FULL; "
+                "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 256;"
+            )
+        except sqlite3.Error as error:
+            raise self._failure(error) from error
+        return self._run
+
+    def discard(self) -> None:
+        """Delete a file that was created but never got a reading."""
+        if self._connection is not None and not self.turns:
+            self._disconnect()
+            _remove(self.path, *(beside(self.path, end) for end in _JOURNALS))
+
+    def add_batch(self, number: int, batch: Sequence[Configuration], planning_s: float) -> None:
+        configurations = schema.to_json([dict(each) for each in batch])
+        self._write(
+            "INSERT INTO batches VALUES (?,?,?,?)", number, self.turns, planning_s, configurations
+        )
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        """Append records, with their arrays, in one transaction."""
+        number = self.turns
+        with self._transaction() as connection:
+            for record in records:
+                row = (number, time.time(), *schema.pack_record(record))
+                connection.execute(_INSERT_RECORD, row)
+                for name, array in record.reading.arrays.items() if record.reading else ():
+                    npy = schema.pack_array(array)
+                    connection.execute("INSERT INTO arrays VALUES (?,?,?)", (number, name, npy))
+                number += 1
+        self.turns = number
+
+    def add_failed_attempt(self, cause: str) -> None:
+        self._write(
+            "INSERT INTO failed_attempts VALUES (?,?,?,?)", self.turns, *self._stamp(), cause
+        )
+
+    def add_estimate(self, estimate: Estimate, planning_s: float = 0.0) -> None:
+        points, *figures = astuple(estimate)
+        self._write("REPLACE INTO estimates VALUES (?,?,?,?,?,?,?)", points, planning_s, *figures)
+
+    def set_state(
+        self, state: State, stopped_by: StopReason | None = None, message: str | None = None
+    ) -> None:
+        self._set_meta("state", {"state": state, "stopped_by": stopped_by, "message": message})
+
+    def set_header(self, header: Header) -> None:
+        self._set_meta("header", schema.pack_header(header))
+        self._run.header = header
+
+    def set_identities(self, identities: Mapping[str, str]) -> None:
+        self._set_meta("identities", identities)
+
+    def set_prompt(self, text: str | None) -> None:
+        self._set_meta("prompt", text)
+
+    def log(self, kind: str, message: str) -> None:
+        self._write("INSERT INTO events VALUES (?,?,?,?)", *self._stamp(), kind, message)
+
+    def keep(self, key: str, value: Any) -> None:
+        self._write("REPLACE INTO notebook VALUES (?,?)", key, schema.to_json(value))
+
+    def recall(self, key: str) -> Any:
+        return self._run.recall(key) if self._connection else None
+
+    def _stamp(self) -> tuple[float, float]:
+        return time.time(), self.bench_seconds()
+
+    def _set_meta(self, key: str, value: Any) -> None:
+        self._write("REPLACE INTO meta VALUES (?,?)", key, schema.to_json(value))
+
+    def _write(self, sql: str, *parameters: object) -> None:
+        with self._transaction() as connection:
+            connection.execute(sql, parameters)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        if self._connection is None:
+            raise RuntimeError("The run file is written to before it is open.")
+        try:
+            with self._connection:
+                yield self._connection
+        except sqlite3.Error as error:
+            raise self._failure(error) from error
+
+    def _disconnect(self) -> None:
+        """Leave one self-contained file, unless the disk is full."""
+        connection, self._connection = self._connection, None
+        if connection is None:
+            return
+        with closing(connection), suppress(sqlite3.Error):
+            connection.execute("PRAGMA busy_timeout = 2000")
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            # Leaving WAL mode needs the file to itself, and does not wait for readers.
+            for _ in range(50):
+                with suppress(sqlite3.OperationalError):
+                    connection.execute("PRAGMA journal_mode = DELETE")
+                    return
+                time.sleep(0.02)
+
+    def _failure(self, error: Exception) -> StoreError:
+        return StoreError(
+            f"{self.path} cannot be written: {error}. Free some space, or reconnect the drive."
+        )
+
+
+def _remove(*paths: Path) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("labauto", "numpy", "scipy")}
+    return packages | {"python": platform.python_version(), "system": platform.platform()}
