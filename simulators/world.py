@@ -9,6 +9,8 @@ import numpy as np
 
 from labauto.instruments import Rig
 
+from .faults import Faults
+
 
 @dataclass(frozen=True)
 class Source:
@@ -33,6 +35,7 @@ class World:
         self.noise = noise
         """Whether receivers add noise."""
         self.scene: object = None
+        self.faults = Faults()
         self.source = Source()
         self.movers: list[Callable[[float], Mapping[str, float]]] = []
         """Each positioner adds the function that says where it truly is at a given time."""
@@ -53,8 +56,9 @@ class World:
         for watcher in self.source_watchers:
             watcher(source, now)
 
-    def begin_reading(self, number: int) -> None:
+    def begin_reading(self, number: int, now: float = 0.0) -> None:
         self.reading_number = number
+        self.faults.begin_reading(number, now)
         self._draws.clear()
 
     def random(self, stream: str) -> np.random.Generator:
