@@ -1,0 +1,171 @@
+"""One configuration of the SAR bench, and what was measured there."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .catalogue import Catalogue, Source
+
+AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
+"""The dimensions of the model. A scanning system has x = y = 0 throughout."""
+COLUMNS = ("antenna", "frequency", "power", "modulation", *AXES[2:])
+MASSES_G = (1, 10)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A configuration that the catalogue has a target for."""
+
+    source: Source
+    power_dbm: float
+    modulation: str
+    par_db: float
+    bandwidth_mhz: float
+    angle_deg: float
+    x_mm: float = 0.0
+    y_mm: float = 0.0
+
+    @property
+    def point(self) -> tuple[float, ...]:
+        """Its coordinates along `AXES`."""
+        signal = (self.power_dbm, self.par_db, self.bandwidth_mhz)
+        place = (self.source.distance_mm, self.angle_deg, self.x_mm, self.y_mm)
+        return (self.source.frequency_mhz, *signal, *place)
+
+    @property
+    def configuration(self) -> dict[str, float | str]:
+        """Its values by the names of the SAR CSV's columns, in their order."""
+        named: dict[str, float | str] = dict(zip(AXES, map(float, self.point), strict=True))
+        named |= {"antenna": self.source.antenna, "modulation": self.modulation}
+        return {name: named[name] for name in COLUMNS}
+
+    @property
+    def mounting(self) -> tuple[str, float]:
+        """The antenna and the spacer that an operator has to fit."""
+        return self.source.hardware, self.source.distance_mm
+
+    def target_w_per_kg(self, mass_g: int) -> float:
+        return self.source.sar_at_1_w[mass_g] * 10 ** ((self.power_dbm - 30) / 10)
+
+    def deviation_db(self, sar_w_per_kg: float, mass_g: int) -> float:
+        """Compare a SAR, normalised to the nominal power, with the target."""
+        return 10 * (math.log10(sar_w_per_kg) - math.log10(self.target_w_per_kg(mass_g)))
+
+
+@dataclass(frozen=True)
+class Measurement:
+    exposure: Exposure
+    sar_w_per_kg: float
+    uncertainty: float
+    """The system's, expanded, as a fraction."""
+    deviation_db: float
+    mpe_db: float
+    where: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return abs(self.deviation_db) <= self.mpe_db
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """A table's or a run's measurements. There is at least one, and every number is finite."""
+
+    name: str
+    mass_g: int
+    rows: tuple[Measurement, ...]
+    simulated: bool = False
+    missing: tuple[str, ...] = ()
+    """A sentence for each way in which a run fell short of its plan."""
+
+    @property
+    def points(self) -> Floats:
+        return points_of(row.exposure for row in self.rows)
+
+    @property
+    def deviations_db(self) -> Floats:
+        return np.array([row.deviation_db for row in self.rows])
+
+
+def mpe_db(uncertainty: float, catalogue: Catalogue) -> float:
+    """Return the maximum permissible error for a system of the given expanded uncertainty."""
+    return 10 * math.log10(1 + uncertainty + catalogue.source_uncertainty)
+
+
+def resolve(configuration: Mapping[str, object], catalogue: Catalogue) -> Exposure:
+    """Check a configuration against the catalogue and fill in its signal, or raise `InputError`.
+
+    A modulation may stand in for PAR and bandwidth, or they for it. Without x and y, it is at 0.
+    """
+    antenna = str(configuration.get("antenna") or "").strip()
+    if not antenna:
+        raise InputError("The antenna is missing. Fill it in.")
+    frequency, power, distance, angle = (
+        _required(configuration, name) for name in ("frequency", "power", "distance", "angle")
+    )
+    source = catalogue.source(antenna, frequency, distance)
+    label = catalogue.label(
+        str(configuration.get("modulation") or "").strip(),
+        _number(configuration, "par"),
+        _number(configuration, "bandwidth"),
+    )
+    catalogue.check_power(source, label, power)
+    if abs(angle) > 360:
+        raise InputError(f"An angle of {angle:g}° is more than a turn. Use 0 to 360°.")
+    x, y = (_required(configuration, name) if name in configuration else 0.0 for name in "xy")
+    signal = catalogue.modulations[label]
+    return Exposure(source, power, label, signal.par_db, signal.bandwidth_mhz, angle, x, y)
+
+
+def judge(
+    row: Mapping[str, object], mass_g: int, catalogue: Catalogue, where: str = ""
+) -> Measurement:
+    """Work out a row's deviation and MPE afresh from its SAR, or raise `InputError`."""
+    exposure = resolve(row, catalogue)
+    sar, uncertainty = _required(row, f"sar{mass_g}g"), _required(row, f"u{mass_g}g")
+    if sar <= 0:
+        raise InputError(f"sar{mass_g}g is {sar:g}, but a SAR is above zero. Measure it again.")
+    if not 0 <= uncertainty < 1:
+        raise InputError(f"u{mass_g}g is {uncertainty:g}. Give a fraction: 0.3 for 30 %.")
+    deviation = exposure.deviation_db(sar, mass_g)
+    return Measurement(exposure, sar, uncertainty, deviation, mpe_db(uncertainty, catalogue), where)
+
+
+def points_of(exposures: Iterable[Exposure]) -> Floats:
+    return np.array([each.point for each in exposures], float).reshape(-1, len(AXES))
+
+
+def order_for_mounting(
+    exposures: Sequence[Exposure], mounted: tuple[str, float] | None = None
+) -> list[Exposure]:
+    """Group by antenna, then by spacer, starting with what is `mounted`; each is fitted once."""
+    hardware, distance = mounted or (None, None)
+    frequencies: dict[str, float] = {}
+    for source in sorted((each.source for each in exposures), key=lambda it: it.frequency_mhz):
+        frequencies.setdefault(source.hardware, source.frequency_mhz)
+
+    def turn(each: Exposure) -> tuple[object, ...]:
+        antenna = (each.source.hardware != hardware, frequencies[each.source.hardware])
+        spacer = (each.mounting != (hardware, distance), each.source.distance_mm)
+        return (*antenna, each.source.hardware, *spacer, each.source.antenna, each.angle_deg)
+
+    return sorted(exposures, key=turn)
+
+
+def _number(row: Mapping[str, object], name: str) -> float | None:
+    value = row.get(name)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e9:
+        raise InputError(f"{name} is {value!r}, which is not a usable number. Correct it.")
+    return float(value)
+
+
+def _required(row: Mapping[str, object], name: str) -> float:
+    if (value := _number(row, name)) is None:
+        raise InputError(f"{name} is missing. Fill it in.")
+    return value

@@ -1,0 +1,131 @@
+"""The SAR CSV: lists of configurations and of measurements, read and written."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..errors import InputError
+from ..settings import FileContent
+from ..tables import Column, Table, read_table
+from .catalogue import Catalogue
+from .exposure import COLUMNS, MASSES_G, Exposure, Measurements, judge, resolve
+from .refusals import convert_all
+
+Row = Mapping[str, object]
+
+
+def _numeric(name: str, unit: str, *aliases: str, required: bool = True) -> Column:
+    return Column(name, aliases, required=required, unit=unit, bare_unit=unit)
+
+
+_LIST = (
+    Column("antenna", ("antenna name", "source"), text=True),
+    _numeric("frequency", "MHz", "f", "freq"),
+    _numeric("power", "dBm", "pin", "input power"),
+    Column("modulation", ("mod", "signal"), text=True, required=False),
+    _numeric("par", "dB", "papr", required=False),
+    _numeric("bandwidth", "MHz", "bw", required=False),
+    _numeric("distance", "mm", "s"),
+    _numeric("angle", "deg", "θ", "theta", "rotation"),
+    _numeric("x", "mm", required=False),
+    _numeric("y", "mm", required=False),
+    Column("simulated", text=True, required=False),
+)
+_RESULTS = (
+    *(_numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
+    *(Column(f"u{mass}g", required=False, unit="") for mass in MASSES_G),
+)
+_NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
+
+
+def read_list(file: FileContent, catalogue: Catalogue) -> list[Exposure]:
+    """Return a table's configurations in its own order, or refuse it whole."""
+    rows = _rows(read_table(file, _LIST), _LIST)
+    return convert_all(lambda row: resolve(row, catalogue), rows)
+
+
+def read_measurements(
+    file: FileContent, catalogue: Catalogue, mass_g: int | None = None
+) -> Measurements:
+    """Return a table's measurements, or refuse it whole. Every row must have been measured."""
+    rows = _rows(read_table(file, _LIST + _RESULTS), _LIST + _RESULTS)
+    simulated = any(str(row.get("simulated", "")).lower() not in _NOT_SIMULATED for _, row in rows)
+    return collect(file.name, rows, catalogue, mass_g, simulated)
+
+
+def collect(
+    name: str,
+    rows: Sequence[tuple[str, Row]],
+    catalogue: Catalogue,
+    mass_g: int | None = None,
+    simulated: bool = False,
+    missing: Sequence[str] = (),
+) -> Measurements:
+    """Judge rows, each given with its place. Without `mass_g`, they must be of one mass."""
+    masses = _masses(row for _, row in rows)
+    if not masses:
+        raise InputError(
+            f"{name} holds no measurements. Fill in sar1g and u1g, or sar10g and u10g, on every row."
+        )
+    if mass_g is None and len(masses) > 1:
+        raise InputError(f"{name} holds SAR over both 1 g and 10 g. Choose one with --mass.")
+    mass = masses[0] if mass_g is None else mass_g
+    if mass not in masses:
+        raise InputError(
+            f"{name} holds SAR over {masses[0]} g, but {mass} g is needed. Give a sar{mass}g column."
+        )
+    placed = ((where, (where, row)) for where, row in rows)
+    judged = convert_all(lambda each: judge(each[1], mass, catalogue, each[0]), placed)
+    return Measurements(name, mass, tuple(judged), simulated, tuple(missing))
+
+
+def holds_measurements(file: FileContent) -> bool:
+    """Tell whether a file is a table in which any SAR has been filled in."""
+    columns = (_LIST[0], *(Column(f"sar{m}g", text=True, required=False) for m in MASSES_G))
+    try:
+        table = read_table(file, columns)
+    except InputError:
+        return False
+    return any(any(table.texts(column.name)) for column in columns[1:])
+
+
+def format_list(
+    exposures: Sequence[Exposure],
+    mass_g: int,
+    extras: Mapping[str, Sequence[float | str]] | None = None,
+    delimiter: str = ",",
+) -> str:
+    """Return a SAR CSV whose SAR and uncertainty are left blank, to be filled in."""
+    extras = extras or {}
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerow([*COLUMNS, f"sar{mass_g}g", f"u{mass_g}g", *extras])
+    for exposure, *more in zip(exposures, *extras.values(), strict=True):
+        cells = [*exposure.configuration.values(), "", "", *more]
+        writer.writerow(cell if isinstance(cell, str) else f"{cell + 0.0:.10g}" for cell in cells)
+    return text.getvalue()
+
+
+def _rows(table: Table, columns: Sequence[Column]) -> list[tuple[str, Row]]:
+    cells: dict[str, Sequence[object]] = {
+        it.name: table.texts(it.name) if it.text else table.numbers(it.name).tolist()
+        for it in columns
+        if it.name in table
+    }
+    if not any(_is_given(cell) for name in "xy" for cell in cells.get(name, ())):
+        cells |= {name: [0.0] * len(table) for name in "xy"}  # a scanning system
+    elif absent := [name for name in "xy" if name not in cells]:
+        raise InputError(f'{table.where(0)}: there is no column "{absent[0]}". Give both x and y.')
+    return [
+        (table.where(index), {name: column[index] for name, column in cells.items()})
+        for index in range(len(table))
+    ]
+
+
+def _masses(rows: Iterable[Row]) -> list[int]:
+    return sorted({mass for row in rows for mass in MASSES_G if _is_given(row.get(f"sar{mass}g"))})
+
+
+def _is_given(cell: object) -> bool:
+    return cell is not None and not (isinstance(cell, float) and math.isnan(cell))

@@ -1,0 +1,99 @@
+"""Latin hypercube samples of the configurations that a catalogue allows."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..limits import refuse_above
+from ..models.designs import latin_hypercube
+from .catalogue import Catalogue, Source
+from .exposure import Exposure, order_for_mounting
+
+SystemKind: TypeAlias = Literal["array", "scanning"]
+DEFAULT_REACH_MM = (40.0, 80.0)
+"""How far from the centre a source goes, along x and y, on a flat phantom."""
+
+_MOST_ROWS = 100_000
+_REDRAWS = 1000
+_Item = TypeVar("_Item")
+
+
+def draw_sample(
+    catalogue: Catalogue,
+    size: int,
+    seed: int,
+    system: SystemKind = "array",
+    reach_mm: tuple[float, float] = DEFAULT_REACH_MM,
+    exclude: Collection[Exposure] = (),
+) -> list[Exposure]:
+    """Return distinct configurations, none of them in `exclude`, ordered for few mountings.
+
+    As in Bujard et al. (2.6.2), a maximin Latin hypercube is laid over the indices of the
+    choices. The antenna fixes the frequency, and the signal both PAR and bandwidth.
+    """
+    if size < 1 or seed < 0:
+        raise InputError("The size must be at least 1, and the seed at least 0.")
+    refuse_above(_MOST_ROWS, size, "configurations", "The method needs about 400.")
+    if not all(0 <= reach < 1e4 for reach in reach_mm):
+        raise InputError("The reach along x and y must be from 0 to 10 m.")
+    antennas = _antennas(catalogue)
+    reach = reach_mm if system == "array" else ()
+    taken = {each.point for each in exclude}
+    random = np.random.default_rng([seed, size])
+    sample = []
+    for fractions in latin_hypercube(size, 5 + len(reach), seed):
+        for _ in range(_REDRAWS):
+            exposure = _exposure_at(fractions, catalogue, antennas, reach)
+            if exposure.point not in taken:
+                break
+            fractions = random.random(len(fractions))
+        else:
+            raise InputError(
+                f"The catalogue has too few configurations left for {size:,}. Ask for fewer."
+            )
+        taken.add(exposure.point)
+        sample.append(exposure)
+    return order_for_mounting(sample)
+
+
+def _antennas(catalogue: Catalogue) -> list[list[Source]]:
+    antennas: dict[str, list[Source]] = {}
+    for source in sorted(catalogue.sources, key=lambda it: (it.frequency_mhz, it.distance_mm)):
+        if source.min_power_dbm is not None:
+            antennas.setdefault(source.antenna, []).append(source)
+    if not antennas:
+        raise InputError("No source in the catalogue has a min_power_dbm. Give some one.")
+    return list(antennas.values())
+
+
+def _exposure_at(
+    fractions: Floats,
+    catalogue: Catalogue,
+    antennas: Sequence[Sequence[Source]],
+    reach_mm: Sequence[float],
+) -> Exposure:
+    antenna, distance, signal, power, angle, *place = fractions.tolist()
+    source = _pick(_pick(antennas, antenna), distance)
+    label = _pick(source.modulations, signal)
+    modulation = catalogue.modulations[label]
+    step = catalogue.angle_step_deg
+    return Exposure(
+        source,
+        catalogue.lowest_power_dbm(source, label)
+        + _pick(range(catalogue.power_span_db + 1), power),
+        label,
+        modulation.par_db,
+        modulation.bandwidth_mhz,
+        step * _pick(range(round(360 / step)), angle),
+        *(
+            float(_pick(range(-int(reach), int(reach) + 1), fraction))
+            for reach, fraction in zip(reach_mm, place, strict=True)
+        ),
+    )
+
+
+def _pick(choices: Sequence[_Item], fraction: float) -> _Item:
+    return choices[min(int(fraction * len(choices)), len(choices) - 1)]
