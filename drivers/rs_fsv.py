@@ -1,0 +1,45 @@
+"""Rohde & Schwarz FSV spectrum analyzers, and their sisters in spectrum mode."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from labauto.arrays import Floats
+
+from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+
+_DETECTORS = {"rms": "RMS", "peak": "POS", "average": "AVER"}
+_RF_OVERLOAD, _IF_OVERLOAD = 1, 4
+
+
+class FsvSettings(AnalyzerSettings):
+    """An R&S FSV, FSVA, FSW, ESR or ESW."""
+
+    bandwidths_hz = steps((1, 2, 3, 5), 1, 10e6)
+
+    points: int = Field(default=1001, ge=101, le=32_001)
+    """The length of a spectrum."""
+
+
+class RsFsv(ScpiAnalyzer[FsvSettings]):
+    Settings = FsvSettings
+    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    models = "FSV|FSW|ESR|ESW"
+    widest_range_hz = (10.0, 85e9)
+    attenuator = "INP:ATT"
+    overhead_s = 0.011
+
+    def prepare(self) -> None:
+        if self.model.startswith("ES"):  # test receivers wake up in receiver mode
+            self.scpi.choose("INST:SEL", "SAN")
+        self.scpi.write("FORM REAL,32")
+        self.scpi.set("SWE:POIN", self.settings.points)
+
+    def select_detector(self, detector: Detector) -> None:
+        self.scpi.choose("DET", _DETECTORS[detector])
+
+    def fetch_trace(self) -> Floats:
+        return self.scpi.block("TRAC:DATA? TRACE1", "<f4")
+
+    def is_overloaded(self, levels_dbm: Floats) -> bool:
+        return bool(int(self.scpi.number("STAT:QUES:POW:COND?")) & (_RF_OVERLOAD | _IF_OVERLOAD))

@@ -1,0 +1,62 @@
+"""The frequency at which a receiver or a meter reads when a sweep asks for one value."""
+
+from collections.abc import Iterable
+
+from labauto.errors import InputError
+from labauto.instruments import WiredSettings
+from labauto.roles import Control
+from labauto.units import Frequency, Positive, format_frequency
+
+
+class TunedSettings(WiredSettings):
+    frequency: Positive[Frequency] | None = None
+    """Where a sweep reads, unless it binds the frequency to a parameter."""
+
+
+class Tuning:
+    """Holds an instrument's range, and the frequency that its gauges read at."""
+
+    def __init__(self, name: str, settings: TunedSettings, range_hz: tuple[float, float]) -> None:
+        self.range_hz = range_hz
+        self._name = name
+        self._frequency_hz = settings.frequency
+        if settings.frequency is not None:
+            self.check([settings.frequency])
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {"frequency_hz": Control(self._tune, *self.range_hz)}
+
+    @property
+    def frequency_hz(self) -> float:
+        if self._frequency_hz is None:
+            raise InputError(
+                f"{self._name} has no frequency to read at. Bind its frequency to a parameter, "
+                f"or give instruments.{self._name}.frequency."
+            )
+        return self._frequency_hz
+
+    def check(self, frequencies_hz: Iterable[float]) -> None:
+        check_frequencies(self._name, frequencies_hz, self.range_hz)
+
+    def check_span(self, start_hz: float, stop_hz: float) -> None:
+        self.check((start_hz, stop_hz))
+        if start_hz >= stop_hz:
+            raise InputError(f"{self._name}: a spectrum must start below where it stops.")
+
+    def _tune(self, frequency_hz: float) -> float:
+        self.check([frequency_hz])
+        self._frequency_hz = frequency_hz
+        return frequency_hz
+
+
+def check_frequencies(
+    name: str, frequencies_hz: Iterable[float], range_hz: tuple[float, float]
+) -> None:
+    low, high = range_hz
+    for frequency_hz in frequencies_hz:
+        if not low <= frequency_hz <= high:
+            raise InputError(
+                f"{name} cannot tune to {format_frequency(frequency_hz)}. Choose a frequency from "
+                f"{format_frequency(low)} to {format_frequency(high)}."
+            )

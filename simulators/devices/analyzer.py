@@ -1,0 +1,131 @@
+"""What SCPI spectrum analyzers share: bandwidth, attenuation, noise, overload and a marker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from labauto.arrays import Floats
+from labauto.instruments import InstrumentSettings
+from labauto.units import DBUV_PER_DBM
+
+from ..world import World
+from .receiving import detected_dbm
+from .scpi import NOT_A_NUMBER
+from .scpi_settings import Choice, DataFormat, Number, Switch
+from .scpi_sweeper import ScpiSweeper
+
+_HEADROOM_DB = 3.0
+"""How far above the reference level the IF stays linear."""
+_MIXER_LIMIT_DBM = 0.0
+_MIXER_LEVEL_DBM = -10.0
+"""Where automatic attenuation puts the reference level."""
+_BLANK_DBM = -200.0
+
+
+@dataclass(frozen=True)
+class Trace:
+    levels_dbm: Floats
+    rf_overload: bool = False
+    if_overload: bool = False
+
+
+class ScpiAnalyzer(ScpiSweeper[Trace]):
+    bandwidths_hz: ClassVar[Sequence[float]]
+    noise_dbm_per_hz: ClassVar[float]
+    """With no attenuation."""
+    attenuator: ClassVar[str]
+    most_attenuation_db: ClassVar[float]
+    attenuation_step_db: ClassVar[int] = 1
+    arming_s: ClassVar[float]
+    detector: Choice
+
+    def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
+        super().__init__(name, settings, world)
+        steps = self.bandwidths_hz
+        self.bandwidth, _ = self._keep_coupled(
+            "[SENSe1:]BANDwidth|BWIDth[:RESolution]", Number(1e6, steps[0], steps[-1], "HZ", steps)
+        )
+        self._keep_coupled("[SENSe1:]BANDwidth|BWIDth:VIDeo", Number(1e6, 1, 50e6, "HZ"))
+        self._sweep_time, self._auto_sweep_time = self._keep_coupled(
+            "[SENSe1:]SWEep:TIME", Number(0.01, 1e-6, 16_000, "S")
+        )
+        self.on("[SENSe1:]SWEep:TIME?", lambda _: self._sweep_time_s())
+        most = self.most_attenuation_db
+        attenuations = range(0, int(most) + 1, self.attenuation_step_db)
+        self._attenuation, self._auto_attenuation = self._keep_coupled(
+            self.attenuator, Number(10, 0, most, "DB", attenuations)
+        )
+        self.on(f"{self.attenuator}?", lambda _: self._attenuation_db())
+        self.reference = self.keep(
+            "DISPlay[:WINDow1]:TRACe1:Y[:SCALe]:RLEVel", Number(-10, -130, 30, "DBM")
+        )
+        self.unit = self.keep("[CALCulate1:]UNIT:POWer", Choice("DBM", "DBUV"))
+        self.format = self.keep("FORMat[:TRACe][:DATA]", DataFormat())
+        self.keep("CALCulate1:MARKer1[:STATe]", Switch())
+        self._marker = self.keep("CALCulate1:MARKer1:X", Number(1e9, *self.range_hz, "HZ"))
+        self.on("CALCulate1:MARKer1:Y?", lambda _: self._marker_level())
+
+    def detection(self) -> str:
+        """Return the detector as `POS`, `RMS`, `AVER` or some other."""
+        return self.detector.value
+
+    def levels(self) -> Floats:
+        """Return the trace in the current unit."""
+        return self.data().levels_dbm + (DBUV_PER_DBM if self.unit.value == "DBUV" else 0.0)
+
+    def mark_peak(self) -> None:
+        levels = self.levels()
+        self._marker.value = float(self._axis_hz(len(levels))[levels.argmax()])
+
+    def sweep_seconds(self) -> float:
+        return self.arming_s + self._sweep_time_s()
+
+    def blank(self) -> Trace:
+        return Trace(np.full(int(self.points.value), _BLANK_DBM))
+
+    def measure(self) -> Trace:
+        attenuation_db = self._attenuation_db()
+        levels_dbm = detected_dbm(
+            self.world,
+            self.name,
+            self.now,
+            self.frequencies_hz(),
+            bandwidth_hz=self.bandwidth.value,
+            noise_dbm_per_hz=self.noise_dbm_per_hz + attenuation_db,
+            seconds=self._sweep_time_s(),
+            detector=self.detection(),
+        )
+        rf_limit_dbm = _MIXER_LIMIT_DBM + attenuation_db
+        if_limit_dbm = self.reference.value + _HEADROOM_DB
+        if self.world.faults.strikes("overload", self.name):
+            levels_dbm += max(rf_limit_dbm, if_limit_dbm) + 10 - levels_dbm.max()
+        peak_dbm = levels_dbm.max()
+        levels_dbm = np.minimum(levels_dbm, min(rf_limit_dbm, if_limit_dbm))
+        if self.world.faults.strikes("nan", self.name):
+            levels_dbm[len(levels_dbm) // 2] = NOT_A_NUMBER
+        return Trace(levels_dbm, peak_dbm > rf_limit_dbm, peak_dbm > if_limit_dbm)
+
+    def _keep_coupled(self, notation: str, number: Number) -> tuple[Number, Switch]:
+        """Declare a value that is automatic until it is set."""
+        auto = self.keep(f"{notation}:AUTO", Switch(True))
+        return self.keep(notation, number, lambda: setattr(auto, "value", False)), auto
+
+    def _sweep_time_s(self) -> float:
+        if not self._auto_sweep_time.value:
+            return self._sweep_time.value
+        # The resolution filter must settle at each frequency.
+        return max(2.5 * (self.stop.value - self.start.value) / self.bandwidth.value**2, 0.001)
+
+    def _attenuation_db(self) -> float:
+        if not self._auto_attenuation.value:
+            return self._attenuation.value
+        return min(max(self.reference.value - _MIXER_LEVEL_DBM, 0.0), self.most_attenuation_db)
+
+    def _axis_hz(self, points: int) -> Floats:
+        return np.linspace(self.start.value, self.stop.value, points)
+
+    def _marker_level(self) -> float:
+        levels = self.levels()
+        return float(levels[np.abs(self._axis_hz(len(levels)) - self._marker.value).argmin()])

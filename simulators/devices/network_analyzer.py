@@ -1,0 +1,126 @@
+"""What SCPI network analyzers share: a source, named traces and complex data on channel 1."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from labauto.arrays import Complexes, Floats
+from labauto.instruments import InstrumentSettings
+
+from ..world import World
+from .receiving import scattered
+from .scpi import NOT_A_NUMBER, OVERLOAD
+from .scpi_settings import Choice, DataFormat, Number, Switch, series
+from .scpi_sweeper import ScpiSweeper
+from .scpi_syntax import Arguments, Refusal, first, unquote
+
+_PARAMETERS = ("S11", "S21", "S12", "S22")
+_NOISE_DBM_PER_HZ = -130.0
+_LEAST_MAGNITUDE = 1e-10
+
+
+class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
+    first_trace: ClassVar[tuple[str, str]]
+    """The name and the parameter of the trace that a preset leaves."""
+    single_frequency: ClassVar[str]
+    """The type of sweep that stays at one frequency."""
+    arming_s: ClassVar[float]
+    byte_order: Choice
+
+    def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
+        super().__init__(name, settings, world)
+        self.points = self.keep("[SENSe1:]SWEep:POINts", Number(201, 1, 100_001))
+        self._cw = self.keep("[SENSe1:]FREQuency:CW|FIXed", Number(1e9, *self.range_hz, "HZ"))
+        self._type = self.keep("[SENSe1:]SWEep:TYPE", Choice("LINear", self.single_frequency))
+        self.bandwidth = self.keep(
+            "[SENSe1:]BANDwidth|BWIDth[:RESolution]",
+            Number(1e4, 1, 1e6, "HZ", series((1, 1.5, 2, 3, 5, 7), 1, 1e6)),
+        )
+        self.power = self.keep(
+            "SOURce1:POWer1[:LEVel][:IMMediate][:AMPLitude]", Number(-10, -60, 13, "DBM")
+        )
+        # Unlike a real one it starts with its source off, so that RF is on only if asked for.
+        self.output = self.keep("OUTPut1[:STATe]", Switch(), self._switch_output)
+        self._was_on = False
+        self.keep("[SENSe1:]AVERage[:STATe]", Switch())
+        self.keep("[SENSe1:]AVERage:COUNt", Number(1, 1, 65_536))
+        self.format = self.keep("FORMat[:DATA]", DataFormat())
+        self.display = self.keep("CALCulate1:FORMat", Choice("MLOGarithmic", "MLINear", "POLar"))
+        self.traces = dict([self.first_trace])
+        self.selected = self.first_trace[0]
+        self.on("[SENSe1:]AVERage:CLEar", lambda _: None)
+        self.on("[SENSe1:]SWEep:TIME?", lambda _: self.points.value / self.bandwidth.value)
+        self.on("CALCulate1:PARameter:SELect", self._select)
+        self.on("CALCulate1:DATA?", self._data)
+
+    def reset(self) -> None:
+        super().reset()
+        self.traces, self.selected = dict([self.first_trace]), self.first_trace[0]
+        self.output.value = self._was_on = True  # as on real ones, a preset turns the source on
+
+    def define(self, arguments: Arguments) -> None:
+        trace, parameter = unquote(first(arguments)), unquote(first(arguments[1:])).upper()
+        if parameter not in _PARAMETERS:
+            raise Refusal(-224)
+        self.traces[trace] = parameter
+
+    def catalogue(self) -> str:
+        return ",".join(f"{trace},{parameter}" for trace, parameter in self.traces.items())
+
+    def send(self, values: Floats) -> bytes:
+        little_endian = self.byte_order.value == "SWAP"
+        return self.spell_array(values, self.format.bits, little_endian=little_endian)
+
+    def frequencies_hz(self) -> Floats:
+        if self._type.value == "LIN":
+            return super().frequencies_hz()
+        return np.full(int(self.points.value), self._cw.value)
+
+    def sweep_seconds(self) -> float:
+        return self.arming_s + self.points.value / self.bandwidth.value
+
+    def blank(self) -> dict[str, Complexes]:
+        return {}
+
+    def measure(self) -> dict[str, Complexes]:
+        if not self.output.value:
+            return {}
+        floor = math.sqrt(self.bandwidth.value) * 10 ** (
+            (_NOISE_DBM_PER_HZ - self.power.value) / 20
+        )
+        data = {
+            parameter: scattered(
+                self.world, self.name, self.now, parameter, self.frequencies_hz(), floor=floor
+            )
+            for parameter in dict.fromkeys(self.traces.values())
+        }
+        if self.world.faults.strikes("overload", self.name):
+            return {parameter: np.full_like(data[parameter], OVERLOAD) for parameter in data}
+        if self.world.faults.strikes("nan", self.name):
+            return {parameter: np.full_like(data[parameter], NOT_A_NUMBER) for parameter in data}
+        return data
+
+    def complex_data(self, trace: str) -> Complexes:
+        if trace not in self.traces:
+            raise Refusal(-221, "no such measurement")
+        return self.data().get(self.traces[trace], np.zeros(int(self.points.value), complex))
+
+    def _switch_output(self) -> None:
+        if self._was_on and self.world.faults.holds("output-stuck", self.name, self.now):
+            self.output.value = True
+        self._was_on = self.output.value
+
+    def _select(self, arguments: Arguments) -> None:
+        if unquote(first(arguments)) not in self.traces:
+            raise Refusal(-224)
+        self.selected = unquote(arguments[0])
+
+    def _data(self, arguments: Arguments) -> bytes:
+        kind, values = first(arguments).upper(), self.complex_data(self.selected)
+        if kind not in ("SDAT", "SDATA", "FDAT", "FDATA"):
+            raise Refusal(-224)
+        if kind.startswith("S") or self.display.value == "POL":
+            return self.send(values.view(float))
+        magnitude = np.maximum(np.abs(values), _LEAST_MAGNITUDE)
+        return self.send(magnitude if self.display.value == "MLIN" else 20 * np.log10(magnitude))
