@@ -35,7 +35,7 @@ def detected_dbm(
         amplitude += np.abs(world.scene.signal(distinct_hz, seen_hz, now))
     # A line fills only part of the band that a point averages over.
     amplitude *= (bandwidth_hz / seen_hz) ** {"RMS": 0.5, "AVER": 1.0}.get(detector, 0.0)
-    power_mw = amplitude**2
+    power_mw: Floats = amplitude**2
     if world.noise:
         noise_mw = 10 ** (noise_dbm_per_hz / 10) * bandwidth_hz
         samples = max(round(bandwidth_hz * seconds / points), 1)
