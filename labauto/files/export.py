@@ -1,0 +1,52 @@
+"""Writes a run's readings, map or spectra in the format that a file's suffix names."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import InputError
+from ..store import Run
+from .datasets import write_netcdf
+from .drafts import replacing
+from .iec_writer import write_xml, write_zip
+from .spreadsheets import write_csv, write_xlsx
+from .tabulation import Part
+
+
+def export(
+    run_path: str | Path,
+    out: str | Path,
+    map_step: str | float | None = None,
+    *,
+    spectra: bool = False,
+) -> Path:
+    """Export the readings, or the map with a step such as "0.5 mm", or the full spectra.
+
+    An existing file is replaced, but only by a complete one, and a run file never is.
+    """
+    out = Path(out)
+    if (write := _WRITERS.get(out.suffix.lower())) is None:
+        raise InputError(f"{out}: the suffix names the format. Use {', '.join(_WRITERS)}.")
+    if spectra and map_step is not None:
+        raise InputError("A file holds either the map or the spectra. Export them one by one.")
+    part = Part(Run(run_path), map_step, spectra)
+    with replacing(out) as draft:
+        write(part, draft)
+    return out
+
+
+def _write_png(part: Part, path: Path) -> None:
+    if part.spectra:
+        raise InputError("A picture shows the map. Export the spectra as .csv, .xlsx or .nc.")
+    from ..views.map_picture import save_map_picture
+
+    save_map_picture(part.run, path)
+
+
+_WRITERS: dict[str, Callable[[Part, Path], None]] = {
+    ".csv": write_csv,
+    ".xlsx": write_xlsx,
+    ".nc": write_netcdf,
+    ".xml": write_xml,
+    ".zip": write_zip,
+    ".png": _write_png,
+}

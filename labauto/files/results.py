@@ -1,0 +1,64 @@
+"""A run's results in Python."""
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..store import Event, Run, Status
+from .datasets import to_dataset, to_frame
+from .export import export
+from .tabulation import Part
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
+
+def open_run(path: str | Path) -> "Results":
+    """Open a run file for reading. The run may still be going, and there is nothing to close."""
+    return Results(Run(path))
+
+
+class Results:
+    """Each call reads the run file afresh. Datasets need the `netcdf` extra."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.path = run.path
+
+    def __repr__(self) -> str:
+        status = self.status()
+        simulated = ", simulated" * status.simulated
+        return f"<Results of {status.name!r}: {status.state}, {status.points} points{simulated}>"
+
+    def status(self) -> Status:
+        return self._run.status()
+
+    def readings(self) -> "DataFrame":
+        """Return the table that a CSV export holds."""
+        return to_frame(Part(self._run))
+
+    def events(self) -> "DataFrame":
+        import pandas as pd
+
+        names = [field.name for field in fields(Event)]
+        frame = pd.DataFrame([asdict(event) for event in self._run.events()], columns=names)
+        return frame.assign(time=pd.to_datetime(frame["time"], unit="s", utc=True))
+
+    def dataset(self) -> "Dataset":
+        """Return the readings: a scan's by point and frequency, any other run's by row."""
+        return to_dataset(Part(self._run))
+
+    def map(self, step: str | float) -> "Dataset":
+        """Return the map on a grid with a step such as "0.5 mm", and NaN inside keep-outs."""
+        return to_dataset(Part(self._run, map_step=step))
+
+    def spectra(self) -> "Dataset":
+        """Return the full spectra by point and frequency."""
+        return to_dataset(Part(self._run, spectra=True))
+
+    def export(
+        self, out: str | Path, map_step: str | float | None = None, *, spectra: bool = False
+    ) -> Path:
+        """Write a file, as `labauto export` does."""
+        return export(self.path, out, map_step, spectra=spectra)
