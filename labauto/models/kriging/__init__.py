@@ -1,0 +1,1 @@
+"""The one kriging solver. Its public face is `labauto.models.Kriging`."""

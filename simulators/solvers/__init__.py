@@ -1,0 +1,1 @@
+"""Solvers that ship with labauto, for the `python` driver to name."""
