@@ -23,6 +23,7 @@ Kind = Literal[
     "port-busy",
     "wrong-instrument",
     "stage-reset",
+    "stage-reboots",
     "hard-limit",
     "stops-short",
     "output-stuck",

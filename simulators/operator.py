@@ -29,4 +29,7 @@ class SimulatedOperator:
         if prompt.action == "move":
             self._placed |= {axis: float(value) for axis, value in prompt.values.items()}
             return _MOVE_S, ""
+        if prompt.action == "place":
+            self._world.placers[str(prompt.values["instrument"])](prompt.values, now)
+            return _MOVE_S, ""
         return _CONFIRM_S, ""

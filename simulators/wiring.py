@@ -37,6 +37,7 @@ class DryWiring:
     def close(self) -> None:
         for link in self._links.values():
             link.close()
+        self.world.close()
 
     def _catch_up(self) -> None:
         """Let every instrument finish what is due, before anything changes the world."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labauto.instruments import Rig
+from labauto.spaces import Configuration
 
 from .faults import Faults
 
@@ -28,6 +29,19 @@ class Source:
         return 10 ** (self.level_dbm / 10) * self.duty_cycle if self.on else 0.0
 
 
+@dataclass(frozen=True)
+class Travel:
+    """One straight move that a stage truly made, in board coordinates."""
+
+    instrument: str
+    start: Mapping[str, float]
+    end: Mapping[str, float]
+    start_s: float
+    end_s: float
+    homing: bool
+    """Whether it was part of a search for the switches, which lie outside the limits."""
+
+
 class World:
     def __init__(self, rig: Rig, *, seed: int = 0, noise: bool = True) -> None:
         self.rig = rig
@@ -39,8 +53,15 @@ class World:
         self.source = Source()
         self.movers: list[Callable[[float], Mapping[str, float]]] = []
         """Each positioner adds the function that says where it truly is at a given time."""
+        self.placers: dict[str, Callable[[Configuration, float], None]] = {}
+        """By stage: how the operator pushes its carriage to a position."""
+        self.travel_watchers: list[Callable[[Travel], None]] = []
+        """Told of every move of a stage, once it is over."""
         self.source_watchers: list[Callable[[Source, float], None]] = []
         """Told of every change of the source, with its time."""
+        self.closers: list[Callable[[], None]] = []
+        self.reset_on_open = False
+        """Whether opening a motion controller's port reboots it."""
         self.reading_number = 0
         self._draws: Counter[str] = Counter()
 
@@ -66,3 +87,8 @@ class World:
         self._draws[stream] += 1
         key = zlib.crc32(stream.encode())
         return np.random.default_rng([self.seed, self.reading_number, key, self._draws[stream]])
+
+    def close(self) -> None:
+        """Let what is under way run to its end, so that watchers miss nothing."""
+        for closer in self.closers:
+            closer()

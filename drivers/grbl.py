@@ -1,0 +1,199 @@
+"""Stages run by GRBL 1.1, grblHAL and FluidNC."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import ClassVar
+
+from labauto.errors import InputError, InstrumentError, SafetyError
+from labauto.instruments import Hookup
+
+from .grbl_dialogue import Dialogue
+from .stage import Leg, Stage
+from .stage_geometry import Motor
+from .stage_settings import GcodeStageSettings
+
+_MODES = "G21 G90 G94"
+_MM_PER_INCH = 25.4
+
+# The numbers of the controller's settings. Those from 100 up go on with one for each axis.
+_INCHES, _SOFT_LIMITS, _HOMING, _HOMES_LOW = 13, 20, 22, 23
+_LOCATE_RATE, _SEEK_RATE, _DEBOUNCE_MS, _PULL_OFF = 24, 25, 26, 27
+_STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL = 100, 110, 120, 130
+
+
+class Grbl(Stage):
+    Settings = GcodeStageSettings
+    verification: ClassVar[str] = (
+        "Tested against transcripts of GRBL 1.1h and against our simulator. Not run on a machine."
+    )
+    _dialect: ClassVar[str] = "grbl"
+    _own_alarms: ClassVar[Mapping[int, str]] = {}
+    _wait: ClassVar[str] = "G4 P0"
+
+    def __init__(self, settings: GcodeStageSettings, hookup: Hookup) -> None:
+        super().__init__(settings, hookup)
+        self._dialogue = Dialogue(hookup, settings.timeout, self._own_alarms)
+        self._build = ""
+        self._values: dict[int, float] = {}
+        self._indices: dict[str, int] = {}
+
+    def make_safe(self) -> None:
+        self._dialogue.stop()
+
+    def close(self) -> None:
+        self._dialogue.close()
+
+    def _identify(self) -> tuple[str, dict[str, Motor]]:
+        self._dialogue.open()
+        self._build = "\n".join(self._dialogue.command("$I"))
+        if (version := re.search(r"^\[VER:(.*)\]$", self._build, re.MULTILINE)) is None:
+            raise InstrumentError(f'{self._name} gave no version in answer to "$I".')
+        dialect = next((d for d in ("grblhal", "fluidnc") if d in self._build.lower()), "grbl")
+        if dialect != self._dialect:
+            raise InputError(
+                f"instruments.{self._name}.driver: The controller runs {dialect}, whose alarms and "
+                f'settings differ. Write driver = "{dialect}".'
+            )
+        lines = (re.match(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in self._dialogue.command("$$"))
+        self._values = {int(line[1]): float(line[2]) for line in lines if line}
+        self._indices = {axis: self._index_of(letter) for axis, letter in self._letters.items()}
+        self._check_homing()
+        motors = {axis: self._describe_motor(axis) for axis in self._letters}
+        return f"{self._dialect} {version[1].rstrip(': ')}", motors
+
+    def _index_of(self, letter: str) -> int:
+        listed = re.search(r"\[AXS:\d:(\w+)", self._build)
+        index = (listed[1] if listed else "XYZABC").find(letter)
+        if index < 0 or _STEPS + index not in self._values:
+            raise InputError(
+                f"instruments.{self._name}: The controller has no {letter} axis. Remove its "
+                "limits or, for a rotary axis, set angle_axis to the letter that drives it."
+            )
+        return index
+
+    def _check_homing(self) -> None:
+        if self._settings.manual_home is not None:
+            if not self._value(_SOFT_LIMITS):
+                return
+            cause = "Its soft limits ($20) need homing switches. Remove manual_home, or set $20=0."
+        elif not int(self._value(_HOMING)) & 1:
+            cause = (
+                "Homing ($22) is disabled, so its position cannot be found. Enable it or, on a "
+                "machine without switches, add manual_home."
+            )
+        elif "z_mm" in self._indices and self._homes_low("z_mm"):
+            cause = (
+                "It homes Z downwards ($23), which would drive the probe into the board. "
+                "Home Z upwards, or add manual_home."
+            )
+        else:
+            return
+        raise InputError(f"instruments.{self._name}: {cause}")
+
+    def _describe_motor(self, axis: str) -> Motor:
+        steps, rate, acceleration, length = (
+            abs(self._value(first + self._indices[axis]))
+            for first in (_STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL)
+        )
+        if not (steps and rate and acceleration):
+            raise InputError(
+                f"instruments.{self._name}: The steps, rate or acceleration of the controller's "
+                f"{self._letters[axis]} axis is zero. Set it up first."
+            )
+        if self._settings.manual_home is not None:
+            return Motor(steps, rate / 60, acceleration, (-length, 0.0))
+        if (home := self._chosen_home(axis)) is not None:
+            travel = (home, home + length) if self._homes_low(axis) else (home - length, home)
+        else:
+            pull_off = self._value(_PULL_OFF)
+            home = pull_off - length if self._homes_low(axis) else -pull_off
+            travel = (-length, 0.0)
+        return Motor(steps, rate / 60, acceleration, travel, home)
+
+    def _chosen_home(self, axis: str) -> float | None:
+        """Return the coordinate given to the home position, unless space is simply negative."""
+        return 0.0 if re.search(r"\[OPT:[^,\]]*Z", self._build) else None
+
+    def _seek_switches(self) -> Mapping[str, float]:
+        self._dialogue.stop()  # after a limit alarm, nothing else is heard
+        self._dialogue.command("$H", self._homing_seconds() + self._settings.timeout)
+        found = self._locate()
+        for axis, motor in self._motors.items():
+            if motor.home is not None and abs(found[axis] - motor.home) > 2 * motor.step + 0.01:
+                raise SafetyError(
+                    f"{self._name} ended homing with {self._letters[axis]} at {found[axis]:g}, "
+                    f"not {motor.home:g}. Check that its homing cycle includes that axis."
+                )
+        return found
+
+    def _homing_seconds(self) -> float:
+        """Return an upper bound: each axis in turn searches 1.5 times its travel, then locates."""
+        seek, locate = (max(self._values.get(n, 0), 25) / 60 for n in (_SEEK_RATE, _LOCATE_RATE))
+        locating_s = 8 * self._values.get(_PULL_OFF, 2) / locate
+        pauses_s = 8 * self._values.get(_DEBOUNCE_MS, 250) / 1000
+        return sum(
+            1.5 * abs(self._values[_TRAVEL + index]) / min(seek, rate / 60) + locating_s + pauses_s
+            for index in range(10)
+            if (rate := self._values.get(_TOP_RATE + index)) and _TRAVEL + index in self._values
+        )
+
+    def _accept_position(self) -> None:
+        self._dialogue.stop()
+        self._dialogue.command("$X")
+
+    def _locate(self) -> Mapping[str, float]:
+        position = self._dialogue.locate()
+        if len(position) <= max(self._indices.values()):
+            raise InstrumentError(f"{self._name} reports a position of too few axes.")
+        unit = _MM_PER_INCH if self._values.get(_INCHES) else 1.0
+        return {axis: position[index] * unit for axis, index in self._indices.items()}
+
+    def _travel(self, leg: Leg) -> None:
+        feed = 60 * math.hypot(*leg.distances.values()) / leg.cruise_s
+        # G53 ignores work offsets, and the modes undo whatever a start-up line has set.
+        self._dialogue.command(f"{_MODES} G53 G1 {leg.words} F{max(feed, 0.1):.1f}")
+        self._dialogue.command(self._wait, leg.timeout_s)
+
+    def _homes_low(self, axis: str) -> bool:
+        return bool(int(self._value(_HOMES_LOW)) >> self._indices[axis] & 1)
+
+    def _value(self, number: int) -> float:
+        if number not in self._values:
+            raise InstrumentError(f'{self._name} left ${number} out of its answer to "$$".')
+        return self._values[number]
+
+
+class GrblHal(Grbl):
+    verification = (
+        "Tested against a transcript of grblHAL and against our simulator. Not run on a machine."
+    )
+    _dialect = "grblhal"
+    _own_alarms: ClassVar[Mapping[int, str]] = {
+        10: "its emergency stop is pressed",
+        17: "a motor has a fault",
+    }
+
+    def _chosen_home(self, axis: str) -> float | None:
+        return 0.0 if int(self._value(_HOMING)) & 8 else None
+
+
+class FluidNc(Grbl):
+    verification = (
+        "Written from FluidNC's source, and tested against our simulator only. "
+        "Not run on the firmware or on a machine."
+    )
+    _dialect = "fluidnc"
+    _own_alarms: ClassVar[Mapping[int, str]] = {
+        11: "an input was active at start-up",
+        12: "it cannot tell which homing switch is pressed",
+        13: "its emergency stop is pressed",
+    }
+    _wait = "G4 P0.01"  # the form that GRBL documents, since no build was tried with P0
+
+    def _chosen_home(self, axis: str) -> float | None:
+        key = f"$/axes/{self._letters[axis].lower()}/homing/mpos_mm"
+        for line in self._dialogue.command(key):
+            if value := re.fullmatch(r"\$.*mpos_mm=(-?\d+\.?\d*)", line):
+                return float(value[1])
+        raise InstrumentError(f'{self._name} gave no value in answer to "{key}".')

@@ -1,0 +1,137 @@
+"""The machine under a simulated controller, built to suit the limits in the sequence."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from labauto.instruments import StageSettings
+from labauto.spaces import Configuration
+from labauto.units import stem_of
+
+from ..physics.motion import Carriage, Move, Point
+from ..world import Travel, World
+
+SPARE_TRAVEL = 10.0
+USUAL_TRAVEL = 200.0
+_SLIP = 0.4
+"""What the motors lose when they stop without braking."""
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the sequence needs of one of the controller's axes."""
+
+    name: str | None = None
+    """Such as `x_mm`, or None for an axis that the sequence leaves alone."""
+    low: float = 0.0
+    high: float = 0.0
+    origin: float | None = None
+
+    @property
+    def length(self) -> float:
+        return max(self.high - self.low + SPARE_TRAVEL, USUAL_TRAVEL)
+
+
+@dataclass(frozen=True)
+class Rail:
+    """One axis as built, in the coordinates of a machine that has been homed."""
+
+    low: float
+    high: float
+    home: float
+
+    @property
+    def homes_high(self) -> bool:
+        return self.high - self.home < self.home - self.low
+
+
+def wishes(settings: StageSettings) -> dict[str, Wish]:
+    """Return them by the controller's letters, in its order."""
+    found = {
+        getattr(settings, "angle_axis", "A") if name == "angle_deg" else name[0].upper(): Wish(
+            name, low, high, getattr(settings.origin, stem_of(name))
+        )
+        for name, (low, high) in settings.limits.by_name().items()
+    }
+    count = max(3, *("XYZABC".index(letter) + 1 for letter in found))
+    return {letter: found.get(letter, Wish()) for letter in "XYZABC"[:count]}
+
+
+class Gantry:
+    """Keeps apart where the carriage truly is and where its controller believes it to be."""
+
+    def __init__(
+        self,
+        name: str,
+        wanted: Iterable[Wish],
+        rails: Sequence[Rail],
+        steps_per_unit: float,
+        world: World,
+    ) -> None:
+        self.rails = rails
+        self._name, self._world, self._steps_per_unit = name, world, steps_per_unit
+        self._zeros: dict[str, tuple[int, float]] = {}
+        """By board axis: its place in a point, and the machine coordinate of the board's zero."""
+        start = []
+        for index, (wish, rail) in enumerate(zip(wanted, rails, strict=True)):
+            zero = wish.origin
+            if zero is None:
+                zero = rail.home - (wish.high if rail.homes_high else wish.low)
+            if wish.name is not None:
+                self._zeros[wish.name] = index, zero
+            start.append(zero + (wish.high if wish.name == "z_mm" else (wish.low + wish.high) / 2))
+        self.carriage = Carriage(self.on_steps(start), self._witness)
+        self._error: Point = (0.0,) * len(rails)
+        world.movers.append(self._pose)
+        world.placers[name] = self._place
+        world.closers.append(lambda: self.carriage.advance(math.inf))
+
+    def on_steps(self, point: Iterable[float]) -> Point:
+        return tuple(round(at * self._steps_per_unit) / self._steps_per_unit for at in point)
+
+    def truly(self, believed: Point) -> Point:
+        return self.on_steps(at - error for at, error in zip(believed, self._error, strict=True))
+
+    def as_believed(self, true: Point) -> Point:
+        return self.on_steps(at + error for at, error in zip(true, self._error, strict=True))
+
+    def position(self, now: float) -> Point:
+        """Return where the controller believes itself to be."""
+        return self.as_believed(self.carriage.move_at(now).position(now))
+
+    def believe(self, point: Iterable[float], now: float) -> None:
+        true = self.on_steps(self.carriage.move_at(now).position(now))
+        self._error = tuple(at - really for at, really in zip(point, true, strict=True))
+
+    def stop_dead(self, now: float) -> None:
+        """Cut the motors. If they were turning, they lose steps."""
+        move = self.carriage.move_at(now)
+        self.carriage.stop(now, brake=False)
+        if move.speed_at(now):
+            slips = (_SLIP * (b != a) for a, b in zip(move.start, move.end, strict=True))
+            self._error = tuple(map(sum, zip(self._error, slips, strict=True)))
+
+    def _on_board(self, true: Iterable[float]) -> dict[str, float]:
+        point = tuple(true)
+        return {name: round(point[index] - zero, 9) for name, (index, zero) in self._zeros.items()}
+
+    def _pose(self, now: float) -> dict[str, float]:
+        move = self.carriage.move_at(now)
+        motors = self.on_steps(move.position(now))
+        return self._on_board(map(sum, zip(motors, move.ringing(now), strict=True)))
+
+    def _witness(self, move: Move) -> None:
+        ends = self._on_board(move.start), self._on_board(move.position(math.inf))
+        for watcher in self._world.travel_watchers:
+            watcher(Travel(self._name, *ends, move.start_s, move.end_s, move.homing))
+
+    def _place(self, board: Configuration, now: float) -> None:
+        believed, point = self.position(now), list(self.carriage.destination)
+        for name, (index, zero) in self._zeros.items():
+            point[index] = float(board[name]) + zero
+        point = list(self.on_steps(point))
+        for name, (index, _) in self._zeros.items():
+            # A hand is not bound to whole steps, so the board's zero takes up the remainder.
+            self._zeros[name] = index, point[index] - float(board[name])
+        self.carriage.place(tuple(point), now)
+        self.believe(believed, now)
