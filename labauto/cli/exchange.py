@@ -1,11 +1,16 @@
 """The commands that hand results on, bring scans in, and make new scans of old ones."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from . import output
+
+if TYPE_CHECKING:
+    from ..files.results import Results
+
+_NewRun = Annotated[Path, typer.Option("--out", metavar="RUN", help="The run file to make.")]
 
 
 def export(
@@ -24,3 +29,94 @@ def export(
     from ..files.export import export as export_run
 
     output.out.print(f"Wrote {export_run(run, out, map_step, spectra=spectra)}")
+
+
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="IEC TR 61967-1-1 XML, its ZIP, or a table.")
+    ],
+    out: _NewRun,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help='The columns in order, like "x_m,y_m,-,re,im,...". '
+            '"-" skips one, and "..." the rest.',
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="The values' unit, where the file has none: dBuV, A/m.")
+    ] = None,
+    frequency: Annotated[
+        list[str] | None,
+        typer.Option(help='States the frequency, or picks one: "900 MHz". May be repeated.'),
+    ] = None,
+    height: Annotated[
+        str | None, typer.Option(help='States the height, or picks one: "3 mm".')
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The run's name.")] = None,
+) -> None:
+    """Make a run file of another tool's scan."""
+    from ..files.importing import import_scan
+
+    _announce(
+        import_scan(
+            file,
+            out,
+            columns=columns,
+            unit=unit,
+            frequencies=frequency or (),
+            height=height,
+            name=name,
+        )
+    )
+
+
+def subtract(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The scan.")],
+    background: Annotated[
+        Path, typer.Argument(metavar="BACKGROUND", help="The same with the device off.")
+    ],
+    out: _NewRun,
+    floor: Annotated[
+        str, typer.Option(help="The lowest result, against the background's level.")
+    ] = "-10 dB",
+    coherent: Annotated[
+        bool, typer.Option("--coherent", help="Subtract complex values. Both runs need phase.")
+    ] = False,
+) -> None:
+    """Subtract a background from a scan, in power."""
+    from ..files.arithmetic import subtract_background
+
+    _announce(subtract_background(run, background, out, floor=floor, coherent=coherent))
+
+
+def combine(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="A scan per probe orientation.")
+    ],
+    out: _NewRun,
+) -> None:
+    """Combine two or three probe orientations into one magnitude."""
+    from ..files.arithmetic import combine_orientations
+
+    _announce(combine_orientations(runs, out))
+
+
+def difference(
+    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The scan before a change.")],
+    after: Annotated[Path, typer.Argument(metavar="AFTER", help="The scan after it.")],
+    out: _NewRun,
+) -> None:
+    """Give the change between two scans in dB. Below zero is quieter."""
+    from ..files import arithmetic
+
+    _announce(arithmetic.difference(before, after, out))
+
+
+def _announce(results: "Results") -> None:
+    for warning in results.warnings():
+        output.err.print(f"Note: {warning}")
+    status = results.status()
+    simulated = ", simulated" * status.simulated
+    output.out.print(f"Wrote {results.path}: {status.points:,} positions{simulated}.")

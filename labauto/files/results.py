@@ -34,6 +34,10 @@ class Results:
     def status(self) -> Status:
         return self._run.status()
 
+    def warnings(self) -> list[str]:
+        """Return the events that need attention, such as what an import assumed or left out."""
+        return [event.message for event in self._run.events() if event.kind == "warning"]
+
     def readings(self) -> "DataFrame":
         """Return the table that a CSV export holds."""
         return to_frame(Part(self._run))

@@ -15,6 +15,7 @@ DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
 SCAN_KINDS = ("near-field", DIFFERENCE)
 SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
+SAME_HEIGHT_MM = 0.1
 
 _LOWEST_DB = -400.0
 """Stands for a value of exactly zero, which has no level."""

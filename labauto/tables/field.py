@@ -33,6 +33,9 @@ FIELD_COLUMNS = (
     Column("unit", ("units",), text=True, required=False),
     Column("simulated", text=True, required=False),
 )
+LEVEL_RANGE_DB = 1000
+"""A level beyond this, either way, is a marker such as 9.9e37 or -9999."""
+
 _LEVELS_OF_LINEAR = {
     "V": ("dBuV", 1e6),
     "mV": ("dBuV", 1e3),
@@ -71,7 +74,7 @@ def field_of(table: Table, name: str) -> FieldTable:
     if real is not None and imaginary is not None:
         if table.unit("re") != table.unit("im"):
             raise InputError(f"{name}: re and im have different units. Give both in one.")
-        values, unit = _from_linear(real + 1j * imaginary, table.unit("re"), name)
+        values, unit = from_linear(real + 1j * imaginary, table.unit("re"), name)
     elif level is not None:
         values, unit = _from_levels(table, level, name)
     else:
@@ -108,12 +111,12 @@ def _whole(table: Table, name: str) -> Floats | None:
 def _from_levels(table: Table, level: Floats, name: str) -> tuple[Values, str | None]:
     unit: str | None = _level_unit(table, name)
     if unit and unit.startswith("dB"):
-        if np.abs(level).max() > 1000:
+        if np.abs(level).max() > LEVEL_RANGE_DB:
             where = table.where(int(np.abs(level).argmax()))
-            raise InputError(f"{where}: the level is beyond ±1000 dB. Correct or remove the row.")
+            raise InputError(f"{where}: the level is beyond ±{LEVEL_RANGE_DB} dB. Correct it.")
         values = 10 ** (level / 20)
     else:
-        values, unit = _from_linear(level, unit or "", name)
+        values, unit = from_linear(level, unit or "", name)
     phase = _whole(table, "phase_deg")
     return values if phase is None else values * np.exp(1j * np.deg2rad(phase)), unit
 
@@ -138,7 +141,8 @@ def _level_unit(table: Table, name: str) -> str:
     return unit
 
 
-def _from_linear(values: Values, unit: str, name: str) -> tuple[Values, str | None]:
+def from_linear(values: Values, unit: str, name: str) -> tuple[Values, str | None]:
+    """Scale values in a unit such as V/m to suit the unit of their levels, and return both."""
     if not unit:
         return values, None
     if unit not in _LEVELS_OF_LINEAR:

@@ -10,6 +10,10 @@ from .headings import Column, Match, is_unit_for, match_headings, spell_unit
 from .sheets import COMMENT, Row, Sheet, open_sheets
 
 
+class NoHeadings(InputError):
+    """No row names any of the columns."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """A rectangle of cells, and which of its columns were asked for."""
@@ -27,8 +31,7 @@ def find_layout(file: FileContent, columns: Sequence[Column]) -> Layout:
     if not candidates:
         raise InputError(f"{file.name} is empty. Check that it is the right file.")
     layout = max(candidates, key=_merit)
-    _refuse_missing(layout, columns)
-    _refuse_repeats(layout)
+    refuse_unfit_headings(layout, columns)
     if not layout.sheet.delimiter:
         _refuse_rival_sheets(layout, candidates)
     rows = without_remarks(layout.sheet.below(layout.heading_row))
@@ -38,6 +41,11 @@ def find_layout(file: FileContent, columns: Sequence[Column]) -> Layout:
     if not layout.rows:
         raise InputError(f"{layout.sheet.name} has headings but no rows. Add some below them.")
     return squared(layout)
+
+
+def refuse_unfit_headings(layout: Layout, columns: Sequence[Column]) -> None:
+    _refuse_missing(layout, columns)
+    _refuse_repeats(layout)
 
 
 def without_remarks(rows: Iterable[Row]) -> list[Row]:
@@ -96,7 +104,7 @@ def _refuse_missing(layout: Layout, columns: Sequence[Column]) -> None:
     missing = [column.name for column in columns if column.required and column.name not in found]
     if not found:
         names = ", ".join(missing or [column.name for column in columns])
-        raise InputError(f"{layout.sheet.name} has no row of headings. Add one that names {names}.")
+        raise NoHeadings(f"{layout.sheet.name} has no row of headings. Add one that names {names}.")
     if missing:
         raise InputError(
             f"{layout.sheet.name}, row {layout.heading_row}: there is no column for "

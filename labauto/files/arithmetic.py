@@ -1,0 +1,109 @@
+"""New scans from old: less a background, several orientations as one, after against before."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..planning import Budget
+from ..store import Run
+from ..units import parse
+from .alignment import Aligned, align
+from .new_runs import NewRun, refuse_taken, write_run
+from .results import Results, open_run
+from .scans import DIFFERENCE, Scan, to_db
+
+
+def subtract_background(
+    run: str | Path,
+    background: str | Path,
+    out: str | Path,
+    *,
+    floor: str = "-10 dB",
+    coherent: bool = False,
+) -> Results:
+    """Subtract the background's power from a scan's, as suits sources that are unrelated.
+
+    Where little or nothing is left, the level is the background's plus `floor`. With `coherent`,
+    complex values are subtracted instead, as suits a network analyzer's leakage, with no floor.
+    """
+    floor_db = parse(floor, "dB")
+    if not -200 <= floor_db <= 0:
+        raise InputError(f"The floor is {floor}, against the background. Give -200 dB to 0 dB.")
+    runs, aligned = _open([run, background], out)
+    (scan, noise), warnings = aligned.scans, aligned.warnings
+    if coherent:
+        for each, its in zip(runs, aligned.scans, strict=True):
+            if its.phase_deg is None:
+                raise InputError(f"{each.path} has no phase. Subtract in power instead.")
+        left = Scan.of_values(
+            scan.positions, scan.frequency_hz, scan.values - noise.values, scan.unit
+        )
+        how = "as complex values"
+    else:
+        power = np.maximum(np.abs(scan.values) ** 2 - np.abs(noise.values) ** 2, 0)
+        level, lowest = to_db(np.sqrt(power)), noise.level_db + floor_db
+        left = replace(scan, level_db=np.maximum(level, lowest), phase_deg=None)
+        how = f"in power, with a floor of {floor_db:g} dB against the background"
+        if floored := (level < lowest).sum():
+            warnings += (f"{floored:,} of {level.size:,} levels are at the floor.",)
+    origin = f"{_named(runs[0])} less the background {_named(runs[1])}, {how}."
+    new = NewRun(left, f"{runs[0].header.name}, less background", origin, warnings=warnings)
+    return _write(new, runs, aligned, out)
+
+
+def combine_orientations(runs: Sequence[str | Path], out: str | Path) -> Results:
+    """Give the magnitude of a field from scans of its orthogonal components: √(Σ|component|²)."""
+    if isinstance(runs, str) or not 2 <= len(runs) <= 3:
+        raise InputError("Give two or three runs, with the probe turned by 90° between them.")
+    opened, aligned = _open(runs, out)
+    magnitude = np.sqrt(sum(np.abs(scan.values) ** 2 for scan in aligned.scans))
+    total = replace(aligned.scans[0], level_db=to_db(magnitude), phase_deg=None)
+    origin = f"The root sum of squares of {' and '.join(map(_named, opened))}."
+    new = NewRun(total, f"{opened[0].header.name}, combined", origin, warnings=aligned.warnings)
+    return _write(new, opened, aligned, out)
+
+
+def difference(before: str | Path, after: str | Path, out: str | Path) -> Results:
+    """Give `after` less `before` in dB, at the positions of `after`. Below zero is quieter."""
+    runs, aligned = _open([after, before], out)
+    later, earlier = aligned.scans
+    change = replace(later, level_db=later.level_db - earlier.level_db, unit="dB", phase_deg=None)
+    origin = f"The level of {_named(runs[0])} less that of {_named(runs[1])}, both in {later.unit}."
+    name = f"{runs[0].path.stem} against {runs[1].path.stem}"
+    new = NewRun(change, name, origin, DIFFERENCE, warnings=aligned.warnings)
+    return _write(new, runs, aligned, out)
+
+
+def _open(paths: Sequence[str | Path], out: str | Path) -> tuple[list[Run], Aligned]:
+    refuse_taken(Path(out))
+    runs = [Run(path) for path in paths]
+    return runs, align(runs)
+
+
+def _named(run: Run) -> str:
+    origin = run.header.origin.removesuffix(".")
+    return f'{run.path.name} ("{run.header.name}"{"; " * bool(origin)}{origin})'
+
+
+def _write(new: NewRun, runs: list[Run], aligned: Aligned, out: str | Path) -> Results:
+    """Write the result with what carries over from its runs."""
+    problem = replace(runs[0].header.problem, space=aligned.space, budget=Budget())
+    if new.kind == DIFFERENCE:  # a ratio of fields has finer features than either field
+        problem = replace(problem, source_distance_mm=None)
+    photos = ((it, run.inputs()[it.name]) for run in runs if (it := run.header.photo))
+    new = replace(
+        new,
+        problem=problem,
+        simulated=any(run.header.simulated for run in runs),
+        photo=next(photos, None),
+        identities={
+            f"{name} of {run.path.name}": identity
+            for run in runs
+            for name, identity in run.identities.items()
+        },
+    )
+    write_run(new, Path(out))
+    return open_run(out)

@@ -1,0 +1,122 @@
+"""Makes a run file of another tool's scan."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..settings import FileContent
+from ..tables.headings import spell_unit
+from ..units import format_frequency, parse
+from .containers import Archive, Directory
+from .iec_reader import read_iec
+from .new_runs import NewRun, refuse_taken, write_run
+from .results import Results, open_run
+from .scans import SAME_HEIGHT_MM, Scan
+from .table_reader import read_plain_table
+
+_NEAR_ENOUGH = 0.005
+"""How far, as a fraction, a frequency that is asked for may be from one in the file."""
+
+
+def import_scan(
+    file: str | Path,
+    out: str | Path,
+    *,
+    columns: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    frequencies: Sequence[str] = (),
+    height: str | None = None,
+    name: str | None = None,
+) -> Results:
+    """Import IEC TR 61967-1-1 XML, a ZIP container of it, or a table.
+
+    `columns` name a table's columns in order, as in "x_m,y_m,-,level_dbm". `unit`, `frequencies`
+    and `height` state what the file does not; the last two also pick from what it has.
+    """
+    file, out = Path(file), Path(out)
+    refuse_taken(out)
+    names = columns.split(",") if isinstance(columns, str) else columns
+    unit = spell_unit(unit) if unit else None
+    content = FileContent.read(file)
+    new = _read(content, file, [each.strip() for each in names] if names else None, unit)
+    scan = _in_unit(new.scan, unit, file)
+    scan = _at_frequencies(scan, [parse(each, "Hz") for each in frequencies], file)
+    scan = _at_height(scan, None if height is None else parse(height, "mm"), file)
+    limits.refuse_above(
+        limits.FREQUENCIES, len(scan.frequency_hz), "frequencies", "Pick some with --frequency."
+    )
+    if np.isnan(scan.frequency_hz).any():
+        new = new.warned("The file names no frequency. --frequency states it.")
+    if np.ptp(scan.positions[:, 2]) > SAME_HEIGHT_MM:
+        new = new.warned("The height varies between positions, and a map takes no account of it.")
+    origin = f"Imported from {file.name} (SHA-256 {sha256(content.data).hexdigest()[:16]})."
+    write_run(replace(new, scan=scan, name=name or new.name or file.stem, origin=origin), out)
+    return open_run(out)
+
+
+def _read(content: FileContent, path: Path, names: list[str] | None, unit: str | None) -> NewRun:
+    if content.data.startswith(b"SQLite format 3"):
+        raise InputError(f"{path} is a run file already. Export or report it as it is.")
+    archive = Archive(content) if content.data.startswith(b"PK") else None
+    is_xml = re.match(rb"[\xef\xbb\xbf\xfe\xff\s\0]*<\0?[?!EI]", content.data)
+    if archive.is_workbook if archive else not (is_xml or path.suffix.lower() == ".xml"):
+        return read_plain_table(content, names, unit)
+    if names:
+        raise InputError(f"{path} is not a plain table, so it has no columns. Remove --columns.")
+    if archive:
+        return read_iec(archive.scan_xml(), archive, unit)
+    return read_iec(content, Directory(path), unit)
+
+
+def _in_unit(scan: Scan, unit: str | None, file: Path) -> Scan:
+    """Let the user say what a plain "dB" refers to, but not contradict the file."""
+    if unit is None or not unit.startswith("dB") or unit == scan.unit:
+        return scan
+    if scan.unit != "dB":
+        raise InputError(f"{file} gives its levels in {scan.unit}, not {unit}. Remove --unit.")
+    return replace(scan, unit=unit)
+
+
+def _at_frequencies(scan: Scan, wanted_hz: list[float], file: Path) -> Scan:
+    if not wanted_hz:
+        return scan
+    if np.isnan(scan.frequency_hz).any():
+        if len(wanted_hz) > 1 or wanted_hz[0] <= 0:
+            raise InputError(f"{file} holds one unnamed frequency. State one, above zero.")
+        return replace(scan, frequency_hz=np.array(wanted_hz))
+    nearest = np.abs(np.subtract.outer(wanted_hz, scan.frequency_hz)).argmin(axis=1)
+    for wanted, found in zip(wanted_hz, scan.frequency_hz[nearest], strict=True):
+        if abs(found - wanted) > _NEAR_ENOUGH * wanted:
+            raise InputError(
+                f"{file} has nothing at {format_frequency(wanted)}. "
+                f"Its nearest frequency is {format_frequency(found)}."
+            )
+    return scan.at_frequencies(np.unique(nearest))
+
+
+def _at_height(scan: Scan, height_mm: float | None, file: Path) -> Scan:
+    """Keep one plane, since a run is mapped over x and y."""
+    points, z = scan.positions[:, :2], scan.positions[:, 2]
+    if np.isnan(z).any():
+        z = np.full(len(scan), np.nan if height_mm is None else height_mm)
+        return replace(scan, positions=np.column_stack([points, z]))
+    distinct = np.unique(z.round(3))
+    heights = ", ".join(f"{each:g}" for each in distinct[:8]) + ", ..." * (len(distinct) > 8)
+    if height_mm is not None:
+        if not (plane := np.abs(z - height_mm) <= SAME_HEIGHT_MM).any():
+            raise InputError(f"{file} has nothing at {height_mm:g} mm. It has z = {heights} mm.")
+        return scan.at_positions(plane)
+    order = np.lexsort((z, *points.T))
+    stacked = (np.diff(points[order], axis=0) == 0).all(axis=1)
+    if (np.diff(z[order])[stacked] > SAME_HEIGHT_MM).any():
+        raise InputError(
+            f"{file} holds several heights: z = {heights} mm. "
+            f'A run has one, so pick it like --height "{distinct[0]:g} mm".'
+        )
+    return scan

@@ -1,0 +1,65 @@
+"""Makes a finished run file of a scan that was imported or derived."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..planning import Problem
+from ..spaces import Axis, Space
+from ..store import Header, Photo, RunWriter
+from .scans import Scan
+
+
+@dataclass(frozen=True)
+class NewRun:
+    scan: Scan
+    name: str
+    origin: str
+    kind: str = "near-field"
+    simulated: bool = False
+    problem: Problem | None = None
+    """By default, the smallest area that holds the scan."""
+    photo: tuple[Photo, bytes] | None = None
+    identities: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    """What the user should know was assumed, or left out."""
+
+    def warned(self, warning: str) -> "NewRun":
+        return replace(self, warnings=(*self.warnings, warning))
+
+
+def refuse_taken(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists, and a run file is never overwritten. Name another.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+
+
+def write_run(new: NewRun, path: Path) -> None:
+    header = Header(
+        name=new.name,
+        kind=new.kind,
+        problem=new.problem or _problem_around(new.scan),
+        simulated=new.simulated,
+        origin=new.origin,
+        photo=new.photo[0] if new.photo else None,
+        planned_points=len(new.scan),
+    )
+    with RunWriter(path) as writer:
+        try:
+            writer.create(header, {new.photo[0].name: new.photo[1]} if new.photo else None)
+            writer.set_identities(new.identities)
+            writer.log("origin", new.origin)
+            for warning in new.warnings:
+                writer.log("warning", warning)
+            writer.add_records(new.scan.records())
+            writer.set_state("finished", "exhausted")
+        finally:
+            writer.discard()  # only if the readings did not get in
+
+
+def _problem_around(scan: Scan) -> Problem:
+    points = scan.positions[:, :2]
+    ends = ("x_mm", "y_mm"), points.min(axis=0).tolist(), points.max(axis=0).tolist()
+    return Problem(Space(tuple(map(Axis, *ends))))
