@@ -1,1 +1,49 @@
-"""RF bench automation: adaptive near-field scans, SAR validation and sweeps."""
+"""RF bench automation: adaptive near-field scans, SAR validation and sweeps.
+
+The names here are loaded on first use, so that importing labauto costs next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError as InputError
+    from .errors import LabautoError as LabautoError
+    from .files.export import export as export
+    from .files.results import open_run as open_run
+    from .sequence.examples import copy_examples as copy_examples
+    from .sequencer.checking import check as check
+    from .sequencer.jobs import resume as resume
+    from .sequencer.jobs import run as run
+    from .sequencer.remote import pause as pause
+    from .sequencer.remote import status as status
+    from .sequencer.remote import stop as stop
+    from .sequencer.serving import serve as serve
+    from .sequencer.sitting import RunInterrupted as RunInterrupted
+
+_HOMES = {
+    "InputError": "errors",
+    "LabautoError": "errors",
+    "RunInterrupted": "sequencer.sitting",
+    "check": "sequencer.checking",
+    "copy_examples": "sequence.examples",
+    "export": "files.export",
+    "open_run": "files.results",
+    "pause": "sequencer.remote",
+    "resume": "sequencer.jobs",
+    "run": "sequencer.jobs",
+    "serve": "sequencer.serving",
+    "status": "sequencer.remote",
+    "stop": "sequencer.remote",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -84,6 +84,32 @@ class Parks(Protocol):
 
 
 @runtime_checkable
+class Closes(Protocol):
+    """A procedure that holds something of its own, such as worker processes."""
+
+    def close(self) -> None:
+        """Called on every way out. Never raises."""
+
+
+@dataclass(frozen=True)
+class Photo:
+    """A picture of the board, and where its edges lie."""
+
+    name: str
+    """Its key among the run's inputs."""
+    x_mm: tuple[float, float]
+    y_mm: tuple[float, float]
+
+
+@runtime_checkable
+class Illustrated(Protocol):
+    """A procedure whose reports can lay the map over a photo."""
+
+    @property
+    def photo(self) -> Photo | None: ...
+
+
+@runtime_checkable
 class MeasuresBatches(Protocol):
     """A procedure whose readings are independent, so that it can work ahead in parallel."""
 

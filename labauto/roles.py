@@ -181,3 +181,17 @@ class Solver(Instrument, Protocol):
     @property
     def job(self) -> Callable[[Configuration], Solution]:
         """A function that can be pickled and run anywhere. It fails with `ReadingError`."""
+
+
+def roles_of(driver: type) -> list[str]:
+    """Name the roles that a driver's class fulfils, going by the method that marks each."""
+    marks = {
+        "positioner": "move_to",
+        "analyzer": "read_levels",
+        "network analyzer": "read_parameter",
+        "generator": "set_output",
+        "power meter": "read_power",
+        "SAR system": "read_sar",
+        "solver": "job",
+    }
+    return [role for role, method in marks.items() if hasattr(driver, method)] or ["any"]

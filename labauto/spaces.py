@@ -1,13 +1,16 @@
 """The space that a planner chooses from: named axes, less any keep-out boxes."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from . import limits
 from .arrays import Floats, Mask
+from .errors import InputError
 from .units import unit_of
 
 Configuration: TypeAlias = Mapping[str, float | str]
@@ -21,6 +24,21 @@ class Axis:
     high: float
     levels: tuple[float, ...] = ()
     """The values that a raster visits, where the user has named them."""
+
+    def divided(self, *, count: int | None = None, step: float | None = None) -> "Axis":
+        """Return the axis with `count` even levels, or levels a `step` apart. Both ends are in."""
+        if step is not None:
+            if step <= 0:
+                raise InputError("A step must be above zero.")
+            steps = (self.high - self.low) / step
+            limits.refuse_above(limits.POINTS, steps, "steps", "Use a larger step.")
+            inner = self.low + step * np.arange(max(math.ceil(steps - 1e-6), 1))
+        elif count is not None and count >= 2:
+            limits.refuse_above(limits.POINTS, count, "points", "Ask for fewer.")
+            inner = np.linspace(self.low, self.high, count)[:-1]
+        else:
+            raise InputError("An axis needs at least 2 points.")
+        return replace(self, levels=(*inner.tolist(), self.high))
 
 
 @dataclass(frozen=True)
@@ -84,6 +102,25 @@ class Space:
         for box in self.keep_outs:
             allowed &= ~box.contains(points)
         return allowed
+
+    def objection(self, point: Iterable[float]) -> str | None:
+        """Say why one point is not allowed, if it is not."""
+        point = tuple(point)
+        for axis, value in zip(self.axes, point, strict=True):
+            if not axis.low <= value <= axis.high:
+                return (
+                    f"{axis.name} = {value:g} is outside the range {axis.low:g} to {axis.high:g}."
+                )
+        if any(box.contains(np.array(point)) for box in self.keep_outs):
+            return f"({', '.join(f'{value:g}' for value in point)}) is inside a keep-out zone."
+        return None
+
+    def check(self, configuration: Configuration) -> None:
+        """Raise `InputError` unless the configuration is an allowed point of this space."""
+        if configuration.keys() != set(self.names):
+            raise InputError(f"planner: It gave {list(configuration)}, not {list(self.names)}.")
+        if objection := self.objection(float(configuration[name]) for name in self.names):
+            raise InputError(f"planner: {objection}")
 
     def from_unit_cube(self, fractions: Floats) -> Floats:
         # The minimum only undoes rounding: low + 1.0 * (high - low) can exceed high by one bit.

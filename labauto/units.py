@@ -58,6 +58,11 @@ def parse(quantity: object, unit: str) -> float:
     return value
 
 
+def parse_step(quantity: object, unit: str) -> float:
+    """Like `parse`, for a difference between two values: one between levels is in dB."""
+    return parse(quantity, "dB" if _is_decibel(unit) else unit)
+
+
 def convert(value: float, unit: str, to_unit: str) -> float:
     """Convert between units. Levels (dBm, dBW, dBµV, W) convert across 50 Ω."""
     unit = unit.translate(_TYPOGRAPHY)

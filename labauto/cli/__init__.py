@@ -1,1 +1,74 @@
-"""The command line, a thin layer over the Python functions."""
+"""The command line, a thin layer over the Python functions.
+
+Commands import what they need when they are called, so that `--help` answers at once.
+"""
+
+import io
+import sys
+import traceback
+from contextlib import suppress
+
+import typer
+
+from ..errors import LabautoError
+from . import exchange, listing, output, running
+from .output import Exit
+
+app = typer.Typer(
+    help="RF bench automation. Add --verbose to any command for tracebacks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    running.run,
+    running.resume,
+    running.check,
+    running.status,
+    running.pause,
+    running.stop,
+    running.sim,
+    exchange.export,
+    exchange.import_,
+    exchange.subtract,
+    exchange.combine,
+    exchange.difference,
+    listing.examples,
+    listing.drivers,
+):
+    app.command(_command.__name__.rstrip("_"))(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    verbose = "--verbose" in arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console has no µ or Ω
+    try:
+        with output.showing_log(verbose):
+            app([each for each in arguments if each != "--verbose"], prog_name="labauto")
+    except Exception as error:
+        stopped = getattr(error, "status", None)
+        with suppress(OSError):  # after SIGHUP the terminal is gone, but the exit status counts
+            if verbose:
+                traceback.print_exc()
+            _complain(error, arguments)
+        sys.exit(Exit.BAD_INPUT if stopped is None else Exit.STOPPED_EARLY)
+
+
+def _complain(error: Exception, arguments: list[str]) -> None:
+    message = str(error)
+    if not isinstance(error, LabautoError | OSError):
+        message = (
+            f"Unexpected {type(error).__name__}: {error}. With --verbose, a traceback is shown."
+        )
+    if (stopped := getattr(error, "status", None)) is not None:
+        running.show_status(stopped, "--json" in arguments)
+        output.err.print(message, style="bold red")
+        output.err.print(f'To carry on: labauto resume "{stopped.path}"')
+        return
+    if "--json" in arguments:
+        output.print_json({"error": message})
+    output.err.print(f"Error: {message}", style="red")

@@ -1,8 +1,10 @@
 """What every command shares in how it answers."""
 
 import json
+import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Annotated, Any
 
@@ -22,6 +24,24 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object an
 # Markup is off so that users' text, such as a run called "[bold]", stays text.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+class _ToTerminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            err.print(record.getMessage(), style="yellow" if record.levelno > logging.INFO else "")
+
+
+@contextmanager
+def showing_log(verbose: bool) -> Iterator[None]:
+    """Show a run's warnings as they happen, and if `verbose` its other events too."""
+    logger, handler = logging.getLogger("labauto"), _ToTerminal()
+    logger.setLevel(logging.INFO if verbose else logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

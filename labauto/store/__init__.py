@@ -1,6 +1,7 @@
 """The run file: one SQLite database per run. `docs/run-file.md` describes the format."""
 
-from .entries import Estimate, Event, Header, Photo, Status
+from ..measuring import Photo
+from .entries import Estimate, Event, Header, Status
 from .reader import Run
 from .writer import RunWriter
 

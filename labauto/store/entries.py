@@ -2,22 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from ..measuring import Photo
 from ..planning import Budget, Problem
 
 State: TypeAlias = Literal["running", "paused", "interrupted", "finished"]
 StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted"]
-
-
-@dataclass(frozen=True)
-class Photo:
-    """A picture of the board, and where its edges lie."""
-
-    name: str
-    """Its key among the run's inputs."""
-    x_mm: tuple[float, float]
-    y_mm: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,7 @@ class Header:
     """Where the sequence's paths start from."""
     origin: str = ""
     photo: Photo | None = None
-    budget: Budget = Budget()
+    budget: Budget = field(default_factory=Budget)
     """The stop rule now in force, which a resume may have widened."""
     planned_points: int | None = None
     """How many points the run will have at most, where that is known."""
@@ -49,6 +41,7 @@ class Header:
 class Status:
     """How far a run has got."""
 
+    path: Path
     name: str
     state: State
     points: int

@@ -76,6 +76,7 @@ class Run:
         header, points = schema.unpack_header(self._meta("header")), turns - failed
         left = 0.0 if state == "finished" else seconds_left(header, points, bench_seconds, error)
         return Status(
+            path=self.path,
             name=header.name,
             state=state,
             points=points,

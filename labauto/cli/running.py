@@ -1,0 +1,192 @@
+"""The commands that start, follow and end runs."""
+
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import output
+from .output import JsonFlag
+
+if TYPE_CHECKING:
+    from ..store import Status
+
+_SequenceFile = Annotated[Path, typer.Argument(metavar="SEQUENCE", help="The sequence file.")]
+_RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
+_Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key. With no value, remove it."),
+]
+_Yes = Annotated[
+    bool,
+    typer.Option("--yes", help="Confirm prompts, on simulators or where the sequence allows it."),
+]
+_WireLog = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append all wire traffic to this file.")
+]
+
+
+def run(
+    sequence: _SequenceFile,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Rehearse on simulators, in virtual time.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="By default, the sequence's name and the time."),
+    ] = None,
+    assignments: _Set = None,
+    yes: _Yes = False,
+    wire_log: _WireLog = None,
+    json: JsonFlag = False,
+) -> None:
+    """Run a sequence. A run file is never overwritten."""
+    from ..sequence.document import parse_overrides
+    from ..sequencer import jobs
+    from .progress import ProgressDisplay
+
+    with ProgressDisplay() as display:
+        ended = jobs.run(
+            sequence,
+            out,
+            dry_run=dry_run,
+            overrides=parse_overrides(assignments or ()),
+            yes=yes,
+            operator=display,
+            on_progress=display.update,
+            wire_log=wire_log,
+        )
+    _show_results(ended, json)
+
+
+def resume(
+    run: _RunFile,
+    assignments: _Set = None,
+    yes: _Yes = False,
+    new_instruments: Annotated[
+        bool, typer.Option("--new-instruments", help="Accept instruments that were replaced.")
+    ] = False,
+    wire_log: _WireLog = None,
+    json: JsonFlag = False,
+) -> None:
+    """Carry on after any interruption, or widen the stop rule with --set stop.KEY=VALUE."""
+    from ..sequence.document import parse_overrides
+    from ..sequencer import jobs
+    from .progress import ProgressDisplay
+
+    with ProgressDisplay() as display:
+        ended = jobs.resume(
+            run,
+            overrides=parse_overrides(assignments or ()),
+            yes=yes,
+            operator=display,
+            on_progress=display.update,
+            wire_log=wire_log,
+            new_instruments=new_instruments,
+        )
+    _show_results(ended, json)
+
+
+def check(
+    sequence: _SequenceFile,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Identify each instrument. No motion, no RF.")
+    ] = False,
+    assignments: _Set = None,
+    json: JsonFlag = False,
+) -> None:
+    """Validate a sequence and estimate its duration."""
+    from ..sequence.document import parse_overrides
+    from ..sequencer import checking
+    from ..units import format_duration
+
+    found = checking.check(sequence, connect=connect, overrides=parse_overrides(assignments or ()))
+    if json:
+        output.print_json(asdict(found))
+        return
+    output.out.print(
+        f"{found.name}: a valid {found.procedure} sequence, planned by {found.planner}."
+    )
+    if found.points is not None:
+        output.out.print(f"Points: at most {found.points:,}")
+    seconds = found.bench_seconds
+    duration = "not known beforehand" if seconds is None else f"about {format_duration(seconds)}"
+    output.out.print(f"Duration: {duration}")
+    for name, identity in found.identities.items():
+        output.out.print(f"{name}: {identity}")
+
+
+def status(run: _RunFile, json: JsonFlag = False) -> None:
+    """Show how far a run has got."""
+    from ..sequencer import remote
+
+    now = remote.status(run)
+    show_status(now, json)
+    if now.message and not json:
+        output.out.print(now.message)
+
+
+def pause(run: _RunFile, json: JsonFlag = False) -> None:
+    """Have a run make the bench safe after its present point, and wait for `resume`."""
+    from ..sequencer import remote
+
+    _show_request(remote.pause(run), json)
+
+
+def stop(run: _RunFile, json: JsonFlag = False) -> None:
+    """Have a run make the bench safe and exit. It can be resumed."""
+    from ..sequencer import remote
+
+    _show_request(remote.stop(run), json)
+
+
+def sim(
+    sequence: _SequenceFile,
+    out: Annotated[
+        Path, typer.Option(metavar="SERVED.toml", help="A copy of the sequence that points here.")
+    ],
+    assignments: _Set = None,
+) -> None:
+    """Serve a sequence's simulators on loopback, in real time, until Ctrl-C."""
+    from ..errors import Interrupted
+    from ..sequence.document import parse_overrides
+    from ..sequencer.serving import serve
+    from ..sequencer.signals import Signals
+
+    overrides = parse_overrides(assignments or ())
+    with suppress(Interrupted), Signals(), serve(sequence, out, overrides=overrides) as addresses:
+        for name, address in addresses.items():
+            output.out.print(f"{name}: {address}")
+        output.out.print(f'In another terminal: labauto run "{out}"\nCtrl-C ends the simulators.')
+        while True:
+            time.sleep(0.2)
+
+
+def show_status(status: "Status", json: bool) -> None:
+    if json:
+        output.print_json(asdict(status))
+        return
+    from ..views.wording import describe_progress, describe_state
+
+    label = " (simulated)" if status.simulated else ""
+    output.out.print(f"{status.name}{label}: {describe_state(status)}.", style="bold")
+    output.out.print(describe_progress(status))
+    if status.prompt:
+        output.out.print(f"Waiting for the operator: {status.prompt}")
+
+
+def _show_request(status: "Status", json: bool) -> None:
+    show_status(status, json)
+    if status.state == "running":
+        output.err.print("The run is busy. The request stands, and will be met when it can be.")
+
+
+def _show_results(status: "Status", json: bool) -> None:
+    from .ending import show_ending
+
+    show_status(status, json)
+    if status.state == "finished":
+        show_ending(status, output.err if json else output.out)

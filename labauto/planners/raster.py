@@ -1,0 +1,117 @@
+"""A regular grid, visited in a serpentine with the first axis running fastest."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import limits, units
+from ..arrays import Floats
+from ..errors import InputError, suggest
+from ..history import History
+from ..planning import PlannerSettings, Problem
+from ..spaces import Axis, Configuration, Space
+
+_BATCH = 1000
+
+
+class RasterSettings(PlannerSettings):
+    """With neither key, the grid is the finest even one that `stop.points` allows."""
+
+    step: Any = None
+    """The spacing, such as "2 mm", or one per axis: `{ x = "2 mm", y = "5 mm" }`."""
+    points: int | dict[str, int] | None = None
+    """The most points in all, or how many on each axis: `{ x = 51, y = 21 }`."""
+
+
+class Raster:
+    Settings = RasterSettings
+
+    def __init__(self, settings: RasterSettings, problem: Problem) -> None:
+        self._space = problem.space
+        if not self._space.axes:
+            raise InputError('planner.kind: This procedure has no grid. Use kind = "list".')
+        self._levels = _levels(settings, problem)
+        self._nodes = math.prod(len(levels) for levels in self._levels)
+        limits.refuse_above(limits.POINTS, self._nodes, "raster points", "Use a larger step.")
+        sizes = [len(self._batch(start)) for start in range(0, self._nodes, _BATCH)]
+        self._ends = np.cumsum(sizes)
+
+    def total(self) -> int:
+        return int(self._ends[-1])
+
+    def plan(self, history: History) -> list[Configuration]:
+        done = len(history)
+        index = int(np.searchsorted(self._ends, done, side="right"))
+        if index == len(self._ends):
+            return []
+        return self._space.configurations(self._batch(index * _BATCH)[done - self._ends[index] :])
+
+    def _batch(self, start: int) -> Floats:
+        """Return the allowed points among the next nodes of the serpentine."""
+        remaining = np.arange(start, min(start + _BATCH, self._nodes))
+        columns = []
+        for levels in self._levels:
+            remaining, index = np.divmod(remaining, len(levels))
+            columns.append(levels[np.where(remaining % 2, len(levels) - 1 - index, index)])
+        points = np.column_stack(columns)
+        return points[self._space.allows(points)]
+
+
+def _levels(settings: RasterSettings, problem: Problem) -> list[Floats]:
+    space = problem.space
+    named = {axis.name: np.array(axis.levels) for axis in space.axes if axis.levels}
+    counts = settings.points if isinstance(settings.points, dict) else {}
+    for axis, count in _by_axis(counts, space, "points"):
+        named[axis.name] = _spaced(axis, count=count)
+    steps = settings.step
+    if not isinstance(steps, dict):
+        steps = {} if steps is None else {n: steps for n in space.names if n not in named}
+    for axis, step in _by_axis(steps, space, "step"):
+        named[axis.name] = _spaced(axis, step=step)
+    if free := Space(tuple(axis for axis in space.axes if axis.name not in named)).axes:
+        total = settings.points if isinstance(settings.points, int) else problem.budget.points
+        if total is None:
+            raise InputError(
+                f"planner.step: A raster needs its spacing along {units.stem_of(free[0].name)}. "
+                'Give a step such as "2 mm", or a number of points.'
+            )
+        limits.refuse_above(limits.POINTS, total, "raster points", "Ask for fewer.")
+        share = total // math.prod(len(levels) for levels in named.values())
+        for axis, count in zip(free, _even_counts(Space(free), share), strict=True):
+            named[axis.name] = _spaced(axis, count=count)
+    return [named[name] for name in space.names]
+
+
+def _by_axis(table: Mapping[str, Any], space: Space, key: str) -> list[tuple[Axis, Any]]:
+    stems = {units.stem_of(axis.name): axis for axis in space.axes}
+    axes = stems | {axis.name: axis for axis in space.axes}
+    for name in table:
+        if name not in axes:
+            raise InputError(f"planner.{key}.{name}: There is no such axis. {suggest(name, stems)}")
+    return [(axes[name], value) for name, value in table.items()]
+
+
+def _spaced(axis: Axis, *, count: int | None = None, step: object = None) -> Floats:
+    try:
+        spacing = None if step is None else units.parse_step(step, units.unit_of(axis.name))
+        return np.array(axis.divided(count=count, step=spacing).levels)
+    except InputError as error:
+        raise InputError(f"planner.{'points' if step is None else 'step'}: {error}") from error
+
+
+def _even_counts(space: Space, total: int) -> list[int]:
+    """Share out at most `total` nodes by always dividing the widest spacing that still fits."""
+    spans = (space.high - space.low) / space.scale
+    if total < 2 ** len(spans):
+        raise InputError(f"planner.points: This raster needs at least {2 ** len(spans)} points.")
+    if len(spans) == 1:
+        return [total]
+    counts = [2] * len(spans)
+    while True:
+        size = math.prod(counts)
+        fitting = [i for i, count in enumerate(counts) if size // count * (count + 1) <= total]
+        if not fitting:
+            return counts
+        counts[max(fitting, key=lambda i: spans[i] / (counts[i] - 1))] += 1

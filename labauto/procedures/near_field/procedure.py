@@ -1,0 +1,160 @@
+"""One position of a scan: move, settle, read, correct."""
+
+from typing import cast
+
+import numpy as np
+
+from ...arrays import Floats, Values
+from ...errors import InputError, InstrumentError
+from ...history import Cell, Reading
+from ...measuring import Bench, Photo
+from ...planning import Cost, Problem
+from ...roles import Analyzer, NetworkAnalyzer, Positioner, Receiver
+from ...spaces import Configuration
+from ...units import format_frequency
+from .corrections import Corrections
+from .drift import DriftWatch
+from .settings import NearFieldSettings
+from .survey import run_survey
+from .travel import Travel
+
+_SMALLEST_AMPLITUDE = 1e-15
+"""Stands for an exact zero, which has no level in dB."""
+
+
+class NearField:
+    Settings = NearFieldSettings
+    default_planner = "tour"
+
+    def __init__(self, settings: NearFieldSettings, bench: Bench) -> None:
+        self._settings, self._bench = settings, bench
+        self._scanner = bench.find(Positioner, settings.scanner, "scanner")
+        self._receiver = bench.find(Receiver, settings.receiver, "receiver")
+        self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
+        self._travel = Travel(self._scanner, settings)
+        self._corrections = Corrections(settings, has_phase=self._analyzer is None)
+        self._drift = DriftWatch(settings.reference, bench, self._levels_at)
+        self._frequencies_hz = list(settings.frequencies or ())
+        self._spectrum_hz: Floats | None = None
+        self._check_frequencies()
+
+    @property
+    def problem(self) -> Problem:
+        height = self._settings.height
+        return Problem(
+            self._travel.space, cost=self._cost(), source_distance_mm=height if height > 0 else None
+        )
+
+    @property
+    def photo(self) -> Photo | None:
+        photo = self._settings.photo
+        return None if photo is None else Photo(photo.file.name, photo.x, photo.y)
+
+    def check(self, configuration: Configuration) -> None:
+        self._travel.space.check(configuration)
+
+    def set_up(self) -> None:
+        self._check_frequencies()  # again, now that the receiver has told its own range
+        self._receiver.set_up()
+        self._travel.home()
+        self._drift.recall()
+        if (kept := self._bench.notebook.recall("spectrum_hz")) is not None:
+            self._spectrum_hz = np.array(kept)
+        if not self._frequencies_hz:
+            self._frequencies_hz = self._bench.notebook.recall("frequencies_hz") or self._survey()
+
+    def measure(self, configuration: Configuration) -> Reading:
+        x_mm, y_mm = float(configuration["x_mm"]), float(configuration["y_mm"])
+        reached = self._visit(x_mm, y_mm)
+        field = self._read()
+        level_db = _in_db(field)
+        values: dict[str, Cell | list[float]] = {
+            "frequency_hz": self._frequencies_hz,
+            "level_db": level_db.tolist(),
+            "unit": self._corrections.unit,
+        }
+        if np.iscomplexobj(field):
+            values["phase_deg"] = np.angle(field, deg=True).tolist()
+        reading = Reading(reached, values, field, self._read_spectrum())
+        self._drift.note(x_mm, y_mm, level_db)
+        return reading
+
+    def park(self) -> None:
+        self._travel.park()
+
+    def _visit(self, x_mm: float, y_mm: float) -> dict[str, float]:
+        reached = self._travel.go_to(x_mm, y_mm)
+        self._bench.clock.sleep(self._settings.settle_time)
+        return reached
+
+    def _levels_at(self, x_mm: float, y_mm: float) -> Floats:
+        self._visit(x_mm, y_mm)
+        return _in_db(self._read())
+
+    def _read(self) -> Values:
+        """Return the corrected linear value at each frequency."""
+        frequencies, repeats = self._frequencies_hz, range(self._settings.averages)
+        if self._analyzer is not None:
+            levels_dbm = np.array([self._analyzer.read_levels(frequencies) for _ in repeats])
+            field: Values = np.sqrt(np.mean(10 ** (levels_dbm / 10), axis=0))
+        else:
+            vna, parameter = cast(NetworkAnalyzer, self._receiver), self._settings.parameter
+            field = np.mean([vna.read_parameter(frequencies, parameter) for _ in repeats], axis=0)
+        return field * 10 ** (self._corrections.at(frequencies) / 20)
+
+    def _read_spectrum(self) -> dict[str, Values]:
+        if (band := self._settings.spectrum) is None or self._analyzer is None:
+            return {}
+        sweep = self._analyzer.read_spectrum(band.start, band.stop)
+        if self._spectrum_hz is None:
+            self._bench.notebook.keep("spectrum_hz", sweep.frequencies_hz.tolist())
+            self._spectrum_hz = sweep.frequencies_hz
+        if len(sweep.frequencies_hz) != len(self._spectrum_hz):
+            raise InstrumentError("The analyzer's number of sweep points has changed.")
+        levels_db = sweep.levels_dbm + self._corrections.at(sweep.frequencies_hz)
+        return {"spectrum_db": levels_db.astype(np.float32)}
+
+    def _survey(self) -> list[float]:
+        assert self._settings.survey is not None and self._analyzer is not None
+        found = run_survey(self._settings.survey, self._travel.space, self._visit, self._analyzer)
+        notebook, held = self._bench.notebook, found.max_hold
+        levels_db = held.levels_dbm + self._corrections.at(held.frequencies_hz)
+        notebook.keep("survey", {"frequency_hz": held.frequencies_hz, "level_db": levels_db})
+        notebook.keep("frequencies_hz", found.frequencies_hz)
+        picked = ", ".join(map(format_frequency, found.frequencies_hz))
+        notebook.log("survey", f"The survey picked {picked}.")
+        return found.frequencies_hz
+
+    def _check_frequencies(self) -> None:
+        settings = self._settings
+        if not isinstance(self._receiver, Analyzer | NetworkAnalyzer):
+            raise InputError("procedure.receiver: It must be an analyzer or a network analyzer.")
+        wanted = {"frequencies": list(settings.frequencies or ())}
+        for key, band in (("survey", settings.survey), ("spectrum", settings.spectrum)):
+            if band is not None and self._analyzer is None:
+                raise InputError(f"procedure.{key}: This needs a spectrum analyzer. Remove it.")
+            wanted[key] = [band.start, band.stop] if band else []
+        low, high = self._receiver.frequency_range_hz
+        for key, frequencies in wanted.items():
+            if outside := [each for each in frequencies if not low <= each <= high]:
+                raise InputError(
+                    f"procedure.{key}: {format_frequency(outside[0])} is outside the receiver's "
+                    f"range, {format_frequency(low)} to {format_frequency(high)}. Change it."
+                )
+            self._corrections.at(frequencies)
+
+    def _cost(self) -> Cost:
+        """Fit a fixed time and a speed to the scanner's own estimates of two long moves."""
+        settings = self._settings
+        frequencies = settings.frequencies or ()
+        if settings.survey is not None:
+            frequencies = (settings.survey.stop,) * settings.survey.most
+        reading_s = settings.averages * self._receiver.reading_seconds(frequencies)
+        near_s, far_s = (self._scanner.travel_seconds(mm) for mm in (1000.0, 2000.0))
+        seconds_per_mm = max((far_s - near_s) / 1000, 1e-6)
+        per_move_s = max(near_s - 1000 * seconds_per_mm, 0.0)
+        return Cost(settings.settle_time + reading_s + per_move_s, 1 / seconds_per_mm)
+
+
+def _in_db(field: Values) -> Floats:
+    return 20 * np.log10(np.maximum(np.abs(field), _SMALLEST_AMPLITUDE))

@@ -1,0 +1,105 @@
+"""Moves the probe so that it never leaves the limits or enters a keep-out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...errors import InputError
+from ...roles import Positioner
+from ...spaces import Axis, Box, Space
+from .settings import NearFieldSettings
+
+
+class Travel:
+    """Every move is level or vertical, and a level one that would meet a keep-out is made above it.
+
+    The limits are a box, so checking the area and two heights on construction covers every move.
+    """
+
+    def __init__(self, scanner: Positioner, settings: NearFieldSettings) -> None:
+        self._scanner, self._height = scanner, settings.height
+        self._has_lift = "z_mm" in scanner.limits
+        self._turn: dict[str, float] = {}
+        if settings.angle is not None and "angle_deg" in scanner.limits:
+            self._turn = {"angle_deg": settings.angle}
+        gap = settings.clearance
+        obstacles = [zone for zone in settings.keep_out if zone.height + gap > settings.height]
+        self.space = Space(
+            (Axis("x_mm", *settings.area.x), Axis("y_mm", *settings.area.y)),
+            tuple(
+                Box((zone.x[0] - gap, zone.y[0] - gap), (zone.x[1] + gap, zone.y[1] + gap))
+                for zone in obstacles
+            ),
+        )
+        lowest_safe = max((zone.height + gap for zone in obstacles), default=settings.height)
+        self._safe_height = lowest_safe if settings.safe_height is None else settings.safe_height
+        self._check(settings, lowest_safe)
+        self._last: tuple[float, float] | None = None
+        """The last target, or None until the probe has come down."""
+        self._home: Mapping[str, float] = {}
+
+    def home(self) -> None:
+        self._last = None
+        self._home = self._scanner.home()
+
+    def go_to(self, x_mm: float, y_mm: float) -> dict[str, float]:
+        """Bring the probe to a point at scanning height, and return the position reached."""
+        start, self._last = self._last, None
+        level = {"x_mm": x_mm, "y_mm": y_mm}
+        if not self._has_lift:
+            position = self._scanner.move_to(level | self._turn)
+        elif start is None or self._is_blocked(start, (x_mm, y_mm)):
+            if start is not None or self._home.get("z_mm", np.inf) < self._safe_height:
+                self._scanner.move_to({"z_mm": self._safe_height})
+            self._scanner.move_to(level | self._turn)
+            position = self._scanner.move_to({"z_mm": self._height})
+        else:
+            position = self._scanner.move_to(level)
+        self._last = (x_mm, y_mm)
+        z_mm = position["z_mm"] if self._has_lift else self._height
+        return {"x_mm": position["x_mm"], "y_mm": position["y_mm"], "z_mm": z_mm}
+
+    def park(self) -> None:
+        if self._has_lift and self._last is not None and self._safe_height > self._height:
+            self._scanner.move_to({"z_mm": self._safe_height})
+
+    def _is_blocked(self, start: tuple[float, float], end: tuple[float, float]) -> bool:
+        return any(box.crossed_by(np.array(start), np.array(end)) for box in self.space.keep_outs)
+
+    def _check(self, settings: NearFieldSettings, lowest_safe: float) -> None:
+        self._require("area.x", "x_mm", *settings.area.x)
+        self._require("area.y", "y_mm", *settings.area.y)
+        if self._turn:
+            self._require("angle", "angle_deg", *self._turn.values())
+        if self._has_lift:
+            self._require("height", "z_mm", self._height)
+        if self._safe_height < lowest_safe:
+            raise InputError(
+                f"procedure.safe_height: {self._safe_height:g} mm does not clear the scan and "
+                f"every keep-out. Raise it to {lowest_safe:g} mm."
+            )
+        if settings.safe_height is not None:
+            self._require("safe_height", "z_mm", self._safe_height)
+        elif self.space.keep_outs:
+            tallest = max(settings.keep_out, key=lambda zone: zone.height)
+            called = f'"{tallest.name}"' if tallest.name else "the tallest"
+            self._require(f"keep_out: To clear {called}", "z_mm", self._safe_height)
+        grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 101)] * 2), axis=-1).reshape(-1, 2)
+        if not self.space.allows(self.space.from_unit_cube(grid)).any():
+            raise InputError(
+                "procedure.keep_out: These cover the whole area. Raise the height above them."
+            )
+
+    def _require(self, key: str, axis: str, *values: float) -> None:
+        letter, _, unit = axis.partition("_")
+        if axis not in self._scanner.limits:
+            raise InputError(
+                f"procedure.{key}: The scanner must move in {letter}. Give it limits for {letter}."
+            )
+        low, high = self._scanner.limits[axis]
+        for value in values:
+            if not low <= value <= high:
+                raise InputError(
+                    f"procedure.{key}: {letter} = {value:g} {unit} is outside the limits, "
+                    f"{low:g} to {high:g} {unit}. Change it, or widen the scanner's limits if safe."
+                )

@@ -1,0 +1,247 @@
+"""The `sweep` procedure: parameters bound to any instrument settings, and any readings."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from .. import units
+from ..errors import InputError, suggest
+from ..history import Reading
+from ..measuring import Bench
+from ..planning import Problem
+from ..roles import Control, Generator, Instrument, Positioner, PowerMeter
+from ..settings import Settings
+from ..spaces import Axis, Configuration, Space
+from ..units import Duration, NotNegative
+
+_Quantity = Any
+"""Its unit is that of the setting it is bound to, so it is parsed once that is known."""
+
+
+class Parameter(Settings):
+    """One axis of a sweep."""
+
+    set: tuple[str, ...] = Field(min_length=1)
+    """The setting it drives, such as "generator.frequency", or a list of several."""
+    range: tuple[_Quantity, _Quantity] | None = None
+    """Its lowest and highest value."""
+    step: _Quantity = None
+    """The spacing that a raster uses."""
+    points: int | None = None
+    """Or how many values a raster uses."""
+    values: tuple[_Quantity, ...] | None = Field(None, min_length=2)
+    """Or, in place of a range, the very values that a raster uses."""
+
+    @field_validator("set", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return (value,) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _is_given_one_way(self) -> Self:
+        spacings = sum(given is not None for given in (self.step, self.points, self.values))
+        if (self.range is None) == (self.values is None) or spacings > 1:
+            raise InputError("Give a range, with a step or points if you like; or give values.")
+        return self
+
+
+class SweepSettings(Settings):
+    """Any readings, against any settings."""
+
+    parameters: dict[str, Parameter] = Field(min_length=1)
+    """By name. The name and the unit make the column, such as `z_mm`."""
+    readings: tuple[str, ...] = Field(min_length=1)
+    """What to read at each point, such as "meter.power"."""
+    fixed: dict[str, _Quantity] = Field(default_factory=dict)
+    """Settings made once, such as `"generator.level" = "0 dBm"`."""
+    settle_time: NotNegative[Duration] = 0.1
+    """The wait between setting and reading."""
+
+    @field_validator("fixed")
+    @classmethod
+    def _with_dotted_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """Without quotes, TOML reads `generator.level` as a table within a table."""
+        flat = {}
+        for key, value in table.items():
+            inner = value if isinstance(value, dict) else {"": value}
+            flat |= {f"{key}.{name}".rstrip("."): each for name, each in inner.items()}
+        return flat
+
+
+@dataclass(frozen=True)
+class _Knob:
+    """One control of one instrument."""
+
+    instrument: str
+    name: str
+
+
+class Sweep:
+    Settings = SweepSettings
+    default_planner = "raster"
+
+    def __init__(self, settings: SweepSettings, bench: Bench) -> None:
+        self._bench, self._settle_s = bench, settings.settle_time
+        self._bound: dict[str, list[_Knob]] = {}
+        axes = [self._bind(name, parameter) for name, parameter in settings.parameters.items()]
+        self.problem = Problem(Space(tuple(axes)))
+        self._fixed = dict(self._fix(address, value) for address, value in settings.fixed.items())
+        self._gauges = self._find_gauges(settings.readings)
+        knobs = [*self._fixed, *(knob for bound in self._bound.values() for knob in bound)]
+        self._generators = _check_knobs(knobs, bench.instruments)
+        self._positioners = {
+            name: it for name, it in bench.instruments.items() if isinstance(it, Positioner)
+        }
+        self._moved = {knob.instrument for knob in knobs} & self._positioners.keys()
+        self._set: dict[_Knob, tuple[float, float]] = {}
+        """What was last asked of each knob, and what it reached."""
+
+    def check(self, configuration: Configuration) -> None:
+        self.problem.space.check(configuration)
+
+    def set_up(self) -> None:
+        self._set.clear()
+        instruments = self._bench.instruments
+        for instrument in instruments.values():
+            if set_up := getattr(instrument, "set_up", None):
+                set_up()
+        for name, instrument in instruments.items():
+            # Only with a generator of ours is it known that no RF reaches the sensor now.
+            if isinstance(instrument, PowerMeter) and self._generators:
+                instrument.zero()
+            if name in self._moved:
+                self._positioners[name].home()
+
+    def measure(self, configuration: Configuration) -> Reading:
+        is_first = not self._set
+        wanted = self._fixed | {
+            knob: float(configuration[name])
+            for name, bound in self._bound.items()
+            for knob in bound
+        }
+        self._apply({k: v for k, v in wanted.items() if k not in self._set or self._set[k][0] != v})
+        for generator in self._generators if is_first else ():
+            generator.set_output(True)
+        self._bench.clock.sleep(self._settle_s)
+        results = {column: gauge() for column, gauge in self._gauges.items()}
+        reached = {name: self._set[bound[0]][1] for name, bound in self._bound.items()}
+        return Reading(reached, _columns(results), np.array(list(results.values())))
+
+    def _apply(self, changes: Mapping[_Knob, float]) -> None:
+        for name in sorted(self._moved):
+            target = {knob.name: at for knob, at in changes.items() if knob.instrument == name}
+            level = {axis: at for axis, at in target.items() if axis != "z_mm"}
+            is_at_home = not any(knob.instrument == name for knob in self._set)
+            if is_at_home and level and level != target:  # come down only once over the spot
+                self._positioners[name].move_to(level)
+            if target:
+                position = self._positioners[name].move_to(target)
+                self._set |= {_Knob(name, a): (at, position[a]) for a, at in target.items()}
+        for knob, value in changes.items():
+            if knob.instrument not in self._moved:
+                self._set[knob] = (value, self._control(knob).set(value))
+
+    def _bind(self, name: str, parameter: Parameter) -> Axis:
+        try:
+            knobs = [self._find_knob(address) for address in parameter.set]
+            unit, *others = dict.fromkeys(units.unit_of(knob.name) for knob in knobs)
+            if others:
+                raise InputError(f"It cannot be in both {unit} and {others[0]}. Split it in two.")
+            axis = _axis(units.name_with(name, unit), parameter, unit)
+            for knob in knobs:
+                for end in (axis.low, axis.high):
+                    self._control(knob).check(f"{knob.instrument}.{knob.name}", end)
+        except InputError as error:
+            raise InputError(f"procedure.parameters.{name}: {error}") from error
+        self._bound[axis.name] = knobs
+        return axis
+
+    def _fix(self, address: str, quantity: _Quantity) -> tuple[_Knob, float]:
+        try:
+            knob = self._find_knob(address)
+            value = units.parse(quantity, units.unit_of(knob.name))
+            self._control(knob).check(knob.name, value)
+        except InputError as error:
+            raise InputError(f"procedure.fixed.{address}: {error}") from error
+        return knob, value
+
+    def _control(self, knob: _Knob) -> Control:
+        return _controls(self._bench.instruments[knob.instrument])[knob.name]
+
+    def _find_knob(self, address: str) -> _Knob:
+        return _Knob(*_look_up(address, self._bench.instruments, _controls))
+
+    def _find_gauges(self, addresses: tuple[str, ...]) -> dict[str, Callable[[], float | complex]]:
+        instruments = self._bench.instruments
+        try:
+            found = [_look_up(address, instruments, _gauges) for address in addresses]
+        except InputError as error:
+            raise InputError(f"procedure.readings: {error}") from error
+        taken = [*self._bound, *(name for _, name in found)]
+        return {
+            name if taken.count(name) == 1 else f"{owner}_{name}": _gauges(instruments[owner])[name]
+            for owner, name in found
+        }
+
+
+def _controls(instrument: Instrument) -> Mapping[str, Control]:
+    return getattr(instrument, "controls", {})
+
+
+def _gauges(instrument: Instrument) -> Mapping[str, Callable[[], float | complex]]:
+    return getattr(instrument, "gauges", {})
+
+
+def _look_up(
+    address: str,
+    instruments: Mapping[str, Instrument],
+    offers: Callable[[Instrument], Mapping[str, object]],
+) -> tuple[str, str]:
+    """Return the instrument and the full name that an address such as "meter.power" means."""
+    found = [(owner, name) for owner, it in instruments.items() for name in offers(it)]
+    short = {f"{owner}.{units.stem_of(name)}": (owner, name) for owner, name in found}
+    known = short | {f"{owner}.{name}": (owner, name) for owner, name in found}
+    if address not in known:
+        raise InputError(f'No instrument offers "{address}". {suggest(address, short)}')
+    return known[address]
+
+
+def _axis(name: str, parameter: Parameter, unit: str) -> Axis:
+    values = [units.parse(each, unit) for each in parameter.values or parameter.range or ()]
+    if min(values) == max(values) or (parameter.range and values[0] > values[1]):
+        raise InputError("Give the lower end, then the higher. A constant belongs under fixed.")
+    axis = Axis(name, min(values), max(values), tuple(values) if parameter.values else ())
+    if parameter.step is not None:
+        return axis.divided(step=units.parse_step(parameter.step, unit))
+    return axis if parameter.points is None else axis.divided(count=parameter.points)
+
+
+def _check_knobs(knobs: list[_Knob], instruments: Mapping[str, Instrument]) -> list[Generator]:
+    """Refuse a setting made twice, or a generator left to chance. Return those to turn on."""
+    for knob in knobs:
+        if knobs.count(knob) > 1:
+            raise InputError(f"procedure: {knob.instrument}.{knob.name} is set twice. Remove one.")
+    generators = []
+    for name, instrument in instruments.items():
+        if isinstance(instrument, Generator) and any(knob.instrument == name for knob in knobs):
+            for setting in ("frequency_hz", "level_dbm"):
+                if _Knob(name, setting) not in knobs:
+                    raise InputError(
+                        f"procedure.fixed: The RF comes on only at a known frequency and level. "
+                        f'Add "{name}.{units.stem_of(setting)}".'
+                    )
+            generators.append(instrument)
+    return generators
+
+
+def _columns(results: Mapping[str, float | complex]) -> dict[str, float]:
+    columns = {}
+    for name, value in results.items():
+        if isinstance(value, complex):
+            columns |= {f"{name}_re": value.real, f"{name}_im": value.imag}
+        else:
+            columns[name] = float(value)
+    return columns

@@ -1,0 +1,112 @@
+"""A sequence as plain TOML: reading it, merging in its bench file, and overriding its keys."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .. import limits
+from ..errors import InputError, suggest
+from ..settings import FileContent, Folder
+from ..tables.text import decode
+
+Document: TypeAlias = dict[str, Any]
+Overrides: TypeAlias = Mapping[str, Any]
+"""Values by dotted key. None removes the key."""
+
+_BENCH_TABLES = ("instruments", "recovery", "notify", "operator")
+
+
+def read_document(path: Path, overrides: Overrides) -> Document:
+    """Return the sequence with its overrides applied and its bench file merged in."""
+    written = _read_toml(path)
+    bench = overrides.get("bench", written.pop("bench", None))
+    if bench is not None:
+        try:
+            written = _merge(_read_bench(Folder(path.parent).locate(bench)), written)
+        except InputError as error:
+            raise InputError(f"{path}: bench: {error}") from error
+    return override(written, {key: overrides[key] for key in overrides if key != "bench"})
+
+
+def parse_overrides(assignments: Iterable[str]) -> Overrides:
+    """Read `KEY=VALUE` texts. A value is TOML where it can be, else text; none removes the key."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f'--set "{assignment}": write KEY=VALUE, like stop.points=200.')
+        try:
+            (overrides[key],) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            overrides[key] = text or None
+    return overrides
+
+
+def override(document: Mapping[str, Any], overrides: Overrides) -> Document:
+    result = copy.deepcopy(dict(document))
+    for key, value in overrides.items():
+        *parents, last = _split_key(key)
+        table = result
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"--set {key}: {parent} is not a table. Set it as a whole.")
+        if value is not None:
+            table[last] = str(value) if isinstance(value, Path) else value
+        elif table.pop(last, None) is None:
+            raise InputError(f"--set {key}=: there is no such key to remove. Give a value.")
+    return result
+
+
+def _split_key(key: str) -> list[str]:
+    part = r'"[^"]+"|[^."]+'
+    if not re.fullmatch(rf"(?:{part})(?:\.(?:{part}))*", key):
+        raise InputError(f"--set {key}: that is not a key. Write one like planner.seed.")
+    return [each.strip('"') for each in re.findall(part, key)]
+
+
+def _read_bench(path: Path) -> Document:
+    bench = _read_toml(path)
+    for key in bench:
+        if key not in _BENCH_TABLES:
+            raise InputError(
+                f"{path}: {key}: A bench file has no such table. {suggest(key, _BENCH_TABLES)}"
+            )
+    return bench
+
+
+def _merge(below: Document, above: Document) -> Document:
+    merged = dict(below)
+    for key, value in above.items():
+        both_tables = isinstance(value, dict) and isinstance(below.get(key), dict)
+        merged[key] = _merge(below[key], value) if both_tables else value
+    return merged
+
+
+def _read_toml(path: Path) -> Document:
+    text = decode(FileContent.read(path, limits.SEQUENCE_BYTES))
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: Its brackets are nested too deeply.") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().split("\n")[-1]
+        raise InputError(f"{path}: {error}: {line.strip():.120}\n{_remedy(line)}") from None
+
+
+def _remedy(line: str) -> str:
+    if "\\" in line:
+        return (
+            "Between double quotes, a backslash starts an escape. "
+            "Write the path with forward slashes, or between single quotes."
+        )
+    if re.search("[“”„‘’]", line):
+        return 'Use straight quotes ("), not typographic ones.'
+    if re.search(r"[=\[,]\s*[-+]?[\d.]+\s*[A-Za-zµ%°]", line):
+        return 'Put a quantity in quotes, like "3 mm".'
+    return "Check the quotes, commas and brackets there, and that no key is given twice."

@@ -1,0 +1,117 @@
+"""Checks a sequence without running it, and estimates how long it will take."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .. import plugins
+from ..errors import InputError, InstrumentError, Interrupted
+from ..history import History
+from ..instruments import WiredSettings
+from ..roles import Solver
+from ..sequence.document import Overrides
+from ..sequence.outline import Notify
+from ..sequence.resolved import Sequence, blaming, load
+from ..store import RunWriter, Status
+from .assembly import Assembly, assemble, rig_of, wire
+from .headers import describe
+from .prompting import TerminalOperator
+from .reserving import reserve
+from .sitting import Options, RunInterrupted, sit
+from .station import Station
+
+_LONGEST_REHEARSAL_S = 8.0
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a valid sequence will do."""
+
+    name: str
+    procedure: str
+    planner: str
+    points: int | None
+    """At most, where that is known."""
+    bench_seconds: float | None
+    """An estimate, where one can be made."""
+    identities: Mapping[str, str] = field(default_factory=dict)
+
+
+class _EnoughSeen(Interrupted):
+    pass
+
+
+def check(
+    sequence: str | Path, *, connect: bool = False, overrides: Overrides | None = None
+) -> Check:
+    """Validate a sequence, or raise `InputError`. `connect` also identifies each instrument."""
+    loaded = load(sequence, overrides)
+    rig = rig_of(loaded)
+    with tempfile.TemporaryDirectory() as scratch, RunWriter(Path(scratch, "check.run")) as writer:
+        with blaming(loaded.source), closing(wire(rig, dry_run=False)) as wiring:
+            assembly = assemble(loaded, wiring, TerminalOperator(), writer)
+            for configuration in assembly.planner.plan(History(assembly.problem.space, [])):
+                assembly.procedure.check(configuration)
+            identities = _identify(loaded, assembly) if connect else {}
+        header = describe(loaded, assembly, dry_run=True, simulated=True)
+        seconds = _rehearse(loaded, writer) if _can_rehearse(loaded, assembly) else None
+    if seconds is None:
+        seconds = header.budget.seconds
+    kinds = loaded.procedure.kind, loaded.planner.kind
+    return Check(loaded.name, *kinds, header.planned_points, seconds, identities)
+
+
+def _identify(sequence: Sequence, assembly: Assembly) -> dict[str, str]:
+    station = Station(assembly.bench.instruments)
+    with reserve(rig_of(sequence).instruments), closing(station):
+        try:
+            station.connect(make_safe=False)
+        except (InstrumentError, OSError) as error:
+            found = "".join(f"\n{name} is {it}." for name, it in station.identities.items())
+            raise InputError(f"{error}\nCheck the cables and addresses.{found}") from error
+    return station.identities
+
+
+def _can_rehearse(sequence: Sequence, assembly: Assembly) -> bool:
+    """A solver would really run, and a user's driver may have no simulator."""
+    simulators = plugins.names("simulators")
+    return not any(isinstance(it, Solver) for it in assembly.bench.instruments.values()) and all(
+        driver.kind in simulators
+        for driver in sequence.instruments.values()
+        if isinstance(driver.settings, WiredSettings)
+    )
+
+
+def _rehearse(sequence: Sequence, writer: RunWriter) -> float | None:
+    """Dry-run for a few seconds, and carry the pace forward if that does not reach the end."""
+    deadline = time.monotonic() + _LONGEST_REHEARSAL_S
+
+    def cut_short(status: Status) -> None:
+        if status.points and time.monotonic() > deadline:
+            raise _EnoughSeen
+
+    silent = replace(sequence, outline=sequence.outline.model_copy(update={"notify": Notify()}))
+    try:
+        with _no_warnings():
+            return sit(silent, writer, True, Options(on_progress=cut_short), None).bench_seconds
+    except RunInterrupted as early:
+        if type(early.__cause__) is Interrupted:
+            raise KeyboardInterrupt from None
+        if not isinstance(early.__cause__, _EnoughSeen):
+            logging.getLogger("labauto").warning("A dry run stops early. %s", early)
+        left = early.status.seconds_left
+        return None if left is None else early.status.bench_seconds + left
+
+
+@contextmanager
+def _no_warnings() -> Iterator[None]:
+    logger = logging.getLogger("labauto")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

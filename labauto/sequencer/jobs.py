@@ -1,0 +1,103 @@
+"""Starting and resuming runs, as plain functions."""
+
+import re
+import time
+from collections.abc import Callable
+from dataclasses import astuple
+from datetime import datetime
+from pathlib import Path
+
+from ..errors import InputError
+from ..instruments import Operator
+from ..planning import Budget
+from ..sequence.document import Overrides, override
+from ..sequence.resolved import Sequence, load, resolve
+from ..settings import Folder
+from ..store import Run, RunWriter, Status
+from .remote import unpause
+from .sitting import Options, sit
+
+_CHANGEABLE_ON_RESUME = re.compile(
+    r"(stop|recovery|notify|operator)\..+|procedure\.reference\..+|simulation\.faults"
+    r"|instruments\.[^.]+\.(address|timeout)"
+)
+
+
+def run(
+    sequence: str | Path,
+    out: str | Path | None = None,
+    *,
+    dry_run: bool = False,
+    overrides: Overrides | None = None,
+    yes: bool = False,
+    operator: Operator | None = None,
+    on_progress: Callable[[Status], None] | None = None,
+    wire_log: str | Path | None = None,
+) -> Status:
+    """Run a sequence file to its end, into a new run file.
+
+    `overrides` maps dotted keys to values, like `--set`. Prompts go to `operator`, by default
+    this terminal. Raises `InputError` if nothing was measured because of bad input, and
+    `RunInterrupted` if the run ended early.
+    """
+    loaded = load(sequence, overrides)
+    with RunWriter(out or _fresh_name(Path(sequence))) as writer:
+        return sit(loaded, writer, dry_run, Options(yes, operator, on_progress, wire_log), None)
+
+
+def resume(
+    path: str | Path,
+    *,
+    overrides: Overrides | None = None,
+    yes: bool = False,
+    operator: Operator | None = None,
+    on_progress: Callable[[Status], None] | None = None,
+    wire_log: str | Path | None = None,
+    new_instruments: bool = False,
+) -> Status:
+    """Carry on a run after any interruption. A paused one carries on in its own process.
+
+    A finished run is left as it is, unless `overrides` widens its stop rule. `new_instruments`
+    accepts instruments whose identities have changed.
+    """
+    earlier = Run(path)
+    if earlier.status().state == "paused" and not overrides:
+        return unpause(path)
+    with RunWriter(path) as writer:
+        status = earlier.status()
+        if status.state == "finished" and not overrides:
+            return status
+        sequence = _stored_sequence(earlier, overrides or {})
+        budget = sequence.outline.stop.budget
+        if status.state == "finished" and not _is_wider(budget, earlier.header.budget):
+            return status
+        options = Options(yes, operator, on_progress, wire_log, new_instruments)
+        return sit(sequence, writer, earlier.header.dry_run, options, earlier)
+
+
+def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
+    header = earlier.header
+    if not header.sequence:
+        raise InputError(f"{earlier.path} was not measured by a sequence, so it cannot resume.")
+    for key in overrides:
+        if not _CHANGEABLE_ON_RESUME.fullmatch(key):
+            raise InputError(
+                f"--set {key}: This would mix unlike readings in one run. A resume can change the "
+                "stop rule, addresses, time-outs, recovery and notifications. Start a new run."
+            )
+    document = {"name": header.name} | override(header.sequence, overrides)
+    return resolve(document, earlier.path, Folder(Path(header.folder), earlier.inputs()))
+
+
+def _is_wider(new: Budget, old: Budget) -> bool:
+    directions = (1, 1, -1)  # more points, more time, less error
+    return any(
+        before is not None and (after is None or direction * (after - before) > 0)
+        for after, before, direction in zip(astuple(new), astuple(old), directions, strict=True)
+    )
+
+
+def _fresh_name(sequence: Path) -> Path:
+    while (name := Path(f"{sequence.stem}-{datetime.now():%Y%m%d-%H%M%S}.run")).exists():
+        time.sleep(0.2)
+    return name

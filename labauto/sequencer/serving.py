@@ -1,0 +1,48 @@
+"""Serves a sequence's simulators, so that it can be run against them as against a real bench."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import tomli_w
+
+from .. import plugins
+from ..errors import InputError
+from ..sequence.document import Overrides, override
+from ..sequence.resolved import blaming, load
+from .assembly import rig_of
+
+_HEADING = "# Written by `labauto sim`. These addresses hold for as long as it runs.\n"
+
+
+@contextmanager
+def serve(
+    sequence: str | Path, out: str | Path, *, overrides: Overrides | None = None
+) -> Iterator[Mapping[str, str]]:
+    """Serve on loopback, write a copy of the sequence that points there, and give the addresses."""
+    loaded, out = load(sequence, overrides), Path(out)
+    if (
+        out.is_file()
+        and (earlier := out.read_bytes())
+        and not earlier.startswith(_HEADING.encode())
+    ):
+        raise InputError(f"{out} exists, and `labauto sim` did not write it. Choose another name.")
+    with blaming(loaded.source):
+        server = plugins.load("servers", "loopback")(replace(rig_of(loaded), served_at=None))
+    with server:
+        changes = {f'instruments."{name}".address': at for name, at in server.addresses.items()}
+        changes |= {"operator.simulated_at": server.served_at, "folder": str(loaded.folder.path)}
+        copy = override({"name": loaded.name} | loaded.document, changes)
+        _write_whole(out, _HEADING + tomli_w.dumps(copy))
+        yield server.addresses
+
+
+def _write_whole(path: Path, text: str) -> None:
+    """Whoever is waiting for the file to appear must not find half of it."""
+    draft = path.with_name(f"{path.name}.new")
+    try:
+        draft.write_bytes(text.encode())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None

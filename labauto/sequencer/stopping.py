@@ -1,0 +1,76 @@
+"""The stop rule, and the estimates of the map's error that it rests on."""
+
+import time
+from dataclasses import asdict
+
+from .. import limits
+from ..planning import Budget, Converging, Finite
+from ..store import Estimate, Run, RunWriter
+from ..store.entries import StopReason
+from .assembly import Assembly
+from .journal import Journal
+
+_GROWTH_BETWEEN_ESTIMATES = 1.08
+_NEAR_THE_NOISE = 1.3
+
+
+class StopRule:
+    """Estimates fall due by what the run file holds, so a resumed run stops where another would."""
+
+    def __init__(self, budget: Budget, assembly: Assembly, run: Run, writer: RunWriter) -> None:
+        self._budget, self._problem, self._run, self._writer = budget, assembly.problem, run, writer
+        self._estimates = run.estimates()[-2:]
+        # Part of a fixed plan covers only part of the space, so its map would mean nothing.
+        self._follows_error = bool(self._problem.space.axes) and not isinstance(
+            assembly.planner, Finite if budget.error else Finite | Converging
+        )
+
+    def spent(self, points: int, bench_seconds: float) -> StopReason | None:
+        """Asked after every point."""
+        if points >= (self._budget.points or limits.POINTS):
+            return "points"
+        if self._budget.seconds is not None and bench_seconds >= self._budget.seconds:
+            return "time"
+        return None
+
+    def satisfied(self, points: int) -> StopReason | None:
+        """Asked between batches."""
+        last = self._estimates[-1].points if self._estimates else 0
+        if self._follows_error and points > last and points >= _GROWTH_BETWEEN_ESTIMATES * last:
+            self._estimate(points)
+        target = self._budget.error
+        if target is None or not self._estimates or self._estimates[-1].points != points:
+            return None
+        error = self._estimates[-1].error
+        if error is not None and error <= target:
+            return "error"
+        if len(self._estimates) > 1 and all(_is_noise(e, target) for e in self._estimates[-2:]):
+            Journal(self._writer).log(
+                "warning",
+                f"Noise alone leaves an error of {self._estimates[-1].noise:.1%}, so the target of "
+                f"{target:.1%} is out of reach. Average more, or narrow the receiver's bandwidth.",
+            )
+            return "converged"
+        return None
+
+    def conclude(self, points: int) -> None:
+        """Leave an estimate for the map as it ends."""
+        is_mapped = self._follows_error or self._problem.source_distance_mm is not None
+        if is_mapped and points and (not self._estimates or self._estimates[-1].points != points):
+            self._estimate(points)
+
+    def _estimate(self, points: int) -> None:
+        from ..models.accuracy import estimate_accuracy
+
+        started = time.perf_counter()
+        accuracy = estimate_accuracy(self._run.history.samples, self._problem)
+        estimate = Estimate(points, **asdict(accuracy)) if accuracy else Estimate(points)
+        self._writer.add_estimate(estimate, time.perf_counter() - started)
+        self._estimates = [*self._estimates[-1:], estimate]
+
+
+def _is_noise(estimate: Estimate, target: float) -> bool:
+    """Tell whether more points could not bring the error down to the target."""
+    if estimate.error is None or estimate.noise is None:
+        return False
+    return estimate.noise > target and estimate.error <= _NEAR_THE_NOISE * estimate.noise
