@@ -8,7 +8,7 @@ from typing import ClassVar
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
 
-from .grbl_dialogue import Dialogue
+from .grbl_dialogue import Dialogue, OwnAlarms
 from .stage import Leg, Stage
 from .stage_geometry import Motor
 from .stage_settings import GcodeStageSettings
@@ -28,7 +28,7 @@ class Grbl(Stage):
         "Tested against transcripts of GRBL 1.1h and against our simulator. Not run on a machine."
     )
     _dialect: ClassVar[str] = "grbl"
-    _own_alarms: ClassVar[Mapping[int, str]] = {}
+    _own_alarms: ClassVar[OwnAlarms] = OwnAlarms()
     _wait: ClassVar[str] = "G4 P0"
 
     def __init__(self, settings: GcodeStageSettings, hookup: Hookup) -> None:
@@ -169,10 +169,7 @@ class GrblHal(Grbl):
         "Tested against a transcript of grblHAL and against our simulator. Not run on a machine."
     )
     _dialect = "grblhal"
-    _own_alarms: ClassVar[Mapping[int, str]] = {
-        10: "its emergency stop is pressed",
-        17: "a motor has a fault",
-    }
+    _own_alarms = OwnAlarms(11, {10: "its emergency stop is pressed", 17: "a motor has a fault"})
 
     def _chosen_home(self, axis: str) -> float | None:
         return 0.0 if int(self._value(_HOMING)) & 8 else None
@@ -184,11 +181,14 @@ class FluidNc(Grbl):
         "Not run on the firmware or on a machine."
     )
     _dialect = "fluidnc"
-    _own_alarms: ClassVar[Mapping[int, str]] = {
-        11: "an input was active at start-up",
-        12: "it cannot tell which homing switch is pressed",
-        13: "its emergency stop is pressed",
-    }
+    _own_alarms = OwnAlarms(
+        14,
+        {
+            11: "an input was active at start-up",
+            12: "it cannot tell which homing switch is pressed",
+            13: "its emergency stop is pressed",
+        },
+    )
     _wait = "G4 P0.01"  # the form that GRBL documents, since no build was tried with P0
 
     def _chosen_home(self, axis: str) -> float | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from labauto.errors import InstrumentError, LabautoError, LinkTimeout, SafetyError
 from labauto.instruments import Hookup
@@ -42,6 +42,16 @@ _ALARMS_FOR_A_PERSON = {
 
 
 @dataclass(frozen=True)
+class OwnAlarms:
+    """The codes from 10 up, which differ between dialects."""
+
+    unhomed: int | None = None
+    """Follows any reset until the machine is homed, and says no more than the state does."""
+    for_a_person: Mapping[int, str] = field(default_factory=dict)
+    """Those that homing again must not override."""
+
+
+@dataclass(frozen=True)
 class Report:
     state: str
     position: tuple[float, ...] | None
@@ -51,11 +61,11 @@ class Report:
 class Dialogue:
     """An alarm or a banner that comes unasked raises an error, whatever was being awaited."""
 
-    def __init__(self, hookup: Hookup, timeout_s: float, own_alarms: Mapping[int, str]) -> None:
-        """`own_alarms` are the dialect's further alarms that homing again must not override."""
+    def __init__(self, hookup: Hookup, timeout_s: float, alarms: OwnAlarms) -> None:
         self._wire, self._clock, self._name = Wire(hookup), hookup.clock, hookup.name
         self._timeout_s = timeout_s
-        self._alarms_for_a_person = _ALARMS_FOR_A_PERSON | dict(own_alarms)
+        self._alarms_for_a_person = _ALARMS_FOR_A_PERSON | dict(alarms.for_a_person)
+        self._unhomed = alarms.unhomed
         self._offset: tuple[float, ...] | None = None
 
     def open(self) -> None:
@@ -131,7 +141,7 @@ class Dialogue:
             return None
         fields = {
             name: tuple(map(float, value.split(",")))
-            for name, _, value in (field.partition(":") for field in match[2].split("|"))
+            for name, _, value in (part.partition(":") for part in match[2].split("|"))
             if _NUMBERS.fullmatch(value)
         }
         self._offset = fields.get("WCO", self._offset)
@@ -151,7 +161,7 @@ class Dialogue:
             ) from None
         if _BANNER.search(line):
             raise InstrumentError(f"{self._name} was reset, so its position is lost.")
-        if alarm := re.fullmatch(r"ALARM:(\d+)", line):
+        if (alarm := re.fullmatch(r"ALARM:(\d+)", line)) and int(alarm[1]) != self._unhomed:
             raise self._alarm(int(alarm[1]))
         return line
 

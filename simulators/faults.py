@@ -45,6 +45,15 @@ _USUAL_DURATIONS_S: dict[Kind, float] = {
     "dut-dies": math.inf,
 }
 """The faults that last. The others happen once."""
+_CUT_THE_LINK: set[Kind] = {
+    "leftover-input",
+    "link-drops",
+    "link-dies",
+    "open-hangs",
+    "port-busy",
+    "wrong-instrument",
+}
+"""Most of these show only when a link is opened, so they first force it to be reopened."""
 _SPOIL_ONE_READING: set[Kind] = {"overload", "nan"}
 _DEAD_DB = -200.0
 
@@ -62,6 +71,8 @@ class Fault(Settings):
     """Its chance at each attempt, from 0 to 1. With neither key, it is there from the start."""
     duration: Positive[Duration] | None = None
     """How long a lasting fault lasts. Resuming the run also ends it."""
+    skip: Annotated[int, Field(ge=0, strict=True)] = 0
+    """For a one-off fault: how many replies, moves or sweeps it spares before it strikes."""
     drift_per_hour: Gain = -6.0
     """For `dut-drifts`: the change in the level of the device under test."""
 
@@ -71,6 +82,8 @@ class Fault(Settings):
             raise InputError("Give either reading or probability, not both.")
         if self.duration is not None and self.kind not in _USUAL_DURATIONS_S:
             raise InputError(f'"{self.kind}" happens once. Remove duration.')
+        if self.skip and self.kind in _USUAL_DURATIONS_S:
+            raise InputError(f'"{self.kind}" lasts, from the start of a reading. Remove skip.')
         return self
 
     def concerns(self, kind: Kind, instrument: str) -> bool:
@@ -96,7 +109,9 @@ class Faults:
         resumed_at: int | None = None,
     ) -> None:
         self._faults, self._seed = faults, seed
-        self._waiting: dict[int, Fault] = {}
+        self._waiting: dict[int, int] = {}
+        """The one-off faults that are due, and how many chances each is yet to let pass."""
+        self._outages: dict[str | None, int] = {}
         self._spells: dict[int, _Spell] = {}
         self._resumed_at = resumed_at
         self._reading: int | None = None
@@ -107,10 +122,12 @@ class Faults:
 
     def strikes(self, kind: Kind, instrument: str) -> bool:
         """Say, once only, that a one-off fault is due. Ask where it would take effect."""
-        for index, fault in self._waiting.items():
-            if fault.concerns(kind, instrument):
-                del self._waiting[index]
-                return True
+        for index in self._waiting:
+            if self._faults[index].concerns(kind, instrument):
+                self._waiting[index] -= 1
+                if self._waiting[index] < 0:
+                    del self._waiting[index]
+                    return True
         return False
 
     def holds(self, kind: Kind, instrument: str, now: float) -> bool:
@@ -120,11 +137,9 @@ class Faults:
             for spell in self._spells.values()
         )
 
-    def began(self, kind: Kind, instrument: str) -> float:
-        """Return when a lasting fault last began, or minus infinity."""
-        spells = self._spells.values()
-        starts = (spell.start_s for spell in spells if spell.fault.concerns(kind, instrument))
-        return max(starts, default=-math.inf)
+    def outages(self, instrument: str) -> int:
+        """Count the faults so far that have cut the instrument's link."""
+        return self._outages.get(instrument, 0) + self._outages.get(None, 0)
 
     def gain(self, now: float) -> float:
         """Return the factor on the amplitude that the device under test emits."""
@@ -161,8 +176,10 @@ class Faults:
 
     def _arm(self, index: int, now: float) -> None:
         fault = self._faults[index]
+        if fault.kind in _CUT_THE_LINK:
+            self._outages[fault.instrument] = self._outages.get(fault.instrument, 0) + 1
         if fault.kind not in _USUAL_DURATIONS_S:
-            self._waiting[index] = fault
+            self._waiting[index] = fault.skip
         elif index not in self._spells or self._spells[index].end_s <= now:
             duration_s = fault.duration or _USUAL_DURATIONS_S[fault.kind]
             self._spells[index] = _Spell(fault, now, now + duration_s)

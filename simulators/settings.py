@@ -21,6 +21,8 @@ class SimulationSettings(Settings):
     """Keys the noise and the faults, together with each reading's number."""
     noise: bool = True
     """Whether receivers add noise."""
+    reset_on_open: bool = False
+    """Whether opening a stage's port reboots its controller, as it does an Arduino Uno."""
     faults: tuple[Fault, ...] = ()
     """What goes wrong, for rehearsing a bad night."""
 
@@ -37,6 +39,7 @@ def build_world(rig: Rig) -> World:
     _check_victims(settings, rig)
 
     world = World(rig, seed=settings.seed, noise=settings.noise)
+    world.reset_on_open = settings.reset_on_open
     world.faults = Faults(
         settings.faults, seed=settings.seed, now=rig.start_s, resumed_at=rig.resumed_at
     )
@@ -62,6 +65,6 @@ def _check_victims(settings: SimulationSettings, rig: Rig) -> None:
     for number, fault in enumerate(settings.faults, start=1):
         if fault.instrument is not None and fault.instrument not in rig.instruments:
             raise InputError(
-                f"simulation.faults, item {number}: There is no instrument called "
+                f"simulation.faults[{number}].instrument: There is no instrument called "
                 f'"{fault.instrument}". {suggest(fault.instrument, rig.instruments)}'
             )

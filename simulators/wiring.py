@@ -6,11 +6,15 @@ from labauto.clock import VirtualClock
 from labauto.errors import LinkError, LinkTimeout
 from labauto.instruments import Link, Prompt, Rig
 
-from .device import Session
 from .operator import SimulatedOperator
-from .ports import Port, build_ports
+from .ports import Connection, Port, build_ports
 from .settings import build_world
 from .world import World
+
+_OBSTACLES = {
+    "open-hangs": "it does not respond. Check the cable and the power",
+    "port-busy": "another program is using it. Close that program",
+}
 
 
 class DryWiring:
@@ -67,27 +71,33 @@ class _DryLink:
     ) -> None:
         self._name, self._port, self._clock = name, port, clock
         self._catch_up_all = catch_up_all
-        self._session: Session | None = None
+        self._connection: Connection | None = None
+        self._is_open = False
         self._arrived = b""
 
     def open(self) -> None:
         self.close()
         if self._port is None:
             raise LinkError(f"{self._name} has no address.")
-        self._session = self._port.connect(self._clock.now())
+        if obstacle := self._port.obstacle(self._clock.now()):
+            self._clock.sleep(self._port.timeout_s if obstacle == "open-hangs" else 0.001)
+            cause = _OBSTACLES.get(obstacle, "it is not there. Check the cable and the power")
+            raise LinkError(f"{self._name} cannot be opened: {cause}.")
+        self._connection = self._port.open(self._clock.now(), self._connection, alone=True)
+        self._is_open, self._arrived = True, b""
 
     def send(self, data: bytes) -> None:
-        port, session = self._opened()
+        port, connection = self._opened()
         self._clock.sleep(port.transit_s(data))
         self._catch_up_all()
-        session.feed(data, self._clock.now())
-        self._arrived += session.drain(self._clock.now())
+        connection.feed(data, self._clock.now())
+        self._arrived += connection.drain(self._clock.now())
 
     def receive(self, timeout_s: float) -> bytes:
-        port, session = self._opened()
+        port, connection = self._opened()
         deadline = self._clock.now() + timeout_s
-        while not (data := self._arrived + session.drain(self._clock.now())):
-            due = session.due()
+        while not (data := self._arrived + connection.drain(self._clock.now())):
+            due = connection.due()
             if due is None or due > deadline:
                 self._clock.sleep(deadline - self._clock.now())
                 raise LinkTimeout(f"{self._name} sent nothing for {timeout_s:.3g} s.")
@@ -99,14 +109,16 @@ class _DryLink:
 
     def close(self) -> None:
         self.catch_up()
-        self._session, self._arrived = None, b""
+        self._is_open = False
 
     def catch_up(self) -> None:
-        now = self._clock.now()
-        if self._session and (due := self._session.due()) is not None and due <= now:
-            self._arrived += self._session.drain(now)
+        now, connection = self._clock.now(), self._connection
+        if self._is_open and connection and (due := connection.due()) is not None and due <= now:
+            self._arrived += connection.drain(now)
 
-    def _opened(self) -> tuple[Port, Session]:
-        if self._port is None or self._session is None:
+    def _opened(self) -> tuple[Port, Connection]:
+        if self._port is None or self._connection is None or not self._is_open:
             raise LinkError(f"The link to {self._name} is not open.")
-        return self._port, self._session
+        if self._connection.is_broken:
+            raise LinkError(f"The link to {self._name} broke. Check the cable and the power.")
+        return self._port, self._connection

@@ -47,6 +47,8 @@ class Firmware(ABC):
         self._clients: WeakSet[Client] = WeakSet()
         self._lines: deque[tuple[Client, str]] = deque()
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
+        self._waiting: Client | None = None
+        """Whose `ok` is withheld until the motion ends."""
         self._order = itertools.count()
 
     def connect(self, now: float) -> Client:

@@ -29,6 +29,21 @@ class GrblCore(Firmware):
     _is_classic: ClassVar[bool] = True
     """Whether CR LF is two lines, and a reset releases a false `ok`."""
 
+    _restarting: bool
+    _frozen: bool
+    """After a limit alarm, until a reset."""
+    _locked: bool
+    _homing: bool
+    _homed: bool
+    _jogging: bool
+    _held: list[Move] | None
+    """During a feed hold: the moves that are still to be made."""
+    _asked_while_homing: Client | None
+    _target: Point
+    _modes: dict[str, str]
+    _feed: float
+    _stuck_error: int
+
     def __init__(self, name: str, settings: StageSettings, world: World) -> None:
         wanted = wishes(settings)
         rails = self._build_rails(list(wanted.values()))
@@ -206,9 +221,9 @@ class GrblCore(Firmware):
 
     def _restart(self) -> None:
         self._restarting = self._frozen = self._homing = self._jogging = False
-        self._waiting: Client | None = None
-        self._asked_while_homing: Client | None = None
-        self._held: list[Move] | None = None
+        self._waiting = None
+        self._asked_while_homing = None
+        self._held = None
         self._target = self._gantry.position(self.now)
         self._modes = {"motion": "G0", "units": "G21", "distance": "G90"}
         self._feed = 0.0

@@ -1,0 +1,153 @@
+"""Stages run by Marlin, such as a 3D printer that carries a probe."""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import ClassVar, Literal
+
+from labauto.errors import InputError, InstrumentError, SafetyError
+from labauto.instruments import Hookup, Prompt
+
+from .marlin_dialogue import Dialogue, Refused, axis_values
+from .stage import Leg, Stage
+from .stage_geometry import Motor
+from .stage_settings import GcodeStageSettings
+
+# Assumed where a build has no M503: a grid as fine as the reports, and a printer's slow Z axis.
+_USUAL = {"M92": 100.0, "M203": 4.0, "M201": 50.0}
+_SLOWEST_HOMING = 2.0
+
+
+class MarlinSettings(GcodeStageSettings):
+    """A positioner run by Marlin."""
+
+    z_homing: Literal["ask", "down", "up"] = "ask"
+    """Which way Z homes, which Marlin does not tell. `ask` is downwards, once the operator has
+    confirmed that the way is clear; `down` vouches that it always is."""
+
+
+class Marlin(Stage):
+    Settings = MarlinSettings
+    verification: ClassVar[str] = (
+        "Written from notes on Marlin's source and documentation, and tested against our "
+        "simulator only. Not run on the firmware or on a machine."
+    )
+
+    def __init__(self, settings: MarlinSettings, hookup: Hookup) -> None:
+        super().__init__(settings, hookup)
+        self._dialogue = Dialogue(hookup, settings.timeout)
+        self._z_homing = settings.z_homing
+
+    def make_safe(self) -> None:
+        # Marlin cannot brake on request, so only a stage that may be moving loses its position.
+        if self._steps is None:
+            self._dialogue.halt()
+        self._dialogue.resynchronise()
+
+    def close(self) -> None:
+        self._dialogue.close()
+
+    def _identify(self) -> tuple[str, dict[str, Motor]]:
+        self._dialogue.open()
+        about = "\n".join(self._dialogue.command("M115"))
+        if (firmware := re.search(r"FIRMWARE_NAME:(.*?)(?: [A-Z_]{4,}:|$)", about, re.M)) is None:
+            raise InstrumentError(f'{self._name} gave no name in answer to "M115".')
+        uuid = re.search(r"UUID:(\S+)", about)
+        return f"{firmware[1]} {uuid[1] if uuid else ''}".strip(), self._describe_motors()
+
+    def _describe_motors(self) -> dict[str, Motor]:
+        ends = re.search(r"Min:(.*)Max:(.*)", self._ask_if_known("M211"))
+        if ends is None:
+            raise InputError(
+                f"instruments.{self._name}: Marlin does not report its travel (M211), so the "
+                "limits cannot be checked. Build it with software endstops."
+            )
+        lows, highs = axis_values(ends[1]), axis_values(ends[2])
+        listing = self._ask_if_known("M503")
+        tables = {
+            code: axis_values(" ".join(re.findall(rf"\b{code} (.*)", listing))) for code in _USUAL
+        }
+        motors = {}
+        for axis, letter in self._letters.items():
+            if letter not in lows or letter not in highs:
+                raise InputError(
+                    f"instruments.{self._name}: Marlin has no {letter} axis. Remove its limits "
+                    "or, for a rotary axis, set angle_axis to the letter that drives it."
+                )
+            steps, speed, acceleration = (tables[c].get(letter) or _USUAL[c] for c in _USUAL)
+            motors[axis] = Motor(steps, speed, acceleration, (lows[letter], highs[letter]))
+        return motors
+
+    def _ask_if_known(self, query: str) -> str:
+        try:
+            return "\n".join(self._dialogue.command(query))
+        except Refused as refusal:
+            if "Unknown command" in str(refusal):
+                return ""
+            raise
+
+    def _seek_switches(self) -> Mapping[str, float]:
+        self._prepare()
+        z = self._motors.get("z_mm")
+        if z and self._z_homing == "up":
+            if not z.is_high(self._home_axes(["z_mm"])["z_mm"]):
+                raise SafetyError(f"{self._name} homed Z downwards. Correct z_homing.")
+        elif z and (not self._lift(z) or self._z_homing == "ask"):
+            self._operator.confirm(
+                Prompt(
+                    f"{self._name} is about to home: across to its corner, then down to its Z "
+                    "switch. Make sure that the probe's way is clear.",
+                    "clear",
+                )
+            )
+        homes = self._home_axes([axis for axis in self._motors if axis != "z_mm"])
+        if z and self._z_homing != "up":
+            self._home_axes(["z_mm"])
+        # Marlin may back Z off after homing, so its home is the end of the travel.
+        return homes | ({"z_mm": z.travel[self._z_homing == "up"]} if z else {})
+
+    def _lift(self, z: Motor) -> bool:
+        """Rise from an unknown height. Say whether that has surely cleared the upper limit."""
+        low, high = self._limits["z_mm"]
+        top = high - self._check_travel("z_mm", z, None).board(0)
+        rise = min(high - low, z.travel[1] - top)
+        start = self._locate()["z_mm"]
+        with suppress(Refused):  # some builds will not move before they are homed
+            self._dialogue.command(f"G1 Z{start + rise:.2f} F{60 * self._settings.speed:.1f}")
+        self._dialogue.command("M400", self._homing_seconds(["z_mm"]))
+        return self._locate()["z_mm"] - start >= high - low - 0.02
+
+    def _home_axes(self, axes: list[str]) -> dict[str, float]:
+        if axes:  # a bare G28 would home them all
+            letters = " ".join(self._letters[axis] for axis in axes)
+            self._dialogue.command(f"G28 {letters}", self._homing_seconds(axes))
+        return {axis: at for axis, at in self._locate().items() if axis in axes}
+
+    def _homing_seconds(self, axes: list[str]) -> float:
+        distance = sum(self._motors[axis].length for axis in axes)
+        return distance / _SLOWEST_HOMING + self._settings.timeout
+
+    def _accept_position(self) -> None:
+        self._prepare()
+        self._dialogue.command("M211 S0")  # unhomed, they would clip at the wrong places
+        self._dialogue.command("M17")
+
+    def _prepare(self) -> None:
+        self._dialogue.resynchronise()
+        self._dialogue.command("G90")
+        self._ask_if_known("G21")
+        self._dialogue.command("M84 S0")  # or else idle motors are released, and Z sinks
+
+    def _locate(self) -> Mapping[str, float]:
+        position = self._dialogue.locate()
+        if not position.keys() >= set(self._letters.values()):
+            raise InstrumentError(f"{self._name} reports a position of too few axes.")
+        return {axis: position[letter] for axis, letter in self._letters.items()}
+
+    def _travel(self, leg: Leg) -> None:
+        # Marlin's feed rate counts its rotary axes only when they move alone.
+        linear = [far for axis, far in leg.distances.items() if self._letters[axis] in "XYZ"]
+        feed = 60 * math.hypot(*linear or leg.distances.values()) / leg.cruise_s
+        self._dialogue.command(f"G1 {leg.words} F{max(feed, 0.1):.1f}")
+        self._dialogue.command("M400", leg.timeout_s)

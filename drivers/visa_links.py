@@ -1,0 +1,181 @@
+"""VISA resources, through PyVISA."""
+
+import math
+import os
+import select
+import socket
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import StatusCode
+
+from labauto.errors import LinkError, LinkTimeout
+
+from .deadline import SLICE_S, within
+
+_PIECE_BYTES = 4096
+"""What pyvisa-py takes from a socket at once. It would hide the rest of a longer piece."""
+_GRACE_S = 2.0
+
+
+class _VisaLink(ABC):
+    def __init__(self, name: str, address: str, timeout_s: float) -> None:
+        self._where = f"{name} at {address}"
+        self._address, self._timeout_s = address, timeout_s
+        self._resource: Any = None
+
+    def open(self) -> None:
+        self.close()
+        try:
+            self._resource = within(self._timeout_s, self._open_resource, _close_quietly)
+        except Exception as error:  # pyvisa-py raises bare Exceptions
+            cause = " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")
+            raise LinkError(
+                f"{self._where} cannot be opened: {cause}. "
+                "Check the address, the cable and the power."
+            ) from error
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(TimeoutError):
+                within(_GRACE_S, lambda: _close_quietly(resource))
+
+    def _library(self) -> str:
+        return "@py"
+
+    @abstractmethod
+    def _prepare(self, resource: Any) -> None:
+        """Finish opening, or raise."""
+
+    def _open_resource(self) -> Any:
+        resource = pyvisa.ResourceManager(self._library()).open_resource(
+            self._address, open_timeout=_milliseconds(self._timeout_s)
+        )
+        try:
+            resource.timeout = _milliseconds(self._timeout_s)
+            self._prepare(resource)
+        except Exception:
+            _close_quietly(resource)
+            raise
+        return resource
+
+    def _opened(self) -> Any:
+        if self._resource is None:
+            raise LinkError(f"The link to {self._where} is not open.")
+        return self._resource
+
+    def _broken(self, cause: object) -> LinkError:
+        return LinkError(
+            f"The link to {self._where} broke: {cause}. Check the cable and the power."
+        )
+
+    def _silent(self, timeout_s: float) -> LinkTimeout:
+        return LinkTimeout(f"{self._where} sent nothing for {timeout_s:.3g} s.")
+
+
+class SocketLink(_VisaLink):
+    """A `::SOCKET` resource.
+
+    pyvisa-py opens a refused port without complaint, spins on a closed one, and cannot turn off
+    Nagle's algorithm. So we do the waiting on its socket, and let it read only what has come.
+    """
+
+    def send(self, data: bytes) -> None:
+        resource = self._opened()
+        try:
+            for start in range(0, len(data), _PIECE_BYTES):
+                if not select.select([], [_socket_of(resource)], [], self._timeout_s)[1]:
+                    raise self._broken("it takes no more input")
+                resource.write_raw(data[start : start + _PIECE_BYTES])
+        except (OSError, pyvisa.Error) as error:
+            raise self._broken(error) from error
+
+    def receive(self, timeout_s: float) -> bytes:
+        resource, deadline = self._opened(), time.monotonic() + timeout_s
+        connection = _socket_of(resource)
+        try:
+            while True:
+                left_s = max(deadline - time.monotonic(), 0.0)
+                if select.select([connection], [], [], min(left_s, SLICE_S))[0]:
+                    break
+                if left_s <= SLICE_S:
+                    raise self._silent(timeout_s)
+            if not (waiting := connection.recv(_PIECE_BYTES, socket.MSG_PEEK)):
+                raise self._broken("the instrument closed it")
+            return bytes(resource.read_bytes(len(waiting)))
+        except (OSError, pyvisa.Error) as error:
+            raise self._broken(error) from error
+
+    def _prepare(self, resource: Any) -> None:
+        connection = _socket_of(resource)
+        if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, os.strerror(code))
+        connection.getpeername()  # fails where the name was not found
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.settimeout(self._timeout_s)
+
+
+class MessageLink(_VisaLink):
+    """VXI-11, HiSLIP, USB or GPIB, where the bus marks the end of each reply.
+
+    `PYVISA_LIBRARY` chooses a vendor's VISA in place of pyvisa-py.
+    """
+
+    _abandoned = False
+    """Whether a call that was interrupted may still be using the resource."""
+
+    def send(self, data: bytes) -> None:
+        if self._abandoned and self._resource is not None:
+            self.open()
+        self._call(lambda resource: resource.write_raw(data), self._timeout_s)
+
+    def receive(self, timeout_s: float) -> bytes:
+        data = self._call(lambda resource: resource.read_raw(), timeout_s)
+        if not data:
+            raise self._silent(timeout_s)
+        return bytes(data)
+
+    def _library(self) -> str:
+        return os.environ.get("PYVISA_LIBRARY", "@py")
+
+    def _prepare(self, resource: Any) -> None:
+        with suppress(pyvisa.VisaIOError, NotImplementedError):  # not every bus has a device clear
+            resource.clear()
+        self._abandoned = False
+
+    def _call(self, action: Callable[[Any], Any], timeout_s: float) -> Any:
+        resource = self._opened()
+
+        def attempt() -> Any:
+            try:
+                resource.timeout = _milliseconds(timeout_s)
+                return action(resource)
+            finally:
+                if resource is self._resource:
+                    self._abandoned = False
+
+        self._abandoned = True
+        try:
+            return within(timeout_s + _GRACE_S, attempt)
+        except Exception as error:  # each bus's library has errors of its own
+            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+                raise self._silent(timeout_s) from error
+            raise self._broken(error) from error
+
+
+def _socket_of(resource: Any) -> socket.socket:
+    return resource.visalib.sessions[resource.session].interface
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(math.ceil(seconds * 1000), 1)
+
+
+def _close_quietly(resource: Any) -> None:
+    with suppress(Exception):
+        resource.close()
