@@ -1,74 +1,19 @@
-"""The `sweep` procedure: parameters bound to any instrument settings, and any readings."""
+"""A sweep of instruments: parameters bound to their settings, and any of their readings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
 
-from .. import units
-from ..errors import InputError, suggest
-from ..history import Reading
-from ..measuring import Bench
-from ..planning import Problem
-from ..roles import Control, Generator, Instrument, Positioner, PowerMeter
-from ..settings import Settings
-from ..spaces import Axis, Configuration, Space
-from ..units import Duration, NotNegative
-
-_Quantity = Any
-"""Its unit is that of the setting it is bound to, so it is parsed once that is known."""
-
-
-class Parameter(Settings):
-    """One axis of a sweep."""
-
-    set: tuple[str, ...] = Field(min_length=1)
-    """The setting it drives, such as "generator.frequency", or a list of several."""
-    range: tuple[_Quantity, _Quantity] | None = None
-    """Its lowest and highest value."""
-    step: _Quantity = None
-    """The spacing that a raster uses."""
-    points: int | None = None
-    """Or how many values a raster uses."""
-    values: tuple[_Quantity, ...] | None = Field(None, min_length=2)
-    """Or, in place of a range, the very values that a raster uses."""
-
-    @field_validator("set", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return (value,) if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _is_given_one_way(self) -> Self:
-        spacings = sum(given is not None for given in (self.step, self.points, self.values))
-        if (self.range is None) == (self.values is None) or spacings > 1:
-            raise InputError("Give a range, with a step or points if you like; or give values.")
-        return self
-
-
-class SweepSettings(Settings):
-    """Any readings, against any settings."""
-
-    parameters: dict[str, Parameter] = Field(min_length=1)
-    """By name. The name and the unit make the column, such as `z_mm`."""
-    readings: tuple[str, ...] = Field(min_length=1)
-    """What to read at each point, such as "meter.power"."""
-    fixed: dict[str, _Quantity] = Field(default_factory=dict)
-    """Settings made once, such as `"generator.level" = "0 dBm"`."""
-    settle_time: NotNegative[Duration] = 0.1
-    """The wait between setting and reading."""
-
-    @field_validator("fixed")
-    @classmethod
-    def _with_dotted_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
-        """Without quotes, TOML reads `generator.level` as a table within a table."""
-        flat = {}
-        for key, value in table.items():
-            inner = value if isinstance(value, dict) else {"": value}
-            flat |= {f"{key}.{name}".rstrip("."): each for name, each in inner.items()}
-        return flat
+from ... import units
+from ...errors import InputError, suggest
+from ...history import Reading
+from ...measuring import Bench
+from ...planning import Problem
+from ...roles import Control, Generator, Instrument, Positioner, PowerMeter
+from ...spaces import Axis, Configuration, Space
+from .columns import real_columns, response_of
+from .settings import Parameter, Quantity, SweepSettings, shared_unit
 
 
 @dataclass(frozen=True)
@@ -79,11 +24,11 @@ class _Knob:
     name: str
 
 
-class Sweep:
-    Settings = SweepSettings
-    default_planner = "raster"
-
+class InstrumentSweep:
     def __init__(self, settings: SweepSettings, bench: Bench) -> None:
+        for key in ("workers", "scheduler"):
+            if getattr(settings, key) is not None:
+                raise InputError(f"procedure.{key}: Only a solver works in parallel. Remove it.")
         self._bench, self._settle_s = bench, settings.settle_time
         self._bound: dict[str, list[_Knob]] = {}
         axes = [self._bind(name, parameter) for name, parameter in settings.parameters.items()]
@@ -126,9 +71,10 @@ class Sweep:
         for generator in self._generators if is_first else ():
             generator.set_output(True)
         self._bench.clock.sleep(self._settle_s)
-        results = {column: gauge() for column, gauge in self._gauges.items()}
+        results = {column: np.asarray(gauge()) for column, gauge in self._gauges.items()}
         reached = {name: self._set[bound[0]][1] for name, bound in self._bound.items()}
-        return Reading(reached, _columns(results), np.array(list(results.values())))
+        values = {name: float(value) for name, value in real_columns(results).items()}
+        return Reading(reached, values, response_of(results))
 
     def _apply(self, changes: Mapping[_Knob, float]) -> None:
         for name in sorted(self._moved):
@@ -147,10 +93,11 @@ class Sweep:
     def _bind(self, name: str, parameter: Parameter) -> Axis:
         try:
             knobs = [self._find_knob(address) for address in parameter.set]
-            unit, *others = dict.fromkeys(units.unit_of(knob.name) for knob in knobs)
-            if others:
-                raise InputError(f"It cannot be in both {unit} and {others[0]}. Split it in two.")
-            axis = _axis(units.name_with(name, unit), parameter, unit)
+            if not knobs:
+                raise InputError('Say what it drives, like set = "generator.frequency".')
+            axis = parameter.axis(name, shared_unit(knob.name for knob in knobs))
+            if axis.name in self._bound:
+                raise InputError(f"Another parameter is also called {axis.name}. Rename one.")
             for knob in knobs:
                 for end in (axis.low, axis.high):
                     self._control(knob).check(f"{knob.instrument}.{knob.name}", end)
@@ -159,7 +106,7 @@ class Sweep:
         self._bound[axis.name] = knobs
         return axis
 
-    def _fix(self, address: str, quantity: _Quantity) -> tuple[_Knob, float]:
+    def _fix(self, address: str, quantity: Quantity) -> tuple[_Knob, float]:
         try:
             knob = self._find_knob(address)
             value = units.parse(quantity, units.unit_of(knob.name))
@@ -177,6 +124,8 @@ class Sweep:
     def _find_gauges(self, addresses: tuple[str, ...]) -> dict[str, Callable[[], float | complex]]:
         instruments = self._bench.instruments
         try:
+            if not addresses:
+                raise InputError('Say what to read, like readings = ["meter.power"].')
             found = [_look_up(address, instruments, _gauges) for address in addresses]
         except InputError as error:
             raise InputError(f"procedure.readings: {error}") from error
@@ -209,16 +158,6 @@ def _look_up(
     return known[address]
 
 
-def _axis(name: str, parameter: Parameter, unit: str) -> Axis:
-    values = [units.parse(each, unit) for each in parameter.values or parameter.range or ()]
-    if min(values) == max(values) or (parameter.range and values[0] > values[1]):
-        raise InputError("Give the lower end, then the higher. A constant belongs under fixed.")
-    axis = Axis(name, min(values), max(values), tuple(values) if parameter.values else ())
-    if parameter.step is not None:
-        return axis.divided(step=units.parse_step(parameter.step, unit))
-    return axis if parameter.points is None else axis.divided(count=parameter.points)
-
-
 def _check_knobs(knobs: list[_Knob], instruments: Mapping[str, Instrument]) -> list[Generator]:
     """Refuse a setting made twice, or a generator left to chance. Return those to turn on."""
     for knob in knobs:
@@ -235,13 +174,3 @@ def _check_knobs(knobs: list[_Knob], instruments: Mapping[str, Instrument]) -> l
                     )
             generators.append(instrument)
     return generators
-
-
-def _columns(results: Mapping[str, float | complex]) -> dict[str, float]:
-    columns = {}
-    for name, value in results.items():
-        if isinstance(value, complex):
-            columns |= {f"{name}_re": value.real, f"{name}_im": value.imag}
-        else:
-            columns[name] = float(value)
-    return columns

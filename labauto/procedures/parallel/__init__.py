@@ -1,0 +1,1 @@
+"""Evaluates a solver on a batch in parallel. Procedures use `evaluator.Evaluator`."""

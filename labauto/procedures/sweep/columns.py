@@ -1,0 +1,31 @@
+"""Turns what a sweep has read into its table's columns, and into the planner's response."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...arrays import Values
+from ...errors import ReadingError
+from ...units import unit_of
+
+
+def real_columns(results: Mapping[str, Values]) -> dict[str, Values]:
+    columns = {}
+    for name, value in results.items():
+        if np.iscomplexobj(value):
+            columns |= {f"{name}_re": value.real, f"{name}_im": value.imag}
+        else:
+            columns[name] = value
+    return columns
+
+
+def response_of(results: Mapping[str, Values]) -> Values:
+    """Return one vector of linear values: a level in decibels becomes an amplitude."""
+    parts = []
+    for name, value in results.items():
+        if not np.isfinite(value).all():
+            raise ReadingError(f"{name} is not a finite number.")
+        parts.append(
+            10 ** (value.ravel() / 20) if unit_of(name).startswith("dB") else value.ravel()
+        )
+    return np.concatenate(parts)
