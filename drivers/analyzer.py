@@ -79,7 +79,9 @@ AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
 class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
-    """The header of the input attenuation."""
+    reference: ClassVar[str] = "DISP:WIND:TRAC:Y:SCAL:RLEV"
+    resolution: ClassVar[str] = "BAND:RES"
+    """The headers of the attenuation, the reference level and the bandwidth."""
     overhead_s: ClassVar[float]
     """What tuning, arming and reading out add to a sweep."""
 
@@ -94,15 +96,13 @@ class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
     def select_detector(self, detector: Detector) -> None:
         raise NotImplementedError
 
-    def fetch_trace(self) -> Floats:
+    def take_trace(self, seconds: float) -> Floats:
+        """Sweep once, which should take `seconds`, and return the levels."""
         raise NotImplementedError
 
     def is_overloaded(self, levels_dbm: Floats) -> bool:
         """With no flag to ask, distrust whatever is off the top of the screen."""
         return bool(levels_dbm.max() > self.settings.reference_level)
-
-    def sweep(self, seconds: float) -> None:
-        self.scpi.wait("INIT", seconds=seconds)
 
     def learn_limits(self) -> None:
         self.tuning.range_hz = self.widest_range_hz[0], self.scpi.number("FREQ:STOP? MAX")
@@ -132,8 +132,8 @@ class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
         scpi.choose("UNIT:POW", "DBM")
         if settings.attenuation is not None:
             scpi.set(self.attenuator, settings.attenuation)
-        scpi.set("DISP:WIND:TRAC:Y:SCAL:RLEV", settings.reference_level, _LEVEL_TOLERANCE_DB)
-        scpi.set("BAND:RES", settings.bandwidth)
+        scpi.set(self.reference, settings.reference_level, _LEVEL_TOLERANCE_DB)
+        scpi.set(self.resolution, settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
@@ -159,8 +159,7 @@ class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
         return Spectrum(np.linspace(start_hz, stop_hz, len(levels_dbm)), levels_dbm)
 
     def _fresh_trace(self, seconds: float) -> Floats:
-        self.sweep(seconds)
-        levels_dbm = self.fetch_trace()
+        levels_dbm = self.take_trace(seconds)
         # The wrong byte order gives wild numbers, and a stale reply too few.
         if len(levels_dbm) < 101 or np.abs(levels_dbm).max() > 1000:
             raise InstrumentError(f"{self.name} sent something other than a trace in dBm.")

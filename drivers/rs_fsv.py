@@ -38,7 +38,8 @@ class RsFsv(ScpiAnalyzer[FsvSettings]):
     def select_detector(self, detector: Detector) -> None:
         self.scpi.choose("DET", _DETECTORS[detector])
 
-    def fetch_trace(self) -> Floats:
+    def take_trace(self, seconds: float) -> Floats:
+        self.scpi.wait("INIT", seconds=seconds)
         return self.scpi.block("TRAC:DATA? TRACE1", "<f4")
 
     def is_overloaded(self, levels_dbm: Floats) -> bool:

@@ -158,10 +158,10 @@ class Scpi:
         if not reply.strip("\"'").upper().startswith(choice.upper()):
             raise self._not_taken(f"{header} {choice}", reply)
 
-    def block(self, query: str, dtype: str) -> Floats:
+    def block(self, query: str, dtype: str, seconds: float = 0.0) -> Floats:
         """Return a definite-length block of a NumPy type such as `<f4`, byte order stated."""
-        with self._exchange(query, 0.0):
-            start = self._wire.read_exactly(2, self._timeout_s)
+        with self._exchange(query, seconds):
+            start = self._wire.read_exactly(2, self._timeout_s + 2 * seconds)
             if not re.fullmatch(rb"#[1-9]", start):
                 raise self._senseless(query, start.decode("latin-1"))
             length = self._wire.read_exactly(int(start[1:]), self._timeout_s)

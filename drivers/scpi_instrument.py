@@ -17,6 +17,8 @@ class ScpiInstrument(Generic[SettingsT]):
     """A pattern for the start of the identity's model field. Makers' names vary too much."""
     compound: ClassVar[bool] = True
     """Whether the instrument takes several commands in one message."""
+    error_queue: bool = True
+    """Whether it is known to answer `SYST:ERR?`."""
     safe_commands: tuple[str, ...] = ()
     """What turns RF off. An instrument with none is always safe."""
 
@@ -24,7 +26,9 @@ class ScpiInstrument(Generic[SettingsT]):
         self.settings = settings
         self.name = hookup.name
         self.clock = hookup.clock
-        self.scpi = Scpi(hookup, settings.timeout, compound=self.compound)
+        self.scpi = Scpi(
+            hookup, settings.timeout, compound=self.compound, error_queue=self.error_queue
+        )
         self.model = ""
         self._identity: str | None = None
         self._link_is_ours = False

@@ -36,6 +36,7 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
     noise_dbm_per_hz: ClassVar[float]
     """With no attenuation."""
     attenuator: ClassVar[str]
+    reference_header: ClassVar[str] = "DISPlay[:WINDow1]:TRACe1:Y[:SCALe]:RLEVel"
     most_attenuation_db: ClassVar[float]
     attenuation_step_db: ClassVar[int] = 1
     arming_s: ClassVar[float]
@@ -58,9 +59,7 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
             self.attenuator, Number(10, 0, most, "DB", attenuations)
         )
         self.on(f"{self.attenuator}?", lambda _: self._attenuation_db())
-        self.reference = self.keep(
-            "DISPlay[:WINDow1]:TRACe1:Y[:SCALe]:RLEVel", Number(-10, -130, 30, "DBM")
-        )
+        self.reference = self.keep(self.reference_header, Number(-10, -130, 30, "DBM"))
         self.unit = self.keep("[CALCulate1:]UNIT:POWer", Choice("DBM", "DBUV"))
         self.format = self.keep("FORMat[:TRACe][:DATA]", DataFormat())
         self.keep("CALCulate1:MARKer1[:STATe]", Switch())
@@ -77,7 +76,7 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
 
     def mark_peak(self) -> None:
         levels = self.levels()
-        self._marker.value = float(self._axis_hz(len(levels))[levels.argmax()])
+        self._marker.value = float(self.axis_hz(len(levels))[levels.argmax()])
 
     def sweep_seconds(self) -> float:
         return self.arming_s + self._sweep_time_s()
@@ -123,9 +122,9 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
             return self._attenuation.value
         return min(max(self.reference.value - _MIXER_LEVEL_DBM, 0.0), self.most_attenuation_db)
 
-    def _axis_hz(self, points: int) -> Floats:
+    def axis_hz(self, points: int) -> Floats:
         return np.linspace(self.start.value, self.stop.value, points)
 
     def _marker_level(self) -> float:
         levels = self.levels()
-        return float(levels[np.abs(self._axis_hz(len(levels)) - self._marker.value).argmin()])
+        return float(levels[np.abs(self.axis_hz(len(levels)) - self._marker.value).argmin()])

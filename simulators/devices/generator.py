@@ -73,6 +73,10 @@ class ScpiGenerator(ScpiDevice):
         self.arb = self.keep(f"{self.arb_node}[:STATe]", Switch(), self._need_waveform)
         self._leaving = Source()
 
+    @property
+    def rf_on(self) -> bool:
+        return self.output.value
+
     def limit_dbm(self) -> float:
         raise NotImplementedError
 

@@ -54,6 +54,10 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         self.on("CALCulate1:PARameter:SELect", self._select)
         self.on("CALCulate1:DATA?", self._data)
 
+    @property
+    def rf_on(self) -> bool:
+        return self.output.value
+
     def reset(self) -> None:
         super().reset()
         self.traces, self.selected = dict([self.first_trace]), self.first_trace[0]

@@ -1,0 +1,51 @@
+"""Keysight X-series signal analyzers (CXA, EXA, MXA, PXA, UXA and MXE) in swept mode."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from labauto.arrays import Floats
+
+from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+
+_E24: tuple[float, ...] = (1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3)
+_E24 += (3.3, 3.6, 3.9, 4.3, 4.7, 5.1, 5.6, 6.2, 6.8, 7.5, 8.2, 9.1)
+
+
+class XSeriesSettings(AnalyzerSettings):
+    """A Keysight X-series analyzer."""
+
+    bandwidths_hz = (*steps(_E24, 1, 3e6), 4e6, 5e6, 6e6, 8e6)
+
+    points: int = Field(default=1001, ge=101, le=40_001)
+    """The length of a spectrum."""
+
+
+class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
+    Settings = XSeriesSettings
+    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    models = r"N90\d\d"
+    widest_range_hz = (2.0, 50e9)
+    attenuator = "POW:ATT"
+    overhead_s = 0.01
+
+    def set_up(self) -> None:
+        self.scpi.choose("INST:SEL", "SA")  # first, because a preset acts on the current mode
+        super().set_up()
+
+    def prepare(self) -> None:
+        self.scpi.write("FORM REAL,64")
+        self.scpi.choose("FORM:BORD", "SWAP")
+        self.scpi.set("SWE:POIN", self.settings.points)
+
+    def select_detector(self, detector: Detector) -> None:
+        self.scpi.choose("DET:TRAC", "POS" if detector == "peak" else "AVER")
+        if detector != "peak":
+            self.scpi.choose("AVER:TYPE", "RMS" if detector == "rms" else "SCAL")
+
+    def take_trace(self, seconds: float) -> Floats:
+        return self.scpi.block("READ:SAN1?", "<f8", seconds)[1::2]  # x and y alternate
+
+    def is_overloaded(self, levels_dbm: Floats) -> bool:
+        # That this register shows an overload is unconfirmed, so the screen's top counts too.
+        return bool(self.scpi.number("STAT:QUES:INT:COND?")) or super().is_overloaded(levels_dbm)

@@ -1,0 +1,99 @@
+"""The NanoVNA with its original text shell. The V2 has another protocol, and is not supported."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from labauto.arrays import Complexes
+from labauto.errors import InputError
+from labauto.instruments import Hookup
+from labauto.roles import Control
+from labauto.units import Frequency, Positive
+
+from .analyzer import require_step
+from .network_analyzer import sweeps
+from .shell import Shell
+from .tuning import TunedSettings, Tuning
+
+_RANGE_HZ = (50e3, 2.7e9)
+_MOST_POINTS = 101
+_FEWEST_POINTS = 2
+"""The firmware divides the span by one less than the number of points."""
+_MASKS = {"S11": 3, "S21": 5}
+
+
+class NanoVnaSettings(TunedSettings):
+    """A NanoVNA. No command turns its source off: it stays at the last frequency swept."""
+
+    bandwidth: Positive[Frequency] = 100.0
+    """The IF bandwidth: 10, 30, 100, 300 or 1000 Hz."""
+
+    @field_validator("bandwidth")
+    @classmethod
+    def _is_a_step(cls, bandwidth_hz: float) -> float:
+        return require_step(bandwidth_hz, (10, 30, 100, 300, 1000))
+
+
+class NanoVna:
+    Settings = NanoVnaSettings
+    verification: ClassVar[str] = (
+        "Against its simulator only, with commands read in the firmware's source. Not on hardware."
+    )
+
+    def __init__(self, settings: NanoVnaSettings, hookup: Hookup) -> None:
+        self._settings, self._name = settings, hookup.name
+        self._shell = Shell(hookup, settings.timeout)
+        self._tuning = Tuning(hookup.name, settings, _RANGE_HZ)
+        self.frequency_range_hz = _RANGE_HZ
+
+    def connect(self) -> str:
+        return self._shell.open("NanoVNA")
+
+    def make_safe(self) -> None:
+        """Nothing can be done: its source is on for as long as it has power."""
+
+    def close(self) -> None:
+        self._shell.close()
+
+    @property
+    def controls(self) -> Mapping[str, Control]:
+        return self._tuning.controls
+
+    @property
+    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
+        return {name.lower(): partial(self._read_one, name) for name in _MASKS}
+
+    def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        return sum(self._sweep_seconds(sweep) for sweep in sweeps(frequencies_hz, _MOST_POINTS))
+
+    def set_up(self) -> None:
+        # Forks that print a bandwidth here take the number for something other than hertz.
+        if re.search(r"\d+ ?Hz", " ".join(self._shell.ask("bandwidth"))):
+            raise InputError(
+                f"{self._name} runs a fork of the firmware whose bandwidth command is not known "
+                "to this driver. Use the original firmware."
+            )
+        self._shell.do(f"bandwidth {self._settings.bandwidth:.0f}")
+
+    def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
+        self._tuning.check(frequencies_hz)
+        if (mask := _MASKS.get(parameter.upper())) is None:
+            raise InputError(f"{self._name} cannot measure {parameter!r}. Choose S11 or S21.")
+        values: list[complex] = []
+        for sweep in sweeps(frequencies_hz, _MOST_POINTS):
+            points = max(len(sweep), _FEWEST_POINTS)
+            rows = self._shell.scan(sweep[0], sweep[-1], points, mask, self._sweep_seconds(sweep))
+            values += (rows[:, 1] + 1j * rows[:, 2])[-len(sweep) :].tolist()
+        return np.array(values, complex)
+
+    def _read_one(self, parameter: str) -> complex:
+        return complex(self.read_parameter([self._tuning.frequency_hz], parameter)[0])
+
+    def _sweep_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        """Each point measures both ports, and is then printed."""
+        point_s = 0.002 + 2 / self._settings.bandwidth + 330 / self._settings.baud_rate
+        return 0.01 + max(len(frequencies_hz), _FEWEST_POINTS) * point_s

@@ -1,0 +1,23 @@
+"""Rohde & Schwarz ZNB network analyzers."""
+
+from typing import ClassVar
+
+from .network_analyzer import ScpiNetworkAnalyzer
+
+
+class RsZnb(ScpiNetworkAnalyzer):
+    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    models = "ZNB"
+    widest_range_hz = (9e3, 43.5e9)
+    single_frequency = "POIN"
+    single_sweep = "INIT1:IMM"
+    data_query = "CALC1:DATA? SDAT"
+    overhead_s = 0.011
+
+    def hold(self) -> None:
+        self.scpi.switch("INIT:CONT", False)
+        self.scpi.choose("TRIG1:SOUR", "IMM")
+        self.scpi.set("SENS1:SWE:COUN", 1)
+
+    def select(self, trace: str, parameter: str) -> None:
+        self.scpi.write(f"CALC1:PAR:SDEF '{trace}','{parameter}'", f"CALC1:PAR:SEL '{trace}'")

@@ -1,0 +1,55 @@
+"""Siglent SSA3000X spectrum analyzers.
+
+No error queue is known for them, so every setting is read back and nothing else is relied on.
+"""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from labauto.arrays import Floats
+
+from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+
+_TOP_HZ = {"SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9}
+_SWEEP_MARGIN, _ARMING_S = 1.25, 0.1
+
+
+class Ssa3000xSettings(AnalyzerSettings):
+    """A Siglent SSA3000X."""
+
+    bandwidths_hz = steps((1, 3), 1, 1e6)
+
+
+class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
+    Settings = Ssa3000xSettings
+    verification: ClassVar[str] = (
+        "Against its simulator only, with commands known from third-party drivers. Not on hardware."
+    )
+    models = "|".join(_TOP_HZ)
+    compound = False
+    error_queue = False
+    widest_range_hz = (9e3, 7.5e9)
+    attenuator = "POW:ATT"
+    reference = "DISP:WIND:TRAC:Y:RLEV"
+    resolution = "BWID"
+    overhead_s = _ARMING_S + 0.006
+
+    def learn_limits(self) -> None:
+        self.tuning.range_hz = self.widest_range_hz[0], _TOP_HZ[self.model[:7]]
+
+    def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        return len(frequencies_hz) * (_SWEEP_MARGIN * self.settings.sweep_time + self.overhead_s)
+
+    def prepare(self) -> None:
+        self.scpi.choose("FORM", "ASC")
+
+    def select_detector(self, detector: Detector) -> None:
+        self.scpi.choose("DET:TRAC1", "POS" if detector == "peak" else "AVER")
+        if detector != "peak":
+            self.scpi.choose("AVER:TYPE", "POW" if detector == "rms" else "VOLT")
+
+    def take_trace(self, seconds: float) -> Floats:
+        # Whether `*OPC?` waits for the sweep is unconfirmed, so the sweep is also sat out.
+        self.scpi.wait("INIT", seconds=seconds)
+        self.clock.sleep(_SWEEP_MARGIN * seconds + _ARMING_S)
+        return self.scpi.numbers("TRAC:DATA? 1")

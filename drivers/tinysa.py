@@ -1,0 +1,140 @@
+"""The tinySA and the tinySA Ultra, on their low input and without the Ultra's image mode."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from labauto.arrays import Floats
+from labauto.errors import InputError, InstrumentError
+from labauto.instruments import Hookup
+from labauto.roles import Control, Spectrum
+from labauto.units import Frequency, Gain, Positive, Power
+
+from .analyzer import Detector, detect, overload, require_step
+from .shell import Shell
+from .tuning import TunedSettings, Tuning
+
+_BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
+_BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 800e6)
+_BASIC_POINTS, _ULTRA_POINTS = 290, 450
+_FREQUENCY_AND_LEVEL = 3
+_MIXER_LEVEL_DBM = -10
+_FILTER_TOLERANCE = 0.25
+"""Its filters only come near their nominal widths."""
+
+
+class TinySaSettings(TunedSettings):
+    """A tinySA or a tinySA Ultra."""
+
+    bandwidth: Positive[Frequency] = 100e3
+    """The resolution bandwidth. Only the Ultra has 200 Hz, 1 kHz and 850 kHz."""
+    reference_level: Power = Field(default=0.0, le=6.0)
+    """The strongest level expected, at most 6 dBm. Anything above it counts as an overload."""
+    attenuation: Gain | None = Field(default=None, ge=0, le=31, multiple_of=1)
+    """The input attenuation, in whole decibels. By default it follows the reference level."""
+    detector: Detector = "rms"
+    """How the samples at one frequency become a level."""
+    samples: int = Field(default=16, ge=2, le=_BASIC_POINTS)
+    """How many samples are taken at each frequency."""
+
+    @field_validator("bandwidth")
+    @classmethod
+    def _is_a_step(cls, bandwidth_hz: float) -> float:
+        return require_step(bandwidth_hz, _BANDWIDTHS_HZ)
+
+
+class TinySa:
+    Settings = TinySaSettings
+    verification: ClassVar[str] = (
+        "Against its simulator only, with commands read in the firmware's source. Not on hardware."
+    )
+
+    def __init__(self, settings: TinySaSettings, hookup: Hookup) -> None:
+        self._settings, self._name = settings, hookup.name
+        self._shell = Shell(hookup, settings.timeout)
+        self._tuning = Tuning(hookup.name, settings, _ULTRA_HZ)
+        self._ultra = True
+
+    def connect(self) -> str:
+        identity = self._shell.open("tinySA")
+        self._ultra = bool(re.search("ULTRA|tinySA4", identity, re.IGNORECASE))
+        self._tuning.range_hz = _ULTRA_HZ if self._ultra else _BASIC_HZ
+        return identity
+
+    def make_safe(self) -> None:
+        """It is only ever used as a receiver."""
+
+    def close(self) -> None:
+        self._shell.close()
+
+    @property
+    def frequency_range_hz(self) -> tuple[float, float]:
+        return self._tuning.range_hz
+
+    @property
+    def controls(self) -> Mapping[str, Control]:
+        return self._tuning.controls
+
+    @property
+    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
+        return {"level_dbm": lambda: float(self.read_levels([self._tuning.frequency_hz])[0])}
+
+    def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        return len(frequencies_hz) * self._scan_seconds(0.0, self._settings.samples)
+
+    def set_up(self) -> None:
+        settings = self._settings
+        if not self._ultra and not 3e3 <= settings.bandwidth <= 600e3:
+            raise InputError(f"{self._name} is no Ultra. Choose a bandwidth of 3 to 600 kHz.")
+        attenuation_db = settings.attenuation
+        if attenuation_db is None:
+            attenuation_db = max(math.ceil(settings.reference_level - _MIXER_LEVEL_DBM), 0)
+        for command in ("mode low input", "trace dBm", "ext_gain 0", "calc off"):
+            self._shell.do(command)
+        self._shell.do(f"attenuate {attenuation_db:.0f}")
+        self._shell.do(f"rbw {settings.bandwidth / 1e3:g}")
+        self._scan(100e6, 100e6, 2)  # the filter that it reports is that of the last sweep
+        self._read_back("attenuate", attenuation_db, 0.5)
+        self._read_back("rbw", settings.bandwidth, _FILTER_TOLERANCE * settings.bandwidth)
+
+    def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
+        self._tuning.check(frequencies_hz)
+        samples, detector = self._settings.samples, self._settings.detector
+        return np.array([detect(self._levels(hz, hz, samples), detector) for hz in frequencies_hz])
+
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
+        self._tuning.check_span(start_hz, stop_hz)
+        points = _ULTRA_POINTS if self._ultra else _BASIC_POINTS
+        levels_dbm = self._levels(start_hz, stop_hz, points)
+        return Spectrum(np.linspace(start_hz, stop_hz, points), levels_dbm)
+
+    def _levels(self, start_hz: float, stop_hz: float, points: int) -> Floats:
+        levels_dbm = self._scan(start_hz, stop_hz, points)
+        if levels_dbm.max() > self._settings.reference_level:  # it has no flag to ask
+            raise overload(self._name)
+        return levels_dbm
+
+    def _scan(self, start_hz: float, stop_hz: float, points: int) -> Floats:
+        seconds = self._scan_seconds(stop_hz - start_hz, points)
+        return self._shell.scan(start_hz, stop_hz, points, _FREQUENCY_AND_LEVEL, seconds)[:, 1]
+
+    def _scan_seconds(self, span_hz: float, points: int) -> float:
+        """Between two points it tunes in half bandwidths, and keeps the peak."""
+        tunings = max(points, 2 * span_hz / self._settings.bandwidth)
+        printing_s = points * 340 / self._settings.baud_rate
+        return 0.02 + tunings * (0.0003 + 15 / self._settings.bandwidth) + printing_s
+
+    def _read_back(self, command: str, wanted: float, tolerance: float) -> None:
+        """With no argument, a command prints its usage and then its value."""
+        lines = self._shell.ask(command)
+        value = re.fullmatch(r"(\d+\.?\d*) ?(k?)(?:Hz)?", lines[-1] if lines else "")
+        if value is None:
+            raise self._shell.senseless(command, lines)
+        if abs(float(value[1]) * (1e3 if value[2] else 1) - wanted) > tolerance:
+            raise InstrumentError(
+                f"{self._name} reads back {command} as {value[0]}, not {wanted:g}."
+            )

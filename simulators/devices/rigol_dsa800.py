@@ -1,0 +1,45 @@
+"""A Rigol DSA875. Where its behaviour is in doubt, it takes the less convenient reading."""
+
+from labauto.instruments import InstrumentSettings
+
+from ..world import World
+from .analyzer import ScpiAnalyzer
+from .scpi_settings import Choice, Number, series
+from .scpi_syntax import Arguments, Refusal, first
+
+
+class RigolDsa800(ScpiAnalyzer):
+    identity = "Rigol Technologies,DSA875,SIMULATED,00.01.19"
+    range_hz = (0.0, 7.5e9)
+    bandwidths_hz = series((1, 3), 10, 1e6)
+    noise_dbm_per_hz = -140.0
+    attenuator = "[SENSe1:]POWer[:RF]:ATTenuation"
+    reference_header = "DISPlay:WINdow:TRACe:Y:SCALe:RLEVel"
+    most_attenuation_db = 30.0
+    arming_s = 0.02
+
+    def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
+        super().__init__(name, settings, world)
+        self.points = Number(601)
+        self.points.reset()
+        self.detector = self.keep(
+            "[SENSe1:]DETector[:FUNCtion]",
+            Choice("POSitive", "NEGative", "NORMal", "SAMPle", "RMS", "VAVerage", "QPEak"),
+        )
+        self.on("*OPC?", lambda _: 1)  # only the status register tells when a sweep has ended
+        self.on("STATus:OPERation:CONDition?", lambda _: 8 if self.now < self.busy_until else 0)
+        self.on("CALCulate1:MARKer1:MAXimum:MAX", lambda _: self.mark_peak())
+        self.on("TRACe[:DATA]?", self._trace)
+
+    def detection(self) -> str:
+        return {"VAV": "AVER", "NORM": "POS", "QPE": "POS"}.get(
+            self.detector.value, self.detector.value
+        )
+
+    def _trace(self, arguments: Arguments) -> bytes:
+        if first(arguments).upper() != "TRACE1":
+            raise Refusal(-224)
+        if self.format.bits:
+            return self.spell_array(self.levels(), self.format.bits, little_endian=False)
+        text = ",".join(map(" {:.6e}".format, self.levels().tolist()))
+        return f"#9{len(text):09d}{text}".encode()  # a block header, even on ASCII
