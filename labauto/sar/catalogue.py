@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Annotated, Literal, Self
@@ -66,7 +66,7 @@ class Source:
     frequency_mhz: float
     distance_mm: float
     min_power_dbm: float | None
-    sar_at_1_w: Mapping[int, float]
+    sar_at_1_w: Mapping[int, float] = field(hash=False)
     """The target in W/kg, by averaging mass in grams."""
     modulations: tuple[str, ...]
     """The signals usual in its band. Samples keep to them; a list need not."""

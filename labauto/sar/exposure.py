@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -77,14 +77,22 @@ class Measurements:
 
     name: str
     mass_g: int
-    rows: tuple[Measurement, ...]
+    rows: tuple[Measurement, ...] = field(repr=False)
+    catalogue: Catalogue = field(repr=False)
     simulated: bool = False
     missing: tuple[str, ...] = ()
-    """A sentence for each way in which a run fell short of its plan."""
+    """A sentence for each way in which they fall short of what was to be measured."""
+    notes: tuple[str, ...] = ()
+    details: Mapping[str, str] = field(default_factory=dict)
+    """What is known of the system and the bench, for reports."""
+
+    @property
+    def exposures(self) -> list[Exposure]:
+        return [row.exposure for row in self.rows]
 
     @property
     def points(self) -> Floats:
-        return points_of(row.exposure for row in self.rows)
+        return points_of(self.exposures)
 
     @property
     def deviations_db(self) -> Floats:

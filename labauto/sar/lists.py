@@ -60,24 +60,23 @@ def collect(
     catalogue: Catalogue,
     mass_g: int | None = None,
     simulated: bool = False,
-    missing: Sequence[str] = (),
 ) -> Measurements:
     """Judge rows, each given with its place. Without `mass_g`, they must be of one mass."""
     masses = _masses(row for _, row in rows)
     if not masses:
         raise InputError(
-            f"{name} holds no measurements. Fill in sar1g and u1g, or sar10g and u10g, on every row."
+            f"{name} holds no measurements. Fill in sar1g and u1g, or sar10g and u10g."
         )
     if mass_g is None and len(masses) > 1:
         raise InputError(f"{name} holds SAR over both 1 g and 10 g. Choose one with --mass.")
     mass = masses[0] if mass_g is None else mass_g
     if mass not in masses:
         raise InputError(
-            f"{name} holds SAR over {masses[0]} g, but {mass} g is needed. Give a sar{mass}g column."
+            f"{name} holds SAR over {masses[0]} g, but {mass} g is needed. Add sar{mass}g."
         )
     placed = ((where, (where, row)) for where, row in rows)
     judged = convert_all(lambda each: judge(each[1], mass, catalogue, each[0]), placed)
-    return Measurements(name, mass, tuple(judged), simulated, tuple(missing))
+    return Measurements(name, mass, tuple(judged), catalogue, simulated)
 
 
 def holds_measurements(file: FileContent) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..errors import InputError
 from .catalogue import Catalogue
 from .exposure import AXES, Exposure, points_of
@@ -69,12 +69,23 @@ class Grid:
         # Two sources can share every coordinate, as the two peaks of one antenna do.
         gaps += 1e-12 * np.random.default_rng(seed).random(gaps.shape)
         nearest = gaps.argmin(axis=1)
+        return self._build(nearest, powers[np.arange(len(points)), nearest], points[:, _ANGLE:])
+
+    def draw(self, count: int, random: np.random.Generator) -> list[Exposure]:
+        """Return configurations at random, each source and signal being as likely as any other."""
+        choices = random.integers(len(self._choices), size=count)
+        lowest, highest = self._lowest[choices], self._highest[choices]
+        powers = lowest + random.integers(0, (highest - lowest).astype(int), endpoint=True)
+        places = random.uniform(self._low[_ANGLE:], self._high[_ANGLE:], (count, 3))
+        return self._build(choices, powers, places)
+
+    def _build(self, choices: Indices, powers: Floats, places: Floats) -> list[Exposure]:
+        """Round angle, x and y, and put each configuration together."""
         steps = np.array([self._step, 1.0, 1.0])
-        rounded = np.round(points[:, _ANGLE:] / steps) * steps + 0.0
-        places = np.clip(rounded, self._low[_ANGLE:], self._high[_ANGLE:]).tolist()
-        chosen = (self._choices[index] for index in nearest)
-        levels = powers[np.arange(len(points)), nearest].tolist()
+        rounded = np.round(places / steps) * steps + 0.0  # adding zero turns -0 into 0
+        inside = np.clip(rounded, self._low[_ANGLE:], self._high[_ANGLE:])
+        chosen = (self._choices[index] for index in choices)
         return [
-            Exposure(it.source, level, it.modulation, it.par_db, it.bandwidth_mhz, *place)
-            for it, level, place in zip(chosen, levels, places, strict=True)
+            Exposure(it.source, power, it.modulation, it.par_db, it.bandwidth_mhz, *place)
+            for it, power, place in zip(chosen, powers.tolist(), inside.tolist(), strict=True)
         ]

@@ -1,0 +1,184 @@
+"""The three steps of a validation, on measurements in memory."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..models import gpi
+from ..models.gpi.confirmation import MAX_NRMSE, MAX_QQ_LOCATION, MIN_SHAPIRO_P, QQ_SCALES
+from ..models.gpi.variogram import Shape
+from .exposure import Measurement, Measurements, points_of
+from .model_file import SarModel
+from .outcomes import Confirmation, Creation, Criterion, CriticalList, Verdict
+from .snapping import Grid
+
+_USUAL_TRAINING, _USUAL_TEST = 400, 50
+_MAX_UNCERTAINTY = 0.3
+_MOST_TRAJECTORIES = 10_000
+_ROWS_NAMED = 5
+
+
+def create_model(training: Measurements, shape: Shape = "gaussian") -> Creation:
+    """Step 1. It passes if the variogram fits and every row is within its MPE."""
+    try:
+        fitted = gpi.fit_model(training.points, training.deviations_db, shape)
+    except InputError as error:
+        raise InputError(f"{training.name}: {error}") from None
+    is_outlier = gpi.find_outliers(fitted.values)
+    notes = []
+    if outliers := [row for row, out in zip(training.rows, is_outlier, strict=True) if out]:
+        notes.append(f"Check these outliers, which the variogram leaves out: {_named(outliers)}.")
+    if len(training.rows) < _USUAL_TRAINING:
+        notes.append(f"The sample has {len(training.rows)} rows; {_USUAL_TRAINING} are usual.")
+    return Creation(
+        model=SarModel(fitted, training),
+        is_outlier=is_outlier,
+        **_judged(training, [_good_fit(fitted)], notes),
+    )
+
+
+def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
+    """Step 2. A row that is also in the model's sample is held to its MPE, and nothing more."""
+    seen = {each.point for each in model.training.exposures}
+    is_unseen = np.array([each.point not in seen for each in test.exposures])
+    notes = []
+    if repeated := [row for row, new in zip(test.rows, is_unseen, strict=True) if not new]:
+        notes.append(f"The model has seen these rows, so they test nothing: {_named(repeated)}.")
+    if test.mass_g != model.training.mass_g:
+        raise InputError(f"{test.name} is not over {model.training.mass_g} g, as the model is.")
+    try:
+        found = gpi.examine_residuals(
+            model.gpi, test.points[is_unseen], test.deviations_db[is_unseen]
+        )
+    except InputError as error:
+        raise InputError(f"{test.name}: {error}") from None
+    if is_unseen.sum() < _USUAL_TEST:
+        notes.append(f"There are {is_unseen.sum()} residuals; {_USUAL_TEST} are recommended.")
+    criteria = [
+        _good_fit(model.gpi),
+        Criterion(
+            "Shapiro-Wilk p", f"{found.shapiro_p:.3f}", f"at least {MIN_SHAPIRO_P}", found.normal
+        ),
+        Criterion(
+            "QQ location",
+            f"{found.qq_location:+.3f}",
+            f"within ±{MAX_QQ_LOCATION:g}",
+            found.centred,
+        ),
+        Criterion(
+            "QQ scale", f"{found.qq_scale:.3f}", "{} to {}".format(*QQ_SCALES), found.to_scale
+        ),
+    ]
+    fields = _judged(test, criteria, notes)
+    fields["simulated"] |= model.training.simulated
+    fields["details"] = {**model.training.details, **test.details}
+    return Confirmation(model=model, is_unseen=is_unseen, residuals=found, **fields)
+
+
+def search_model(
+    model: SarModel,
+    seed: int = 0,
+    limit_db: float = 1.5,
+    threshold: float = 0.05,
+    trajectories: tuple[int, int] = (50, 1000),
+    sensitivity: float = 0.1,
+    repulsion: float = 0.1,
+    iterations: int = 8,
+) -> CriticalList:
+    """Step 3's search, for configurations with a probability of at least `threshold` to fail.
+
+    `trajectories` are the caps on the size of the population, which follows from the model.
+    """
+    if not (0 < limit_db < 100 and 0 <= threshold <= 1 and seed >= 0):
+        raise InputError(
+            "The limit must be between 0 and 100 dB, the probability from 0 to 100 %, "
+            "and the seed at least 0."
+        )
+    if not 1 <= trajectories[0] <= trajectories[1] <= _MOST_TRAJECTORIES:
+        raise InputError(
+            f"Give the fewest trajectories, then the most, from 1 to {_MOST_TRAJECTORIES:,}."
+        )
+    fitted, training, limits = model.gpi, model.training, (-limit_db, limit_db)
+    count = gpi.population_size(fitted, limits, sensitivity, trajectories)
+    starts = gpi.spread_population(fitted, count, seed)
+    ends = gpi.move_to_extremes(fitted, starts, limits, sensitivity, repulsion, iterations)
+    grid = Grid(training.catalogue, training.exposures)
+    reached = list({each.point: each for each in grid.snap(ends, fitted.scales, seed)}.values())
+    deviations, errors = fitted.predict(points_of(reached))
+    probabilities = gpi.failure_probability(deviations, errors, limits)
+    order = np.argsort(-probabilities, kind="stable")
+    listed = order[probabilities[order] >= threshold]
+    notes = []
+    if not _good_fit(fitted).passed:
+        notes.append(f"The model fails step 1, with an NRMSE of {_percent(fitted.nrmse)}.")
+    if beyond := [row for row in training.rows if not row.passed]:
+        notes.append(f"The model's own sample has rows beyond their MPE: {_named(beyond)}.")
+    return CriticalList(
+        mass_g=training.mass_g,
+        catalogue=training.catalogue,
+        simulated=training.simulated,
+        details=training.details,
+        notes=tuple(notes),
+        exposures=tuple(reached[index] for index in listed),
+        seed=seed,
+        model=model,
+        deviations_db=deviations[listed],
+        errors_db=errors[listed],
+        probabilities=probabilities[listed],
+        limit_db=limit_db,
+        threshold=threshold,
+        trajectories=count,
+        highest_probability=float(probabilities.max()),
+    )
+
+
+def verify_measurements(measured: Measurements) -> Verdict:
+    """Step 3's verdict: every configuration was measured, and is within its MPE."""
+    return Verdict(**_judged(measured, [], []))
+
+
+def _judged(
+    measured: Measurements, criteria: Sequence[Criterion], notes: Sequence[str]
+) -> dict[str, Any]:
+    """Return the fields of a verdict, with the criteria and notes that every step shares."""
+    return {
+        "measurements": measured,
+        "criteria": (*criteria, *_row_criteria(measured)),
+        "notes": (*measured.missing, *notes, *measured.notes, *_uncertainty_notes(measured)),
+        "mass_g": measured.mass_g,
+        "catalogue": measured.catalogue,
+        "simulated": measured.simulated,
+        "details": measured.details,
+    }
+
+
+def _row_criteria(measured: Measurements) -> Iterator[Criterion]:
+    within, count = sum(row.passed for row in measured.rows), len(measured.rows)
+    yield Criterion("Rows within their MPE", f"{within} of {count}", "all", within == count)
+    if measured.missing:
+        yield Criterion("Configurations measured", "not all", "all", False)
+
+
+def _uncertainty_notes(measured: Measurements) -> Iterator[str]:
+    if loose := [row for row in measured.rows if row.uncertainty > _MAX_UNCERTAINTY + 1e-9]:
+        yield (
+            "An uncertainty above the standard's 30 % widens the MPE of these rows: "
+            f"{_named(loose)}."
+        )
+
+
+def _good_fit(model: gpi.GpiModel) -> Criterion:
+    required = f"at most {100 * MAX_NRMSE:g} %"
+    return Criterion("Variogram NRMSE", _percent(model.nrmse), required, model.nrmse <= MAX_NRMSE)
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.1f} %"
+
+
+def _named(rows: Sequence[Measurement]) -> str:
+    places = [row.where.rpartition(", ")[2] for row in rows[:_ROWS_NAMED]]
+    more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
+    return ", ".join(places) + more

@@ -1,0 +1,95 @@
+"""Self-contained web pages: one file each, with no request to anywhere.
+
+A page's template extends `page.html` and may use the macros of `parts.html`. Every value is
+escaped, and a name that the template lacks is an error.
+"""
+
+import base64
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, MUTED, RULE = "#1c2430", "#5b6675", "#dfe3e9"
+ACCENT, GOOD, BAD, CAUTION = "#1f5fa8", "#1d7044", "#b3261e", "#b26a00"
+"""The colours of `page.css`, for plots."""
+
+_PLOT_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "text.color": INK,
+    "text.parse_math": False,  # a user's dollar signs stay text
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "svg.hashsalt": "labauto",
+}
+
+
+@dataclass
+class Plot:
+    """A picture for the `plots` macro. Its `uri` is set once it has been drawn."""
+
+    title: str
+    caption: str = ""
+    uri: str = ""
+
+    @contextmanager
+    def draw(self, size_in: tuple[float, float] = (4.8, 3.5)) -> Iterator["Axes"]:
+        """Yield axes in the pages' style. The default size is legible on a phone."""
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        with matplotlib.rc_context(_PLOT_STYLE):
+            figure = Figure(figsize=size_in, layout="constrained")
+            yield figure.add_subplot()
+            picture = io.BytesIO()
+            figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+        self.uri = data_uri(picture.getvalue(), "image/svg+xml")
+
+
+def render(template: str, *, title: str, simulated: bool, **values: object) -> str:
+    """Return a page. `simulated` puts a banner on it, and a mark on every printed sheet."""
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            title=title,
+            simulated=simulated,
+            software=f"labauto {version('labauto')}",
+            written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M UTC%z"),
+            **values,
+        )
+    )
+
+
+def data_uri(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode('ascii')}"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, encoding="utf-8"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

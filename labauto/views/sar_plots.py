@@ -1,0 +1,128 @@
+"""The plots of the SAR reports."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..models.gpi import GpiModel, Residuals
+from ..sar.exposure import AXES, Measurements, points_of
+from ..sar.outcomes import CriticalList, Sample
+from .page import ACCENT, BAD, CAUTION, INK, MUTED, RULE, Plot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AXIS_LABELS = {
+    "frequency": ("Frequency", "MHz"),
+    "power": ("Power", "dBm"),
+    "par": ("PAR", "dB"),
+    "bandwidth": ("Bandwidth", "MHz"),
+    "distance": ("Distance", "mm"),
+    "angle": ("Angle", "°"),
+    "x": ("x", "mm"),
+    "y": ("y", "mm"),
+}
+
+
+def variogram(model: GpiModel) -> Plot:
+    curve, found = model.variogram, model.empirical
+    plot = Plot(
+        "Variogram",
+        f"{curve.shape.capitalize()}, with range {curve.range:.3f}, partial sill "
+        f"{curve.partial_sill:.4f} dB² and nugget {curve.nugget:.4f} dB². "
+        "The bars compare the bins' numbers of pairs.",
+    )
+    with plot.draw() as axes:
+        lags, top = np.linspace(0, found.lags[-1], 200), found.semivariances.max()
+        heights = 0.2 * top * found.pairs / found.pairs.max()
+        width = 0.8 * np.diff(found.lags, prepend=0).min()
+        axes.bar(found.lags, heights, width, color=RULE)
+        axes.plot(found.lags, found.semivariances, "o", ms=3.5, color=ACCENT, label="Sample")
+        axes.plot(lags, curve(lags), color=INK, lw=1.3, label="Model")
+        axes.set(xlabel="Lag in the isotropic space", ylabel="Semivariance (dB²)")
+        axes.set(xlim=(0, None), ylim=(0, 1.1 * top))
+        _legend(axes)
+    return plot
+
+
+def quantiles(residuals: Residuals) -> Plot:
+    plot = Plot(
+        "QQ plot", "Residuals follow the dashed line if the model's errors are what it claims."
+    )
+    with plot.draw() as axes:
+        expected, found, kept = residuals.quantiles, residuals.normalised, residuals.kept
+        ends = np.array([expected.min(), expected.max()])
+        line = residuals.qq_location + residuals.qq_scale * ends
+        axes.plot(ends, ends, "--", color=MUTED, lw=1, label="Ideal")
+        axes.plot(ends, line, color=INK, lw=1.3, label="Fit")
+        axes.plot(expected[kept], found[kept], "o", ms=4, color=ACCENT, label="Fitted")
+        if not kept.all():
+            hollow = {"mfc": "none", "color": ACCENT}
+            axes.plot(expected[~kept], found[~kept], "o", ms=4, label="Trimmed", **hollow)
+        axes.set(xlabel="Standard normal quantile", ylabel="Residual (standard errors)")
+        _legend(axes)
+    return plot
+
+
+def deviations(measured: Measurements) -> Plot:
+    plot = Plot("Deviations against limits", "Each measurement, in the order of the table below.")
+    with plot.draw() as axes:
+        numbers = np.arange(1, len(measured.rows) + 1)
+        limits = np.array([row.mpe_db for row in measured.rows])
+        edges = np.append(numbers, numbers[-1] + 1) - 0.5
+        axes.stairs(limits, edges, baseline=None, color=INK, label="MPE")
+        axes.stairs(-limits, edges, baseline=None, color=INK)
+        _scatter(axes, numbers, measured)
+        axes.set(xlabel="Number")
+        axes.locator_params(axis="x", integer=True)
+    return plot
+
+
+def deviations_along(axis: str, measured: Measurements) -> Plot:
+    name, unit = AXIS_LABELS[axis]
+    plot = Plot(f"Deviations by {name.lower()}", "Dashes mark each measurement's own limits.")
+    with plot.draw() as axes:
+        places = measured.points[:, AXES.index(axis)]
+        limits = np.array([row.mpe_db for row in measured.rows])
+        axes.plot(np.tile(places, 2), np.r_[limits, -limits], "_", color=INK, label="MPE")
+        _scatter(axes, places, measured)
+        axes.set(xlabel=f"{name} ({unit})")
+    return plot
+
+
+def predictions(found: CriticalList) -> Plot:
+    plot = Plot("Predictions against the limit", "Bars reach two model errors either way.")
+    with plot.draw() as axes:
+        numbers = np.arange(1, found.critical + 1)
+        style = {"fmt": "o", "ms": 3.5, "lw": 0.8, "color": CAUTION}
+        axes.errorbar(numbers, found.deviations_db, 2 * found.errors_db, label="Predicted", **style)
+        axes.axhline(found.limit_db, color=INK, lw=1, label="Assumed MPE")
+        axes.axhline(-found.limit_db, color=INK, lw=1)
+        axes.set(xlabel="Number", ylabel="Deviation (dB)")
+        axes.locator_params(axis="x", integer=True)
+        _legend(axes)
+    return plot
+
+
+def coverage(sample: Sample, across: str, up: str) -> Plot:
+    (across_name, across_unit), (up_name, up_unit) = AXIS_LABELS[across], AXIS_LABELS[up]
+    plot = Plot(f"{up_name} against {across_name.lower()}", "One point for each configuration.")
+    with plot.draw() as axes:
+        points = points_of(sample.exposures)
+        axes.plot(*points[:, [AXES.index(across), AXES.index(up)]].T, "o", ms=3, color=ACCENT)
+        axes.set(xlabel=f"{across_name} ({across_unit})", ylabel=f"{up_name} ({up_unit})")
+    return plot
+
+
+def _scatter(axes: "Axes", places: np.ndarray, measured: Measurements) -> None:
+    values, passed = measured.deviations_db, np.array([row.passed for row in measured.rows])
+    size = 4 if len(values) <= 100 else 2.5
+    axes.plot(places[passed], values[passed], "o", ms=size, color=ACCENT, label="Within")
+    if not passed.all():
+        axes.plot(places[~passed], values[~passed], "X", ms=7, color=BAD, label="Beyond")
+    axes.set(ylabel="Deviation (dB)")
+    _legend(axes)
+
+
+def _legend(axes: "Axes") -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1)
