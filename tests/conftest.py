@@ -18,3 +18,22 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return folder
+
+
+@pytest.fixture
+def worlds(mocker):
+    """The simulated worlds of a test's dry runs. Each notes its true moves and source changes."""
+    from labauto.simulators import wiring
+
+    built, build = [], wiring.build_world
+
+    def watched(rig):
+        world = build(rig)
+        world.travels, world.sources = [], []
+        world.travel_watchers.append(world.travels.append)
+        world.source_watchers.append(lambda source, now: world.sources.append(source))
+        built.append(world)
+        return world
+
+    mocker.patch.object(wiring, "build_world", watched)
+    return built

@@ -99,6 +99,9 @@ class Measurer:
         finally:
             if self._station.identities != known:
                 self._writer.set_identities(self._station.identities)
+            for name, was in known.items():
+                if (now := self._station.identities[name]) != was:
+                    self._journal.log("warning", f'{name} was "{was}", and is now "{now}".')
         self._is_connected = True
 
     def _attempt(self, batch: Sequence[Configuration], index: int) -> Reading:

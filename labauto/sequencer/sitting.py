@@ -95,8 +95,8 @@ class _Sitting:
         if not dry_run:
             stack.enter_context(reserve(rig.instruments))
             stack.enter_context(stay_awake())
-        known = earlier.identities if earlier and not options.new_instruments else {}
-        self._station = Station(self._assembly.bench.instruments, known)
+        known = earlier.identities if earlier else {}
+        self._station = Station(self._assembly.bench.instruments, known, options.new_instruments)
         stack.callback(self._station.close)
         if isinstance(self._assembly.procedure, Closes):
             stack.callback(self._assembly.procedure.close)

@@ -10,9 +10,13 @@ _WITHOUT_RF = (Positioner, Analyzer, PowerMeter, SarSystem, Solver)
 
 class Station:
     def __init__(
-        self, instruments: Mapping[str, Instrument], identities: Mapping[str, str] | None = None
+        self,
+        instruments: Mapping[str, Instrument],
+        identities: Mapping[str, str] | None = None,
+        replaced: bool = False,
     ) -> None:
-        """`identities` are those that the instruments had earlier in the run."""
+        """`identities` are from earlier in the run. If `replaced`, each may change once."""
+        self._unknown = set(instruments) if replaced else set(instruments) - set(identities or ())
         self.identities = dict(identities or {})
         self.sources = [name for name, it in instruments.items() if not isinstance(it, _WITHOUT_RF)]
         """Those that give RF, or might for all we know. They are always seen to first."""
@@ -54,7 +58,10 @@ class Station:
     def _connect(self, name: str) -> None:
         self._connected.discard(name)
         identity = self._instruments[name].connect()
-        if identity != self.identities.setdefault(name, identity):
+        if name in self._unknown:
+            self._unknown.remove(name)
+            self.identities[name] = identity
+        elif identity != self.identities[name]:
             self._instruments[name].close()
             raise InstrumentError(
                 f'{name}: Its address is now answered by "{identity}", not by '
@@ -66,6 +73,8 @@ class Station:
     def _make_safe(self, name: str) -> Exception | None:
         """Try the link as it is, and for a source a fresh one too. Return what went wrong."""
         failure = None
+        if name not in self.identities:  # the run has never reached it, so has done nothing to it
+            return None
         for afresh in (False, True):
             if not (name in self.sources if afresh else name in self._connected):
                 continue

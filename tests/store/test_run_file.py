@@ -1,0 +1,125 @@
+import sqlite3
+from collections import namedtuple
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from labauto.errors import InputError
+from labauto.history import Reading, Record
+from labauto.planning import Problem
+from labauto.spaces import Axis, Box, Space
+from labauto.store import Header, Run, RunWriter, shares
+
+HEADER = Header(
+    "'); DROP TABLE readings; --",
+    "sweep",
+    Problem(Space((Axis("x_mm", 0, 9),), (Box((1,), (2,)),))),
+)
+numbers = st.floats(allow_nan=False)
+readings = st.builds(
+    Reading,
+    st.dictionaries(st.text(), numbers | st.text(), max_size=2),
+    st.dictionaries(st.text(), st.none() | st.text() | st.lists(numbers, max_size=3), max_size=2),
+    (st.lists(numbers) | st.lists(st.complex_numbers(allow_nan=False))).map(np.array),
+)
+
+
+def record(x_mm):
+    return Record({"x_mm": x_mm}, Reading({"x_mm": x_mm}, {"y": x_mm}, np.array([x_mm])))
+
+
+@settings(max_examples=25)
+@given(st.lists(st.none() | readings, max_size=4))
+def test_any_readings_come_back_bit_for_bit(tmp_path_factory, written):
+    with RunWriter(tmp_path_factory.mktemp("run") / "a #1%20?.run") as writer:
+        run = writer.create(HEADER)
+        writer.add_records(Record({"n": n}, reading) for n, reading in enumerate(written))
+    assert run.header == HEADER
+    assert run.status().failed_points == sum(reading is None for reading in written)
+    for stored, reading in zip(run.records, written, strict=True):
+        if reading is None:
+            assert stored.reading is None
+        else:
+            assert (stored.reading.reached, stored.reading.values) == (
+                reading.reached,
+                reading.values,
+            )
+            assert stored.reading.response.tobytes() == reading.response.tobytes()
+
+
+def test_an_orderly_end_leaves_one_file_that_needs_no_journal(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        run = writer.create(HEADER)
+        writer.add_records([record(1.0)])
+        assert run.status().state == "running"
+    assert run.status().state == "interrupted"
+    assert [path.name for path in tmp_path.iterdir()] == ["a.run"]
+    with closing(sqlite3.connect(run.path)) as connection:
+        assert connection.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+
+
+def test_a_reader_in_mid_query_does_not_block_the_run(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        run = writer.create(HEADER)
+        with closing(sqlite3.connect(run.path, isolation_level=None)) as viewer:
+            viewer.execute("BEGIN")
+            assert viewer.execute("SELECT count(*) FROM readings").fetchone() == (0,)
+            writer.add_records([record(1.0)])
+            assert len(run.records) == 1
+
+
+def test_a_network_share_gets_no_write_ahead_log(tmp_path, mocker):
+    mount = namedtuple("Mount", "mountpoint fstype opts")
+    mounts = [mount("/", "ext4", "rw"), mount(str(tmp_path), "cifs", "rw")]
+    mocker.patch("psutil.disk_partitions", return_value=mounts)
+    assert not shares.is_on_share(tmp_path.parent / "a.run")
+    with RunWriter(tmp_path / "a.run") as writer:
+        run = writer.create(HEADER)
+        writer.add_records([record(1.0)])
+        assert not (tmp_path / "a.run-wal").exists()
+        assert len(run.records) == 1
+
+
+def test_a_second_writer_is_refused(tmp_path):
+    with RunWriter(tmp_path / "a.run"), pytest.raises(InputError, match="still going"):
+        RunWriter(tmp_path / "a.run")
+
+
+def test_the_journal_of_a_deleted_run_is_not_replayed_into_a_new_one(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        writer.create(HEADER)
+        writer.add_records([record(1.0)])
+        (tmp_path / "b.run-wal").write_bytes((tmp_path / "a.run-wal").read_bytes())
+    with RunWriter(tmp_path / "b.run") as writer:
+        assert len(writer.create(HEADER).records) == 0
+
+
+def test_records_can_be_sliced_and_the_history_follows_them(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        run = writer.create(HEADER)
+        writer.add_records(record(float(x)) for x in range(2500))
+        assert len(run.history.samples) == 2500
+        writer.add_records([Record({"x_mm": 7.0}, None)])
+    assert [each.asked["x_mm"] for each in run.records[998:1002]] == [998, 999, 1000, 1001]
+    assert run.records[-1].reading is None
+    assert run.history.failed.tolist() == [[7.0]]
+
+
+@pytest.mark.parametrize("content", [b"", b"x,y\n1,2\n" * 100])
+def test_another_kind_of_file_is_refused_and_left_alone(tmp_path, content):
+    (tmp_path / "a.run").write_bytes(content)
+    with pytest.raises(InputError, match="cannot be read as a run file"):
+        Run(tmp_path / "a.run")
+    assert (tmp_path / "a.run").read_bytes() == content
+
+
+def test_a_later_format_is_refused(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        writer.create(HEADER)
+    with closing(sqlite3.connect(tmp_path / "a.run")) as connection:
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="format version 99"):
+        Run(tmp_path / "a.run")
