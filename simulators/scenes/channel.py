@@ -1,6 +1,5 @@
 """A radio channel: the generator feeds one antenna, and the positioner carries the other."""
 
-import math
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
@@ -14,6 +13,7 @@ from labauto.units import Conductivity, Length, NotNegative, Positive
 
 from ..physics import rays
 from ..world import World
+from .lines import falling_in
 
 _M_PER_MM = 1e-3
 _AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
@@ -113,20 +113,22 @@ class ChannelScene:
         coverage.gain(transmitter_m + 1.0, 1e9)  # compiles the last of the tracer
 
     def power_mw(self, meter: str, channel: int, now: float) -> float:
-        return abs(self._wave(now)) ** 2
+        source = self._world.source
+        return source.average_mw * abs(self._transmission(now)) ** 2 if source.on else 0.0
 
     def signal(self, frequencies_hz: Floats, bandwidth_hz: float, now: float) -> Complexes:
-        in_band = abs(frequencies_hz - self._world.source.frequency_hz) <= bandwidth_hz / 2
-        return np.where(in_band, self._wave(now), 0j)
+        """Return the carrier, at its level while a pulse is on."""
+        source, trace = self._world.source, np.zeros(len(frequencies_hz), complex)
+        if source.on:
+            _, bins = falling_in(np.array([source.frequency_hz]), frequencies_hz, bandwidth_hz)
+            trace[bins] = 10 ** (source.level_dbm / 20) * self._transmission(now)
+        return trace
 
-    def _wave(self, now: float) -> complex:
-        """Return what leaves the receive antenna, in √mW."""
-        source, pose = self._world.source, self._world.pose(now)
-        if not source.on:
-            return 0j
+    def _transmission(self, now: float) -> complex:
+        pose = self._world.pose(now)
         place_m = (self._receiver_mm + np.array([pose[f"{axis}_mm"] for axis in "xyz"])) * _M_PER_MM
-        gain = self._gain(tuple(place_m.tolist()), source.frequency_hz)
-        return math.sqrt(source.average_mw) * complex(gain)
+        gain = self._gain(tuple(place_m.tolist()), self._world.source.frequency_hz)
+        return complex(gain) * self._world.faults.gain(now)
 
 
 def _surroundings(settings: ChannelSettings) -> rays.Box | rays.Mesh:

@@ -52,7 +52,7 @@ def index(mesh: Mesh) -> Walls:
 def first_hit(walls: Walls, start: Vector, heading: Vector, reach: float) -> tuple[int, float]:
     """Return the first triangle within `reach`, or -1, and the distance gone."""
     (boxes, splits, starts), planes = walls.tree, walls.planes
-    slow, found, node = slowness(heading), -1, np.int64(1)
+    slow, found, node = slowness(heading), -1, 1
     while node:
         if node == 1 or enters(boxes, node, walls.gap_m, start, slow, reach):
             leaf = node - len(splits)

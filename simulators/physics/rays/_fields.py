@@ -9,8 +9,6 @@ import cmath
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from labauto.arrays import Complexes
 
 from ._antennas import DIPOLE_GAIN, PATTERNS
@@ -86,7 +84,7 @@ def path_gain(
     wave = _radiated(radio.receive, heading)
     field = (complex(wave[0]), complex(wave[1]), complex(wave[2]))
     start = seen_at = receiver
-    left, route = length - 4 * (reflections + 1) * walls.gap_m, np.int64(1)
+    left, route = length - 4 * (reflections + 1) * walls.gap_m, 1
     for _ in range(reflections):
         triangle, distance = first_hit(walls, start, heading, left)
         if triangle < 0 or walls.materials[triangle] < 0:

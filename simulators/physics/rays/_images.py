@@ -13,7 +13,7 @@ from labauto.errors import InputError
 from labauto.limits import refuse_above
 
 from ._antennas import DIPOLE_GAIN, ISOTROPIC, Antenna, point, receivers, wavelength_m
-from ._surfaces import Box
+from ._surfaces import Box, require_inside
 
 _MOST_CELLS = 5_000_000
 
@@ -31,8 +31,8 @@ def image_theory(
     """Return the complex gain to each receiver, over every path of at most so many reflections."""
     source = point(transmitter_m, "The transmitter's position")
     places = receivers(receivers_m, source)
-    box.require_inside(source, "The transmitter")
-    box.require_inside(places, "A receiver")
+    require_inside(box, source, "The transmitter")
+    require_inside(box, places, "A receiver")
     wavelength, size = wavelength_m(frequency_hz), np.array(box.size_m)
     permittivity = box.material.complex_permittivity(frequency_hz)
     cells = _cells(reflections, box.open_ends)

@@ -52,11 +52,11 @@ def read_mesh(
     if not names:
         raise InputError(f"{content.name} has no faces. Export the surfaces as polygons.")
     named, used = named or {}, set(names)
-    for name in sorted(named.keys() - used):
+    if name := min(named.keys() - used, default=None):
         raise InputError(f'{content.name} has no material "{name}". {suggest(name, used - {""})}')
     materials = dict.fromkeys(used, material) if material else {}
     materials |= named
-    for name in sorted(used - materials.keys()):
+    if (name := min(used - materials.keys(), default=None)) is not None:
         what = f'uses "{name}", which' if name else "has faces with no name, which"
         raise InputError(
             f"{content.name} {what} no material is given for. Give one for every name, "
@@ -143,15 +143,15 @@ def _read_stl(file: FileContent) -> _Named:
     if len(file.data) == _STL_HEADER_BYTES + count * _STL_RECORD.itemsize:
         _refuse_many(file, count)
         corners = np.frombuffer(file.data, _STL_RECORD, offset=_STL_HEADER_BYTES)["corners"]
-        for bad in np.flatnonzero(~(abs(corners) < _FARTHEST).all(axis=(1, 2))):
+        if (bad := np.flatnonzero(~(abs(corners) < _FARTHEST).all(axis=(1, 2)))).size:
             raise InputError(
-                f"{file.name}, triangle {bad + 1}: a corner is not a number. Export the file again."
+                f"{file.name}, triangle {bad[0] + 1}: a corner is not a number. Export it again."
             )
         return corners.astype(float), [""] * count
     if not re.search(rb"(?is)^\W*solid.*?(facet|endsolid)", file.data[:4000].replace(b"\0", b"")):
         raise InputError(
-            f"{file.name} is neither text STL, which starts with solid and facet, nor binary STL "
-            f"of the {count:,} triangles that it would declare. If it was cut short, copy it again."
+            f"{file.name} neither starts as text STL does, nor is as long as its header says that "
+            "binary STL would be. If it is empty or was cut short, copy it again."
         )
     return _read_text_stl(file)
 

@@ -9,8 +9,6 @@ image source, as well as the same number of reflections.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from labauto.arrays import Complexes, Floats
 
 from ._bouncing import Walls, shoot
@@ -92,7 +90,7 @@ def receive(
         count = shoot(walls, radio.source, direction(ray, cones.steps), len(legs) - 1, legs)
         for leg in range(count):
             image, heading = load(legs, leg, 0), load(legs, leg, 3)
-            slow, node = slowness(heading), np.int64(1)
+            slow, node = slowness(heading), 1
             while node:
                 depth = _deepest(boxes, node, image, heading)
                 if enters(boxes, node, slope * depth, image, slow, depth):

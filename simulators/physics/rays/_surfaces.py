@@ -102,14 +102,15 @@ class Box:
             triangles += [wall[:3], wall[1:]]
         return Mesh(triangles, self.material)
 
-    def require_inside(self, points_m: Floats, what: str) -> None:
-        """Refuse points that are on a wall or beyond one. An open end counts as inside."""
-        inside = (points_m > 0) & (points_m < self.size_m)
-        if self.open_ends:
-            inside[..., 2] = (points_m[..., 2] >= 0) & (points_m[..., 2] <= self.length_m)
-        if not inside.all():
-            stray = points_m[~inside.all(axis=-1)][0]
-            raise InputError(
-                f"{what} at {tuple(stray.tolist())} m is not inside the box, which runs from the "
-                f"origin to {self.size_m} m. Move it inside, clear of the walls."
-            )
+
+def require_inside(box: Box, points_m: Floats, what: str) -> None:
+    """Refuse points that are on a wall or beyond one. An open end counts as inside."""
+    inside = (points_m > 0) & (points_m < box.size_m)
+    if box.open_ends:
+        inside[..., 2] = (points_m[..., 2] >= 0) & (points_m[..., 2] <= box.length_m)
+    if not inside.all():
+        stray = points_m[~inside.all(axis=-1)][0]
+        raise InputError(
+            f"{what} at {tuple(stray.tolist())} m is not inside the box, which runs from the "
+            f"origin to {box.size_m} m. Move it inside, clear of the walls."
+        )

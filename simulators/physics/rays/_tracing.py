@@ -16,7 +16,7 @@ from labauto.errors import InputError
 
 from ._antennas import ISOTROPIC, PATTERNS, Antenna, point, receivers, wavelength_m
 from ._batches import in_batches
-from ._surfaces import Box, Mesh
+from ._surfaces import Box, Mesh, require_inside
 
 if TYPE_CHECKING:
     from ._fields import Radio
@@ -146,7 +146,7 @@ def _placed(surroundings: Mesh | Box, transmitter_m: ArrayLike) -> tuple[Mesh, F
     source = point(transmitter_m, "The transmitter's position")
     if isinstance(surroundings, Mesh):
         return surroundings, source
-    surroundings.require_inside(source, "The transmitter")
+    require_inside(surroundings, source, "The transmitter")
     return surroundings.mesh(), source
 
 
