@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .errors import LabautoError as LabautoError
     from .files.export import export as export
     from .files.results import open_run as open_run
+    from .files.studies import study_uncertainty as study_uncertainty
     from .sequence.examples import copy_examples as copy_examples
     from .sequencer.checking import check as check
     from .sequencer.jobs import resume as resume
@@ -35,6 +36,7 @@ _HOMES = {
     "serve": "sequencer.serving",
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
+    "study_uncertainty": "files.studies",
 }
 __all__ = list(_HOMES)
 

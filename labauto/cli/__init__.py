@@ -11,7 +11,7 @@ from contextlib import suppress
 import typer
 
 from ..errors import LabautoError
-from . import exchange, listing, output, running
+from . import exchange, listing, output, running, sar, uncertainty
 from .output import Exit
 
 app = typer.Typer(
@@ -34,10 +34,12 @@ for _command in (
     exchange.subtract,
     exchange.combine,
     exchange.difference,
+    uncertainty.uncertainty,
     listing.examples,
     listing.drivers,
 ):
     app.command(_command.__name__.rstrip("_"))(_command)
+app.add_typer(sar.app, name="sar")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .scans import Scan
 
 _NEIGHBOURS = 12
-_APART = 0.12
+_APART = 1 / 8
 """Of the scan's diagonal. Peaks nearer than this are one source."""
 _WITHIN_DB = 12.0
 

@@ -100,7 +100,8 @@ def test_every_driver_is_listed_with_how_it_was_verified():
 
 def test_help_and_status_load_no_heavy_library(tmp_path):
     script = (
-        "import sys, labauto, labauto.cli; print('numpy' in sys.modules); labauto.status(sys.argv[1]);"
+        "import sys, labauto, labauto.cli; print('numpy' in sys.modules);"
+        "labauto.status(sys.argv[1]);"
         "print({'scipy', 'pint', 'pandas', 'matplotlib', 'pyvisa'} & sys.modules.keys())"
     )
     line = [sys.executable, "-c", script, dry_run(tmp_path, SCAN).path]
