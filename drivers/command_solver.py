@@ -134,7 +134,7 @@ class _Job:
         except (OSError, ValueError) as error:
             raise ReadingError(f"The command cannot be started: {error}.") from None
         try:
-            status = int(process.wait(self.limit_s))
+            status = int(process.wait(self.limit_s) or 0)
         except BaseException as error:
             end_tree(process)
             process.wait()

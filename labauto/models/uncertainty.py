@@ -78,7 +78,7 @@ def propagate(
     model, left_out = _best_model(x, y, gradients, noise)
 
     draws = _draw(inputs)
-    outputs, errors = model.predict(draws), np.sqrt(model.variance(draws))
+    outputs, errors = model.predict(draws), _standard_errors(model, draws, left_out)
     lower, middle, upper = (np.quantile(outputs + k * errors, probabilities) for k in (-1, 0, 1))
     varies = np.ptp(outputs) > 1e-12 * np.abs(outputs).max()
     standard = (outputs - outputs.mean()) / outputs.std() if varies else np.zeros(1)
@@ -132,6 +132,17 @@ def _best_model(
         if np.isfinite(errors).all():
             break
     return models[int(np.argmin(errors))], min(errors)
+
+
+def _standard_errors(model: Kriging, draws: Floats, left_out: float) -> Floats:
+    """Return the kriging errors, raised to their geometric mean with the leave-one-out error.
+
+    On few readings the first is often too hopeful, and the second, which has to bridge gaps of
+    twice the size, too harsh.
+    """
+    errors = np.sqrt(model.variance(draws))
+    harsh, hopeful = np.sqrt(max(left_out**2 - float(model.noise_variance), 0)), _rms(errors)
+    return errors * np.sqrt(harsh / hopeful) if harsh > hopeful > 0 else errors
 
 
 def _draw(inputs: Sequence[Distribution | float]) -> Floats:

@@ -4,16 +4,19 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 
 from ...arrays import Floats
 from .system import Setup, System
 
 _SHORTEST = 0.05
 """Of the mean spacing of the samples."""
+_SHORTEST_WITH_NOISE = 0.7
+"""Of the median distance to the nearest neighbour."""
 _LONGEST = 1e3
 """Of the span of the samples."""
 _NOISE_BOUNDS = (1e-12, 1e2)
-_NOISE_GUESSES = (1e-6, 1e-2)
+_NOISE_GUESSES = (1e-6, 1e-2, 1.0)
 _SCAN_STEPS = 8
 _RESTART_ROWS = 250
 """Larger systems have sharper likelihoods, and are searched from one start only."""
@@ -27,7 +30,9 @@ def maximise_likelihood(setup: Setup, noise: bool, start: Floats | None, hold: b
     """Search from the lengths `start`, if given. With `hold`, only the noise is sought."""
     count, dimensions = setup.data.points.shape
     spacing = count ** (-1 / dimensions)
-    bounds = np.log([(spacing * _SHORTEST, _LONGEST)] * dimensions + [_NOISE_BOUNDS] * noise)
+    # A process that changes between neighbours would pass the noise off as signal.
+    shortest = _usual_gap(setup.data.points) if noise else spacing * _SHORTEST
+    bounds = np.log([(shortest, _LONGEST)] * dimensions + [_NOISE_BOUNDS] * noise)
     if start is None:
         scan = np.geomspace(spacing / 3, 2 * np.sqrt(dimensions), _SCAN_STEPS)
         lengths = [np.full(dimensions, length) for length in scan]
@@ -47,6 +52,12 @@ def maximise_likelihood(setup: Setup, noise: bool, start: Floats | None, hold: b
         for guess in others[:_RESTARTS]:
             search.descend(guess)
     return search.system(search.best)
+
+
+def _usual_gap(points: Floats) -> float:
+    distinct = np.unique(points, axis=0)
+    gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1]
+    return min(_SHORTEST_WITH_NOISE * float(np.median(gaps)), _LONGEST / 2)
 
 
 class _Stalled(Exception):

@@ -50,7 +50,8 @@ class Observations:
         centre, spans = points.mean(axis=0), np.ptp(points, axis=0)
         flat = spans <= 1e-14 * np.abs(centre)
         spans = np.where(flat, np.inf if gradients is None else np.abs(centre) + 1, spans)
-        points, rows = (points - centre) / spans, np.arange(count)
+        points = (points - centre) / spans
+        rows: Indices = np.arange(count)
         if merge:
             points, table, rows = _merge_repeats(points, table)
 

@@ -40,7 +40,8 @@ def guard() -> None:
 
     from ...processes import end_tree
 
-    scratch, workers = None, {}
+    scratch = None
+    workers: dict[int, psutil.Process] = {}
     with suppress(EOFError, pickle.UnpicklingError):
         scratch = pickle.load(sys.stdin.buffer)
         while True:

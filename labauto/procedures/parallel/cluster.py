@@ -4,9 +4,11 @@ Each point runs in a child process of its Dask worker. A solver then behaves as 
 it can crash, overrun or be abandoned without harm to a cluster that others may be using.
 """
 
+import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from typing import Any
 
@@ -66,6 +68,8 @@ class ClusterPool:
         try:
             ended = [future for future in self._futures if future.done()]
             return {self._futures.pop(future): self._outcome(future) for future in ended}
+        except CancelledError as error:
+            raise self._unusable("was lost") from error
         except Exception as error:
             raise self._unusable(f"failed: {error!r}") from error
 
@@ -75,8 +79,12 @@ class ClusterPool:
         self._futures.clear()
 
     def close(self) -> None:
+        # A client that is closed while it redials logs a traceback of a loss already reported.
+        logger = logging.getLogger("distributed.client")
+        was_disabled, logger.disabled = logger.disabled, True
         with suppress(Exception):
             self._client.close(timeout=_CONNECT_S)
+        logger.disabled = was_disabled
 
     def _outcome(self, future: Any) -> Outcome:
         try:

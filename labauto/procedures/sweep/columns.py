@@ -10,7 +10,7 @@ from ...units import unit_of
 
 
 def real_columns(results: Mapping[str, Values]) -> dict[str, Values]:
-    columns = {}
+    columns: dict[str, Values] = {}
     for name, value in results.items():
         if np.iscomplexobj(value):
             columns |= {f"{name}_re": value.real, f"{name}_im": value.imag}

@@ -64,7 +64,7 @@ class Parameter(Settings):
             return None
         ends = [units.parse(each, unit) for each in self.range or ()]
         if self.distribution not in ("normal", "log-normal"):
-            return Bounded(ends[0], ends[1], self.distribution)  # type: ignore[arg-type]
+            return Bounded(ends[0], ends[1], self.distribution)
         kind = Normal if self.distribution == "normal" else LogNormal
         return kind(units.parse(self.mean, unit), units.parse_step(self.deviation, unit), *ends)
 
@@ -98,7 +98,7 @@ class SweepSettings(ParallelSettings):
     @classmethod
     def _with_dotted_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
         """Without quotes, TOML reads `generator.level` as a table within a table."""
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in table.items():
             inner = value if isinstance(value, dict) else {"": value}
             flat |= {f"{key}.{name}".rstrip("."): each for name, each in inner.items()}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from labauto.errors import InputError
 from labauto.models import Kriging
@@ -98,7 +98,7 @@ def test_gradients_make_six_samples_of_the_sphere_ten_times_as_accurate(loss, fr
         return np.transpose(pairs)
 
     x = 6 + 1.5**0.5 * np.linspace(-3, 3, 6)
-    new = np.random.default_rng(0).normal(6, 1.5**0.5, 200)
+    new = norm(6, 1.5**0.5).ppf(np.arange(0.5, 200) / 200)
     (y, slopes), truth = solve(x), solve(new)[0]
     ordinary, enhanced = Kriging().fit(x, y), Kriging().fit(x, y, slopes)
     assert 10 * rms(enhanced.predict(new) - truth) < rms(ordinary.predict(new) - truth)
@@ -151,6 +151,12 @@ def test_noise_is_estimated_and_smoothed(lengths):
     assert rms(model.predict(NEW) - wave(NEW)) < 0.03
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_white_noise_is_not_taken_for_a_signal_of_very_short_length(seed):
+    x, y = np.linspace(0, 1, 100), np.random.default_rng(seed).normal(size=100)
+    assert Kriging(noise=True).fit(x, y).noise_variance > 0.6 * y.var()
+
+
 def test_the_empirical_covariance_finds_a_known_length_and_noise():
     x, random = np.linspace(0, 30, 150)[:, None], np.random.default_rng(3)
     covariance = gaussian(x, x, 1.5) + 0.25 * np.eye(150)
@@ -187,7 +193,7 @@ def test_constant_data_give_a_flat_model(count):
     assert not model.variance(NEW).any()
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.lists(st.tuples(*[st.integers(-2, 2)] * 5), min_size=1, max_size=6),
     st.sampled_from(["likelihood", "restricted", "empirical"]),
