@@ -17,7 +17,7 @@ class Nonlinearity:
     """The deviations of a growing set of distinct points. Each update redoes only what changed."""
 
     def __init__(self) -> None:
-        self._deviations = np.empty((0, 0))
+        self._deviations: Floats = np.empty((0, 0))
         self._largest = np.empty(0)
         self._reach = np.empty(0)
         """A new point any farther from a sample cannot become its neighbour."""

@@ -22,8 +22,9 @@ from .lola import Nonlinearity
 from .visits import VisitLog, Visits
 from .voronoi_edges import EdgeGraph, edge_graph
 
-_SAME_PLACE = 0.1
-"""Of the widest gap: points closer together than this get one reading between them."""
+_CROWDED = 0.4
+"""Of the widest gap. The paper reads at every vertex, but vertices come in tight clusters, and a
+stop that is nearer than this to another reading is passed by."""
 _FINEST_GAP_MM = 1e-3
 _MOST_STARTING_POINTS = 1_000_000
 
@@ -32,7 +33,7 @@ class LolaVetSettings(PlannerSettings):
     order: int = Field(3, ge=1, le=7)
     """Of the Hilbert curve that comes first. It has 4 to this power vertices."""
     step: Positive[Length] = 10.0
-    """The longest way that the probe goes along a path without a reading."""
+    """Edges longer than this get readings along them, as well as at their ends."""
 
 
 class LolaVet:
@@ -81,7 +82,7 @@ class LolaVet:
             return graph.nodes[:0]
         route = _lightest_route(graph, _edge_weights(graph, visits), here, int(gaps.argmax()))
         stops = self._stops_along(np.vstack([here, graph.nodes[route]]))
-        apart_mm = min(_SAME_PLACE * gaps.max(), self._step_mm / 4)
+        apart_mm = min(_CROWDED * gaps.max(), self._step_mm / 4)
         stops = stops[self._space.allows(stops) & (covered.query(stops)[0] > apart_mm)]
         return _thinned(stops, apart_mm)
 
@@ -122,16 +123,17 @@ def _lightest_route(graph: EdgeGraph, weights: Floats, here: Floats, goal: int) 
     squares = np.maximum((along**2).sum(axis=1), np.finfo(float).eps)
     fractions = np.clip(((here - starts) * along).sum(axis=1) / squares, 0, 1)
     nearest = np.linalg.norm(starts + fractions[:, None] * along - here, axis=1).argmin()
-    network = networkx.Graph()
+    network: networkx.Graph[int] = networkx.Graph()
     network.add_weighted_edges_from(zip(*graph.edges.T.tolist(), weights.tolist(), strict=True))
     try:
-        return networkx.multi_source_dijkstra(network, graph.edges[nearest].tolist(), goal)[1]
+        _, route = networkx.multi_source_dijkstra(network, graph.edges[nearest].tolist(), goal)
     except networkx.NetworkXNoPath:  # keep-outs divide the area, and the probe is lifted across
         return [goal]
+    return list(route)
 
 
 def _thinned(stops: Floats, apart_mm: float) -> Floats:
-    """Keep the last of each run of stops that all but coincide."""
+    """Keep the last of each run of crowded stops."""
     kept = [stops[-1]]
     for stop in stops[-2::-1]:
         if math.dist(stop, kept[-1]) > apart_mm:

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..errors import InputError
 from ..history import History
 from ..models.designs import latin_hypercube
@@ -62,7 +62,7 @@ class _Ranking:
         self.count = 0
         self._pool, self._scale = pool, np.where(space.scale > 0, space.scale, 1.0)
         self._cells, self._nonlinearity = Cells(pool / self._scale), Nonlinearity()
-        self._measured = np.empty(0, np.intp)
+        self._measured: Indices = np.empty(0, np.intp)
 
     def update(self, visits: Visits) -> None:
         sites, self._measured = visits.sites / self._scale, visits.measured

@@ -129,5 +129,6 @@ def _areas(sites: Floats, segments: Floats, cells: Indices, region: Space) -> Fl
     faces_site = region.allows(middles + np.sign(heights)[:, None] * normals * _GRAIN_MM / 10)
     triangles = np.where(faces_site, 0.5, -0.5) * lengths * np.abs(heights)
     mirrored = np.where(cells[:, 0] != cells[:, 1], triangles, 0.0)
-    count = len(sites)
-    return np.bincount(cells[:, 0], triangles, count) + np.bincount(cells[:, 1], mirrored, count)
+    areas = np.zeros(len(sites))
+    np.add.at(areas, cells, np.column_stack([triangles, mirrored]))
+    return areas

@@ -57,7 +57,7 @@ class Currents:
         # (moment × offset) · direction = offset · (direction × moment)
         x, y, z = direction
         turned = self.moments_a_mm @ np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]])
-        return _MM_PER_M * self._sum_over_offsets(points_mm, turned)
+        return self._sum_over_offsets(points_mm, _MM_PER_M * turned)
 
     def electric(self, points_mm: Floats, direction: Sequence[float]) -> Complexes:
         """Return E along a unit vector, from the potentials: -jωA - ∇φ."""
@@ -76,7 +76,7 @@ class Currents:
         from scipy.spatial.distance import cdist
 
         k = wavenumber_per_mm(self.frequency_hz)
-        pairs = np.ascontiguousarray(weights, complex).view(float)
+        pairs = np.ascontiguousarray(weights / (4 * np.pi), complex).view(float)
         sums = np.empty((len(points_mm), weights.shape[1]), complex)
         rows = max(1, _PAIRS_AT_ONCE // max(1, len(weights)))
         for start in range(0, len(points_mm), rows):
@@ -86,7 +86,7 @@ class Currents:
             real, imaginary = kernel(distance, phase)
             sums[start : start + rows] = (real @ pairs).view(complex)
             sums[start : start + rows] += 1j * (imaginary @ pairs).view(complex)
-        return sums / (4 * np.pi)
+        return sums
 
 
 _Kernel = Callable[[Floats, Floats], tuple[Floats, Floats]]

@@ -14,7 +14,7 @@ from .board_settings import BoardSettings, LoopSettings, TraceSettings
 
 _CLOCKS_HZ = (100e6, 48e6, 133e6, 62.5e6)
 _HARMONICS = range(1, 10)
-_FIELD_A_M = 0.05
+_FIELD_A_M = 0.08
 """Above the strongest trace of a board that is not the user's, whatever the probe's height."""
 
 
@@ -23,14 +23,12 @@ class Emitter:
     source: Trace | Loop
     lines: Mapping[float, float]
     """The factor on its current at each frequency that it emits at."""
-    hue: float | None = None
-    """Where its response peaks. None for one that is the same at every frequency."""
+    ripple: float = 0.0
+    """How fast its strength swings with frequency, in radians for each factor of e."""
 
     def response(self, frequency_hz: float) -> float:
-        """Return a factor that rises and falls about once an octave, so that maps differ."""
-        if self.hue is None:
-            return 1.0
-        return 0.2 + 0.8 * math.cos(2.6 * math.log(max(frequency_hz, 1.0)) + self.hue) ** 2
+        """Return a factor from 0.25 to 1. Each emitter has its own, so that maps differ."""
+        return 0.25 + 0.75 * math.cos(self.ripple * math.log1p(frequency_hz)) ** 2
 
 
 def emitters(
@@ -39,7 +37,8 @@ def emitters(
     def usual_lines(index: int) -> Mapping[float, float]:
         return dict.fromkeys(frequencies_hz, 1.0) or _harmonics(_CLOCKS_HZ[index % len(_CLOCKS_HZ)])
 
-    if own := (*settings.traces, *settings.loops):
+    own: list[TraceSettings | LoopSettings] = [*settings.traces, *settings.loops]
+    if own:
         return [
             Emitter(each.source(), _own_lines(each) or usual_lines(index))
             for index, each in enumerate(own)
@@ -53,7 +52,7 @@ def emitters(
     per_ampere = 1e3 / (2 * math.pi) * (1 / height_mm - 1 / (height_mm + 2 * settings.thickness))
     factor = _FIELD_A_M / per_ampere / max(abs(source.current_a) for source in sources)
     return [
-        Emitter(_placed(source, area_mm[0], factor), usual_lines(index), hue=0.8 * index)
+        Emitter(_placed(source, area_mm[0], factor), usual_lines(index), 1.2 + 0.37 * (index % 7))
         for index, source in enumerate(sources)
     ]
 

@@ -38,7 +38,8 @@ class CableScene:
     def s_parameter(self, parameter: str, frequencies_hz: Floats, now: float) -> Complexes:
         if parameter[1] == parameter[2]:
             return np.full(len(frequencies_hz), 10 ** (-self._settings.return_loss / 20), complex)
-        return self._transmission(now) * np.exp(-2j * np.pi * frequencies_hz * self._settings.delay)
+        lag: Complexes = np.exp(-2j * np.pi * frequencies_hz * self._settings.delay)
+        return lag * complex(self._transmission(now))
 
     def power_mw(self, meter: str, channel: int, now: float) -> float:
         return self._world.source.average_mw * self._transmission(now) ** 2

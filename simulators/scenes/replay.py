@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Indices, Mask
+from labauto.arrays import Complexes, Floats, Indices, Mask, Values
 from labauto.errors import InputError
 from labauto.settings import FileContent, LinkedPath, Settings
 from labauto.tables.field import FieldTable, read_field
@@ -104,7 +104,7 @@ def _layer(table: FieldTable, height_mm: float | None) -> Mask:
     return plane if np.isin(places[~plane], places[plane]).any() else every
 
 
-def _waves(table: FieldTable) -> Complexes:
+def _waves(table: FieldTable) -> Values:
     """Return the values in √mW at the receiver."""
     if table.unit is None:
         return table.values * (10 ** (_PEAK_DBM / 20) / (np.abs(table.values).max() or 1.0))
