@@ -116,8 +116,7 @@ class Grbl(Stage):
         return 0.0 if re.search(r"\[OPT:[^,\]]*Z", self._build) else None
 
     def _seek_switches(self) -> Mapping[str, float]:
-        self._dialogue.stop()  # after a limit alarm, nothing else is heard
-        self._dialogue.command("$H", self._homing_seconds() + self._settings.timeout)
+        self._dialogue.home(self._homing_seconds() + self._settings.timeout)
         found = self._locate()
         for axis, motor in self._motors.items():
             if motor.home is not None and abs(found[axis] - motor.home) > 2 * motor.step + 0.01:

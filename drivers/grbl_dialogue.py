@@ -67,6 +67,7 @@ class Dialogue:
         self._alarms_for_a_person = _ALARMS_FOR_A_PERSON | dict(alarms.for_a_person)
         self._unhomed = alarms.unhomed
         self._offset: tuple[float, ...] | None = None
+        self._is_homing = False
 
     def open(self) -> None:
         """Open the port, and leave the controller at rest with nothing queued."""
@@ -91,6 +92,12 @@ class Dialogue:
                 lines.append(reply)
         return lines
 
+    def home(self, timeout_s: float) -> None:
+        self.stop()  # after a limit alarm, nothing else is heard
+        self._is_homing = True
+        self.command("$H", timeout_s)
+        self._is_homing = False
+
     def locate(self) -> tuple[float, ...]:
         """Return the machine position, if the controller is idle."""
         for _ in range(_REPORTS_PER_OFFSET):
@@ -105,9 +112,14 @@ class Dialogue:
 
     def stop(self) -> None:
         """Brake, drop the queue and confirm. Only a reset in motion would lose the position."""
-        self._brake()
-        self._wire.send(b"\x18")
-        self._skim(_BANNER, timeout_s=_RESET_S)  # FluidNC's can be reworded, so it is optional
+        if not self._is_homing:  # a search for the switches heeds nothing but a reset
+            self._brake()
+        self._is_homing = False
+        # For half a second after a limit alarm, GRBL discards even a reset.
+        for _ in range(2):
+            self._wire.send(b"\x18")
+            if self._skim(_BANNER, timeout_s=_RESET_S):
+                break  # FluidNC's can be reworded, so carry on without one too
         self._wire.drain(_QUIET_S)
         self._offset = None
         state = self._report().state

@@ -46,13 +46,14 @@ class OperatorPositioner:
         return self._move_s
 
     def connect(self) -> str:
+        self._confirmed = {}  # during a pause, things get moved
         return "operator"
 
     def make_safe(self) -> None:
         """Nothing moves by itself."""
 
     def close(self) -> None:
-        self._confirmed = {}
+        """There is nothing to release."""
 
     def home(self) -> Mapping[str, float]:
         """Return the axes that the operator has set so far, which at first are none."""

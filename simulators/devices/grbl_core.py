@@ -29,7 +29,8 @@ class GrblCore(Firmware):
     _is_classic: ClassVar[bool] = True
     """Whether CR LF is two lines, and a reset releases a false `ok`."""
 
-    _restarting: bool
+    _deaf: bool
+    """While restarting, and during the pause that follows an alarm."""
     _frozen: bool
     """After a limit alarm, until a reset."""
     _locked: bool
@@ -74,7 +75,7 @@ class GrblCore(Firmware):
 
     def _act_at_once(self, client: Client, byte: int) -> None:
         state = self._state()
-        if self._restarting or (self._frozen and byte != _RESET):
+        if self._deaf or (self._frozen and byte != _RESET):
             return
         if byte == _RESET:
             self._reset()
@@ -103,7 +104,7 @@ class GrblCore(Firmware):
         return "Idle" if not self._carriage.planned else "Jog" if self._jogging else "Run"
 
     def _is_listening(self) -> bool:
-        stalled = self._restarting or self._frozen or self._waiting or self._held is not None
+        stalled = self._deaf or self._frozen or self._waiting or self._held is not None
         return not stalled and len(self._carriage.planned) < self._blocks
 
     def _report(self) -> str:
@@ -192,12 +193,17 @@ class GrblCore(Firmware):
         self._timers.clear()
         self._frozen = self._locked = True
         self._say(None, f"ALARM:{alarm}")
-        self._later(self._alarm_pause_s, lambda: self._say(None, "[MSG:Reset to continue]"))
+        self._deaf = True
+        self._later(self._alarm_pause_s, self._ask_for_reset)
+
+    def _ask_for_reset(self) -> None:
+        self._deaf = False
+        self._say(None, "[MSG:Reset to continue]")
 
     def _reset(self) -> None:
         alarm = _RESET_HOMING if self._homing else _RESET_MOVING if self._carriage.planned else 0
         self._forget_everything()
-        self._restarting = True
+        self._deaf = True
         if alarm:
             self._say(None, f"ALARM:{alarm}")
             self._locked, self._homed = True, False
@@ -208,7 +214,7 @@ class GrblCore(Firmware):
 
     def _reboot(self) -> None:
         self._forget_everything()
-        self._restarting = True
+        self._deaf = True
         self._lose_position()
         self._later(BOOT_S, self._restart)
 
@@ -220,7 +226,7 @@ class GrblCore(Firmware):
         return bool(self._setup[setup.HOMING])
 
     def _restart(self) -> None:
-        self._restarting = self._frozen = self._homing = self._jogging = False
+        self._deaf = self._frozen = self._homing = self._jogging = False
         self._waiting = None
         self._asked_while_homing = None
         self._held = None

@@ -171,7 +171,10 @@ class Marlin(Firmware):
         if self._faults.strikes("stops-short", self._name):
             target = [(a + b) / 2 for a, b in zip(start, target, strict=True)]
         self._planned = tuple(target)
-        halfway_s = self._drive(self._gantry.truly(self._planned), self._speed, homing=False)
+        whole = math.dist(start, target)
+        linear = math.dist(start[:3], target[:3]) or whole  # which is what the feed rate is for
+        end = self._gantry.truly(self._planned)
+        halfway_s = self._drive(end, self._speed * whole / linear, homing=False)
         if any(self._faults.strikes(kind, self._name) for kind in ("stage-reset", "stage-reboots")):
             self._at(halfway_s, self._reboot)
         elif self._faults.strikes("hard-limit", self._name):
