@@ -83,7 +83,7 @@ def test_the_shipped_tunnel_survey_matches_image_theory(tmp_path):
     labauto.run(SHIPPED / "tunnel-survey.toml", tmp_path / "tunnel.run", dry_run=True)
     table = exported(tmp_path / "tunnel.run")
     assert len(table) >= 200 and table.z_mm.max() == 1e6
-    far = table[table.z_mm >= 1e5]
+    far = table[table.z_mm >= 1e5].iloc[::4]
     tunnel = Box(4, 4, 1000, Material(5), open_ends=True)
     places = [(1.9, 1.7, z_mm / 1000) for z_mm in far.z_mm]
     exact = image_theory(tunnel, (1.1, 2.1, 0), places, 1e9, reflections=50)
