@@ -169,10 +169,11 @@ def search(
         f"seed {found.seed}.",
         f"The highest probability of exceeding ±{found.limit_db:g} dB is "
         f"{100 * found.highest_probability:.2f} %.",
-        "Measure them, then run `labauto sar verify`."
-        if found.critical
-        else "There is nothing to measure: with a confirmed model, step 3 is passed.",
     ]
+    if found.critical:
+        lines.append("Measure them, then run `labauto sar verify`.")
+    elif not found.notes:
+        lines.append("There is nothing to measure: with a confirmed model, step 3 is passed.")
     _show(found, lines, [out, report], as_json)
 
 

@@ -82,6 +82,7 @@ class GpiSearch:
                 return [each.configuration for each in sample[len(records) - sampled :]]
             sampled += len(sample)
         searched = records[sampled:]
+        self._check_mass(searched)
         if self._settings.stop_at_violation and any(map(self._violates, searched)):
             return []
         return [each.configuration for each in self._next_batch(records, sampled)]
@@ -165,6 +166,17 @@ class GpiSearch:
         spares = [each for each in dict.fromkeys(scattered) if each not in tried]
         tried.update(spares)
         return [each for each in dict.fromkeys(snapped) if each not in tried], spares
+
+    def _check_mass(self, records: Sequence[Record]) -> None:
+        if self._given is None:
+            return
+        mass = self._given.training.mass_g
+        other = f"sar{10 if mass == 1 else 1}g"
+        if any(each.reading and other in each.reading.values for each in records):
+            raise SafetyError(
+                f"The model is of SAR over {mass} g, but the procedure measures {other}. "
+                f'Start a new run with procedure.mass = "{mass} g".'
+            )
 
     def _violates(self, record: Record) -> bool:
         mpe = record.reading.values.get("mpe_db") if record.reading else None

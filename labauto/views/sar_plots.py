@@ -55,7 +55,7 @@ def quantiles(residuals: Residuals) -> Plot:
         line = residuals.qq_location + residuals.qq_scale * ends
         axes.plot(ends, ends, "--", color=MUTED, lw=1, label="Ideal")
         axes.plot(ends, line, color=INK, lw=1.3, label="Fit")
-        axes.plot(expected[kept], found[kept], "o", ms=4, color=ACCENT, label="Fitted")
+        axes.plot(expected[kept], found[kept], "o", ms=4, color=ACCENT, label="Kept")
         if not kept.all():
             hollow = {"mfc": "none", "color": ACCENT}
             axes.plot(expected[~kept], found[~kept], "o", ms=4, label="Trimmed", **hollow)
@@ -94,7 +94,7 @@ def predictions(found: CriticalList) -> Plot:
     plot = Plot("Predictions against the limit", "Bars reach two model errors either way.")
     with plot.draw() as axes:
         numbers = np.arange(1, found.critical + 1)
-        style = {"fmt": "o", "ms": 3.5, "lw": 0.8, "color": CAUTION}
+        style = {"fmt": "o", "ms": 3.5, "lw": 0.8, "color": CAUTION, "ecolor": "#e8cfa6"}
         axes.errorbar(numbers, found.deviations_db, 2 * found.errors_db, label="Predicted", **style)
         axes.axhline(found.limit_db, color=INK, lw=1, label="Assumed MPE")
         axes.axhline(-found.limit_db, color=INK, lw=1)

@@ -86,8 +86,13 @@ class Guide:
         towards = change.covariance(self.points, points)
         weights = np.linalg.solve(among, towards)
         unknown = change.variogram.partial_sill - np.sum(weights * towards, axis=0)
-        surprises = self.values - self.before.mean(self.points)
-        return means + surprises @ weights, np.sqrt(errors**2 + np.maximum(unknown, 0))
+        shifts = self._surprises @ weights
+        # Where some change has shown, there may be as much again: defects have steep flanks.
+        return means + shifts, np.sqrt(errors**2 + np.maximum(unknown, 0) + shifts**2)
+
+    @cached_property
+    def _surprises(self) -> Floats:
+        return self.values - self.before.mean(self.points)
 
     @cached_property
     def _change(self) -> GpiModel:
@@ -99,7 +104,8 @@ class Guide:
     def vary_worst(self, count: int, random: np.random.Generator) -> Floats:
         """Return points that share some coordinates with the worst readings, and vary the rest."""
         points = np.concatenate([self.before.points, self.points])
-        sizes = np.abs(np.concatenate([self.before.values, self.values]) - sum(self.limits) / 2)
+        feared = np.concatenate([self.before.values, self.values + self._surprises])
+        sizes = np.abs(feared - sum(self.limits) / 2)
         worst = np.argsort(-sizes, kind="stable")[:_READINGS_VARIED]
         shares = 1 / np.arange(1, len(worst) + 1)
         parents = points[random.choice(worst, count, p=shares / shares.sum())]
