@@ -14,6 +14,8 @@ _RINGING_HZ = 30.0
 _RINGING_MM = 0.3
 """The first swing after a stop from `_FULL_SPEED` or more."""
 _FULL_SPEED = 30.0
+_BRAKING_LAG_S = 0.06
+"""A controller first sends out the steps that it has prepared."""
 _REMEMBERED_MOVES = 64
 
 
@@ -133,12 +135,14 @@ class Carriage:
                 self._witness(self._made[-1])
 
     def stop(self, now: float, *, brake: bool) -> list[Move]:
-        """Brake, or stop dead. Return the moves that are left unfinished."""
+        """Brake after a short lag, or stop dead. Return the moves that are left unfinished."""
         self.advance(now)
         unfinished = list(self.planned)
         self.planned.clear()
         if unfinished and (move := unfinished[0]).start_s <= now:
-            self.planned.append(move.braked(now) if brake else replace(move, cut_s=now))
+            self.planned.append(
+                move.braked(now + _BRAKING_LAG_S) if brake else replace(move, cut_s=now)
+            )
         self.advance(now)
         return unfinished
 

@@ -162,7 +162,7 @@ def test_making_safe_in_mid_move_stops_the_carriage(driver):
         bench.driver.move_to({"x_mm": 170})
     bench.driver.make_safe()
     stopped = bench.world.pose(bench.clock.now())
-    assert stopped["x_mm"] == pytest.approx(25 + 30, abs=1.5)
+    assert 25 + 29 < stopped["x_mm"] < 25 + 33  # a second at 30 mm/s, and the way to stop
     assert bench.world.pose(bench.clock.now() + 60) == stopped
     assert_truly_at(bench, bench.driver.home())
 
