@@ -64,7 +64,7 @@ class Currents:
         k, unit = wavenumber_per_mm(self.frequency_hz), np.asarray(direction, float)
         of_charges = self._sum_over_offsets(points_mm, np.outer(self.inflows_a, unit))
         of_currents = self._sum(points_mm, (self.moments_a_mm @ unit)[:, None], _potential)[:, 0]
-        return _MM_PER_M * _FREE_SPACE_OHM * (of_charges / (1j * k) - 1j * k * of_currents)
+        return -1j * _MM_PER_M * _FREE_SPACE_OHM * (of_charges / k + k * of_currents)
 
     def _sum_over_offsets(self, points_mm: Floats, vectors: Values) -> Complexes:
         """Sum (point - node) · vector, weighted by the potential's slope, as one matrix product."""
