@@ -122,6 +122,11 @@ def test_a_model_cannot_be_confirmed_by_its_own_sample_or_another_mass(model_fil
     assert "row 2" in confirmed.notes[0]
 
 
+def test_a_test_sample_that_stays_in_one_place_is_pointed_out(model_file, tmp_path):
+    centred = write_rows(tmp_path / "test.csv", measure(configurations(60, 0, "scanning")))
+    assert "never varies x, y" in sar.confirm(model_file, centred).notes[0]
+
+
 def test_a_critical_list_holds_what_is_likely_to_fail_and_must_all_be_measured(
     model_file, tmp_path
 ):

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import InputError
@@ -36,6 +37,7 @@ _RESULTS = (
     *(_numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
     *(Column(f"u{mass}g", required=False, unit="") for mass in MASSES_G),
 )
+_POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|off)", re.IGNORECASE)
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
 
 
@@ -113,6 +115,8 @@ def _rows(table: Table, columns: Sequence[Column]) -> list[tuple[str, Row]]:
         if it.name in table
     }
     if not any(_is_given(cell) for name in "xy" for cell in cells.get(name, ())):
+        if "x" not in cells and (near := list(filter(_POSITION.search, table.headings))):
+            raise InputError(f'{table.where(0)}: if "{near[0]}" is a position, head it x or y.')
         cells |= {name: [0.0] * len(table) for name in "xy"}  # a scanning system
     elif absent := [name for name in "xy" if name not in cells]:
         raise InputError(f'{table.where(0)}: there is no column "{absent[0]}". Give both x and y.')

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..models import gpi
 from ..models.gpi.confirmation import MAX_NRMSE, MAX_QQ_LOCATION, MIN_SHAPIRO_P, QQ_SCALES
 from ..models.gpi.variogram import Shape
-from .exposure import Measurement, Measurements, points_of
+from .exposure import AXES, Measurement, Measurements, points_of
 from .model_file import SarModel
 from .outcomes import Confirmation, Creation, Criterion, CriticalList, Verdict
 from .snapping import Grid
@@ -48,6 +48,9 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
         notes.append(f"The model has seen these rows, so they test nothing: {_named(repeated)}.")
     if test.mass_g != model.training.mass_g:
         raise InputError(f"{test.name} is not over {model.training.mass_g} g, as the model is.")
+    varies = np.ptp(test.points, axis=0) > 0
+    if fixed := [AXES[axis] for axis in np.flatnonzero((model.gpi.scales > 0) & ~varies)]:
+        notes.append(f"The model covers more than the test, which never varies {', '.join(fixed)}.")
     try:
         found = gpi.examine_residuals(
             model.gpi, test.points[is_unseen], test.deviations_db[is_unseen]

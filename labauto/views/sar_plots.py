@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import Values
 from ..models.gpi import GpiModel, Residuals
 from ..sar.exposure import AXES, Measurements, points_of
 from ..sar.outcomes import CriticalList, Sample
@@ -57,8 +58,9 @@ def quantiles(residuals: Residuals) -> Plot:
         axes.plot(ends, line, color=INK, lw=1.3, label="Fit")
         axes.plot(expected[kept], found[kept], "o", ms=4, color=ACCENT, label="Kept")
         if not kept.all():
-            hollow = {"mfc": "none", "color": ACCENT}
-            axes.plot(expected[~kept], found[~kept], "o", ms=4, label="Trimmed", **hollow)
+            axes.plot(
+                expected[~kept], found[~kept], "o", ms=4, mfc="none", c=ACCENT, label="Trimmed"
+            )
         axes.set(xlabel="Standard normal quantile", ylabel="Residual (standard errors)")
         _legend(axes)
     return plot
@@ -94,8 +96,9 @@ def predictions(found: CriticalList) -> Plot:
     plot = Plot("Predictions against the limit", "Bars reach two model errors either way.")
     with plot.draw() as axes:
         numbers = np.arange(1, found.critical + 1)
-        style = {"fmt": "o", "ms": 3.5, "lw": 0.8, "color": CAUTION, "ecolor": "#e8cfa6"}
-        axes.errorbar(numbers, found.deviations_db, 2 * found.errors_db, label="Predicted", **style)
+        means, reach = found.deviations_db, 2 * found.errors_db
+        axes.vlines(numbers, means - reach, means + reach, color=CAUTION, lw=0.8, alpha=0.3)
+        axes.plot(numbers, means, "o", ms=3.5, color=CAUTION, label="Predicted")
         axes.axhline(found.limit_db, color=INK, lw=1, label="Assumed MPE")
         axes.axhline(-found.limit_db, color=INK, lw=1)
         axes.set(xlabel="Number", ylabel="Deviation (dB)")
@@ -114,7 +117,7 @@ def coverage(sample: Sample, across: str, up: str) -> Plot:
     return plot
 
 
-def _scatter(axes: "Axes", places: np.ndarray, measured: Measurements) -> None:
+def _scatter(axes: "Axes", places: Values, measured: Measurements) -> None:
     values, passed = measured.deviations_db, np.array([row.passed for row in measured.rows])
     size = 4 if len(values) <= 100 else 2.5
     axes.plot(places[passed], values[passed], "o", ms=size, color=ACCENT, label="Within")

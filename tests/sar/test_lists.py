@@ -93,6 +93,17 @@ def test_every_bad_row_is_named_at_once():
         read_list(table(HEADER, bad, GOOD, bad), CATALOGUE)
 
 
+@pytest.mark.parametrize("headings", ["X pos,Y pos", "xPosition,yPosition", "x,across"])
+def test_positions_under_other_headings_are_not_taken_for_zero(headings):
+    with pytest.raises(InputError, match=r"x (or|and) y"):
+        read_list(table(HEADER.replace("x,y", headings), GOOD), CATALOGUE)
+
+
+def test_a_scanning_system_needs_no_position():
+    (row,) = read_list(table(HEADER.replace("x,y,", ""), GOOD.replace("1,2,", "")), CATALOGUE)
+    assert (row.x_mm, row.y_mm) == (0, 0)
+
+
 def test_a_table_of_both_masses_needs_a_choice():
     both = table(HEADER + ",sar1g,u1g", GOOD + ",10.28,30 %")
     with pytest.raises(InputError, match="--mass"):

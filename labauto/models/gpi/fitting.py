@@ -75,7 +75,8 @@ def _directional_ranges(points: Floats, values: Floats, shape: Shape) -> Floats:
         found = _binned(lags[along], half_squares[along], _DIRECTIONAL_BINS)
         ranges.append(_scan_ranges(found, shape, found.lags[-1])[0] if found else np.nan)
     # An axis with too few pairs along it is taken to be like the others.
-    return np.nan_to_num(ranges, nan=1.0 if np.isnan(ranges).all() else np.nanmean(ranges))
+    unknown = np.isnan(ranges)
+    return np.where(unknown, 1.0 if unknown.all() else np.nanmean(ranges), ranges)
 
 
 def _fit_isotropic(

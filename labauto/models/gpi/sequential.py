@@ -122,7 +122,7 @@ class Guide:
         choice needs at most `changes` others.
         """
         guide, chosen = self, list[int]()
-        ranked = np.argsort(-self._promise(candidates)[0], kind="stable")
+        ranked: Indices = np.argsort(-self._promise(candidates)[0], kind="stable")
         while len(chosen) < count:
             ranked = _affordable(ranked, chosen, set_ups, changes)
             if not len(ranked):

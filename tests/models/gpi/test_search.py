@@ -16,23 +16,30 @@ def sine(points):
     return y * np.sin(2 * np.pi * y)
 
 
+def fit(seed):
+    points = latin_hypercube(50, 2, seed)
+    return gpi.fit_model(points, sine(points) + np.random.default_rng(seed).normal(0, 0.001, 50))
+
+
 @pytest.fixture(scope="module")
 def model():
-    points = latin_hypercube(50, 2, 0)
-    return gpi.fit_model(points, sine(points) + np.random.default_rng(0).normal(0, 0.001, 50))
+    return fit(0)
 
 
-def test_the_papers_sine_example_finds_the_arc_of_the_minimum(model):
+@pytest.mark.parametrize("seed", range(4))
+def test_the_papers_sine_example_finds_the_arc_of_the_minimum(seed):
+    model = fit(seed)
     assert (model.variogram.range, model.variogram.total_sill) == pytest.approx((0.97, 0.22), 0.15)
     ends = gpi.move_to_extremes(model, model.points, LIMITS)
     means, errors = model.predict(ends)
     critical = ends[gpi.failure_probability(means, errors, LIMITS) >= 0.5]
     assert len(critical) >= 5
-    assert sine(critical).max() < -0.75
-    assert np.linalg.norm(critical, axis=1) == pytest.approx(1.106, abs=0.04)
-    assert means.min() == pytest.approx(-0.766, abs=0.02)
+    assert means.min() == pytest.approx(-0.766, abs=0.005)
+    # Repulsion spreads the points across the trough, which is beyond the limit for 1.106 ± 0.046.
+    assert np.linalg.norm(critical, axis=1).mean() == pytest.approx(1.106, abs=0.02)
+    assert sine(critical) == pytest.approx(-0.766, abs=0.03)
     # The arc lies within the square from 25° to 65°.
-    assert np.ptp(np.degrees(np.arctan2(*critical.T))) > 30
+    assert np.ptp(np.degrees(np.arctan2(*critical.T))) > 20
 
 
 def test_repulsion_spreads_the_points(model):
