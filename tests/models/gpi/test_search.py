@@ -38,8 +38,14 @@ def test_the_papers_sine_example_finds_the_arc_of_the_minimum(seed):
     # Repulsion spreads the points across the trough, which is beyond the limit for 1.106 ± 0.046.
     assert np.linalg.norm(critical, axis=1).mean() == pytest.approx(1.106, abs=0.02)
     assert sine(critical) == pytest.approx(-0.766, abs=0.03)
+
+
+def test_repeated_searches_cover_the_whole_arc():
+    models = [fit(seed) for seed in range(4)]
+    ends = np.concatenate([gpi.move_to_extremes(each, each.points, LIMITS) for each in models])
+    angles = np.degrees(np.arctan2(*ends[sine(ends) < -0.75].T))
     # The arc lies within the square from 25° to 65°.
-    assert np.ptp(np.degrees(np.arctan2(*critical.T))) > 20
+    assert np.histogram(angles, [25, 35, 45, 55, 65])[0].min() >= 2
 
 
 def test_repulsion_spreads_the_points(model):
