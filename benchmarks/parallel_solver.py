@@ -1,9 +1,10 @@
 """The throughput of a slow solver on one worker and on two, and whether the run files agree.
 
-    python benchmarks/parallel_solver.py [--points 16] [--dask]
+    python benchmarks/parallel_solver.py [--points 16] [--dask] [--waiting]
 
 The solver really computes: about a second of Mie series for each point. Times are those of whole
 runs, with the workers' start. It needs two idle cores. `--dask` repeats it on a loopback cluster.
+With `--waiting` the solver sleeps instead, which shows the pool's own cost on a busy machine.
 """
 
 import argparse
@@ -20,9 +21,16 @@ import numpy as np
 from labauto.simulators.solvers.sphere import radar_cross_section
 
 def band_average(permittivity):
-    band = np.linspace(50e6, 150e6, 3000)
+    band = np.linspace(50e6, 150e6, 1500)
     solved = [radar_cross_section(permittivity, 1, 1000, hz) for hz in band]
     return np.mean([each.outputs["rcs_m2"] for each in solved])
+"""
+WAITING = """
+import time
+
+def band_average(permittivity):
+    time.sleep(1)
+    return permittivity
 """
 SEQUENCE = """
 [instruments.sphere]
@@ -72,12 +80,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--points", type=int, default=16)
     parser.add_argument("--dask", action="store_true")
+    parser.add_argument("--waiting", action="store_true")
     options = parser.parse_args()
     overrides = {"planner.points": options.points}
     print("| Pool | One worker | Two | Ratio | Same contents |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "solver.py").write_text(SOLVER, encoding="utf-8")
+        (folder / "solver.py").write_text(WAITING if options.waiting else SOLVER, encoding="utf-8")
         (folder / "slow.toml").write_text(SEQUENCE, encoding="utf-8")
         # So that neither run pays for this process's imports.
         labauto.check(folder / "slow.toml", connect=True, overrides=overrides)

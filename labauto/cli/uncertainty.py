@@ -64,7 +64,9 @@ def show_study(study: "Study", console: Console) -> None:
 
 
 def _lines(result: "Uncertainty") -> list[tuple[str, str]]:
-    scale = result.deviation or abs(result.mean) or 1
+    if not result.deviation:
+        return [("Constant", f"{result.mean:.6g} ± {result.surrogate_error:.1g}")]
+    scale = result.deviation
     decimals = 3 - math.floor(math.log10(scale))
 
     def shown(value: float) -> str:
@@ -82,7 +84,7 @@ def _lines(result: "Uncertainty") -> list[tuple[str, str]]:
         (f"{100 * each.probability:g} % below", f"{shown(each.value):<10} ± {each.error:.1g}")
         for each in result.quantiles
     ]
-    if result.density:
+    if any(result.density):
         top = (len(_BARS) - 1) / max(result.density)
         bars = "".join(_BARS[math.ceil(top * each - 1e-9)] for each in result.density)
         lines.append(("Density", f"{result.bin_edges[0]:.4g} |{bars}| {result.bin_edges[-1]:.4g}"))

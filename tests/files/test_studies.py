@@ -20,7 +20,9 @@ def sphere_run(tmp_path_factory):
     return out
 
 
-def test_sixteen_readings_of_the_shipped_sphere_match_quadrature_within_the_stated_error(sphere_run):
+def test_sixteen_readings_of_the_shipped_sphere_match_quadrature_within_the_stated_error(
+    sphere_run,
+):
     normal, normal_weights = np.polynomial.hermite_e.hermegauss(40)
     uniform, uniform_weights = np.polynomial.legendre.leggauss(6)
     weights = np.outer(normal_weights, uniform_weights).ravel()

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from ... import units
-from ...errors import InputError, ReadingError, SafetyError, suggest
+from ...errors import InputError, ReadingError, suggest
 from ...history import Reading
 from ...measuring import Bench
 from ...planning import Problem
@@ -104,7 +104,10 @@ class SolverSweep:
         known = {units.stem_of(name): name for name in offered} | {name: name for name in offered}
         for name in self._wanted:
             if name not in known:
-                raise ReadingError(f'The solver gave no "{name}". {suggest(name, offered)}')
+                cause = f'The solver gave no "{name}". {suggest(name, offered)}'
+                if self._shapes is None:  # it never has, so every point would fail alike
+                    raise InputError(f"procedure.readings: {cause}")
+                raise ReadingError(cause)
         if not offered:
             raise ReadingError("The solver gave only its parameters. Name its outputs otherwise.")
         return [known[name] for name in self._wanted] or offered
@@ -113,9 +116,9 @@ class SolverSweep:
         if self._shapes is None:
             lists = {tuple(shape) for shape in shapes.values() if shape}
             if len(lists) > 1 or any(len(shape) > 1 for shape in lists):
-                raise SafetyError(
+                raise InputError(
                     f"The solver gave {_listed(shapes)}. A sweep stores numbers, and flat lists of "
-                    "one length. Choose among them with procedure.readings, and start a new run."
+                    "one length. Choose among them with procedure.readings."
                 )
             self._notebook.keep(COLUMNS_KEY, shapes)
             self._shapes = shapes

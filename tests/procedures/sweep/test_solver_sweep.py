@@ -17,7 +17,7 @@ function = "model.py:solve"
 
 [procedure]
 kind = "sweep"
-workers = 2
+workers = 1
 fixed = { "model.frequency_hz" = "2 kHz" }
 parameters.length = { set = "model.length_mm", range = ["0 cm", "0.5 cm"], points = 6 }
 """
@@ -116,12 +116,13 @@ def test_an_unguarded_script_that_is_ended_leaves_no_process_and_resumes(tmp_pat
         ("procedure.fixed", {"length_mm": "1 mm"}, "set twice"),
         ("procedure.fixed", {"frequency_hz": 2000}, "has no unit"),
         ("procedure.scheduler", "cluster", "host and port"),
+        ("procedure.readings", ["aera"], 'Did you mean "area"'),
         ("procedure.workers", 0, "procedure.workers"),
         ("instruments.model.function", "model.py:solv", "cannot be loaded"),
         ("instruments.second", {"driver": "python", "function": "math:sin"}, "Keep one"),
     ],
 )
-def test_a_slip_is_refused_before_the_first_point(tmp_path, key, value, message):
+def test_a_slip_is_refused_with_nothing_stored(tmp_path, key, value, message):
     with pytest.raises(InputError, match=message):
         labauto.run(write(tmp_path, UNEVEN), tmp_path / "a.run", overrides={key: value})
     assert not (tmp_path / "a.run").exists()
