@@ -1,41 +1,136 @@
-"""How good a map is, judged from its samples alone."""
+"""How good a map is, judged from its samples alone.
+
+Cross-validation averages over the samples, which an adaptive scan crowds where the field is hard.
+These figures average the model's own variance over the area instead.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .field_map import FieldMap
+from .patches import even_points
+
+WIDEST_GAP = 2.5
+"""In probe heights, how far a place may be from a sample before a source could hide there."""
+_FEWEST_PER_DIMENSION = 15
+_MOST_RESPONSES = 4
+_NEAR_THE_NOISE = 1.3
 
 
 @dataclass(frozen=True)
 class Accuracy:
+    """Estimates over the allowed area, at the worst frequency that holds more than noise."""
+
     error: float
-    """RMS error of the map over the field's standard deviation, at the worst frequency."""
+    """The map's RMS error over the field's standard deviation."""
     noise: float
-    """The part of `error` that noise alone leaves."""
+    """The error that noise alone leaves, at a frequency that is still improving if there is one."""
     mse: float
-    """Mean squared error, in the square of the responses' unit."""
+    """The mean squared error, in the square of the responses' unit."""
     rrse: float
-    """Root relative squared error."""
+    """The root relative squared error. Taken over the area, it equals `error`."""
     beeq: float
-    """Bayesian estimation error quotient: the geometric mean of the relative errors."""
+    """The Bayesian estimation error quotient: the geometric mean of the relative errors."""
 
 
 def estimate_accuracy(samples: Samples, problem: Problem) -> Accuracy | None:
-    """Estimate the map's accuracy, or return None while the samples are too few to tell."""
-    if len(samples) < 30:
+    """Estimate the map's accuracy. Return None while a small source could have been missed."""
+    if len(samples) < _FEWEST_PER_DIMENSION * len(problem.space.axes):
         return None
-    space = problem.space
-    points = space.from_unit_cube(np.random.default_rng(0).random((2000, len(space.axes))))
-    points = points[space.allows(points)]
-    model = FieldMap(samples, problem)
-    mean, deviation = model.predict(points), model.uncertainty(points)
-    mse = np.mean(deviation**2, axis=0)
-    errors = np.sqrt(mse / np.maximum(mean.var(axis=0), 1e-300))
-    worst = int(errors.argmax())
-    spread = np.abs(mean[:, worst] - mean[:, worst].mean()) + 1e-300
-    beeq = np.exp(np.mean(np.log(deviation[:, worst] / spread + 1e-300)))
-    error = float(errors[worst])
-    return Accuracy(error, 0.0, float(mse[worst]), error, float(beeq))
+    appraisal = appraise(samples, problem)
+    return None if appraisal.is_coarse else appraisal.overall
+
+
+class Appraisal:
+    """A map, and what can be said of its errors."""
+
+    def __init__(self, samples: Samples, problem: Problem) -> None:
+        self._samples, self._problem = samples, problem
+        self._places = even_points(problem.space, min(2000 + 3 * len(samples), 40_000))
+
+    @cached_property
+    def field_map(self) -> FieldMap:
+        return FieldMap(self._samples, self._problem)
+
+    @cached_property
+    def is_coarse(self) -> bool:
+        from scipy.spatial import KDTree
+
+        height = self._problem.source_distance_mm
+        if not height or not len(self._places):
+            return False
+        gaps = KDTree(self._samples.points).query(self._places)[0]
+        return bool(np.quantile(gaps, 0.995) > WIDEST_GAP * height)
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The responses that matter: those with a signal and, of many, the few most unlike."""
+        from scipy.linalg import qr
+
+        responses = self._samples.responses
+        varying = np.flatnonzero(self.field_map.units > 0)
+        if not len(varying) or not len(self._places):
+            return []
+        standard = responses[:, varying] / self.field_map.units[varying]
+        standard = (standard - standard.mean(axis=0)) / standard.std(axis=0)
+        signals = _hold_signal(self._samples.points / self.field_map.scale, standard)
+        if signals.any():
+            varying, standard = varying[signals], standard[:, signals]
+        if len(varying) > _MOST_RESPONSES:
+            varying = varying[qr(standard, mode="r", pivoting=True)[1][:_MOST_RESPONSES]]
+        return sorted(varying.tolist())
+
+    @cached_property
+    def accuracies(self) -> list[Accuracy]:
+        """One for each of `columns`."""
+        return [self._accuracy(column) for column in self.columns]
+
+    @property
+    def overall(self) -> Accuracy:
+        if not self.accuracies:
+            return Accuracy(0.0, 0.0, 0.0, 0.0, 0.0)
+        worst = max(self.accuracies, key=lambda each: each.error)
+        # A frequency that is down to its noise must not end the scan for the others.
+        target = self._problem.budget.error or np.inf
+        noises = [
+            a.noise for a in self.accuracies if a.error > max(target, _NEAR_THE_NOISE * a.noise)
+        ]
+        return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
+
+    def _accuracy(self, column: int) -> Accuracy:
+        estimate = self.field_map.estimate(self._places, column, split_noise=True)
+        mse = float(estimate.variance.mean())
+        squares = np.abs(estimate.mean - estimate.mean.mean()) ** 2 + estimate.variance
+        error = float(np.sqrt(mse / squares.mean()))
+        noise = float(np.sqrt(estimate.noise_variance.mean() / squares.mean()))
+        # The geometric mean of a Gaussian error's size, in standard deviations.
+        typical = 0.749 if np.iscomplexobj(estimate.mean) else 0.530
+        beeq = typical * float(np.exp(np.mean(np.log(estimate.variance / squares)) / 2))
+        return Accuracy(error, noise, mse, error, beeq)
+
+
+_latest: dict[tuple[Problem, bytes, bytes], Appraisal] = {}
+
+
+def appraise(samples: Samples, problem: Problem) -> Appraisal:
+    """Keep the last answer, since the stop rule and the planner ask about the same samples."""
+    key = (problem, samples.points.tobytes(), samples.responses.tobytes())
+    appraisal = _latest.get(key) or Appraisal(samples, problem)
+    _latest.clear()
+    _latest[key] = appraisal
+    return appraisal
+
+
+def _hold_signal(points: Floats, standard: Values) -> Values:
+    """Tell which standardised columns resemble their neighbours, or peak, more than noise does."""
+    from scipy.spatial import KDTree
+
+    near = KDTree(points).query(points, np.arange(2, min(len(points), 5) + 1))[1]
+    likeness = np.mean([(standard[each] * standard.conj()).real.mean(axis=0) for each in near.T], 0)
+    chance = np.sqrt(2 / near.size)
+    return (likeness > 4 * chance) | (np.abs(standard).max(axis=0) > 6)
