@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint docs
 
 install: .venv/installed-all
 
@@ -18,6 +18,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy labauto drivers simulators
 	$(BIN)/lint-imports
+
+docs: .venv/installed-core
+	$(BIN)/python docs/write_reference.py
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -45,9 +45,13 @@ class Limits(Settings):
     """Where a positioner may go, in board coordinates. An axis with no limits is never moved."""
 
     x: Range[Length] | None = None
+    """The lowest and highest x."""
     y: Range[Length] | None = None
+    """The lowest and highest y."""
     z: Range[Length] | None = None
+    """The lowest and highest z, which is the height above the board."""
     angle: Range[Angle] | None = None
+    """The lowest and highest angle of the rotary axis."""
 
     def by_name(self) -> dict[str, tuple[float, float]]:
         axes = {"x_mm": self.x, "y_mm": self.y, "z_mm": self.z, "angle_deg": self.angle}
@@ -58,9 +62,13 @@ class Origin(Settings):
     """The machine coordinates of the board's zero."""
 
     x: Length | None = None
+    """Along x."""
     y: Length | None = None
+    """Along y."""
     z: Length | None = None
+    """Along z."""
     angle: Angle | None = None
+    """On the rotary axis."""
 
 
 class StageSettings(WiredSettings):
@@ -71,7 +79,9 @@ class StageSettings(WiredSettings):
     origin: Origin = Origin()
     """On an axis with no origin, the home position counts as the limit at that end."""
     speed: Positive[Speed] = 30.0
+    """Of straight moves. The controller's own maximum still applies."""
     angular_speed: Positive[AngularSpeed] = 30.0
+    """Of the rotary axis."""
     acceleration: Positive[Acceleration] = 500.0
     """As set in the controller. Used for planning and by the simulator; never sent."""
 

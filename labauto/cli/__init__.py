@@ -37,6 +37,7 @@ for _command in (
     uncertainty.uncertainty,
     listing.examples,
     listing.drivers,
+    listing.schema,
 ):
     app.command(_command.__name__.rstrip("_"))(_command)
 app.add_typer(sar.app, name="sar")

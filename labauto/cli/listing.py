@@ -43,3 +43,15 @@ def drivers(json: output.JsonFlag = False) -> None:
     for name, facts in found.items():
         table.add_row(name, *facts.values())
     output.out.print(table, soft_wrap=False)
+
+
+def schema(
+    out: Annotated[Path, typer.Option(metavar="FILE.json", help="Where to write it.")],
+) -> None:
+    """Write a JSON Schema of sequence files, for an editor to check and complete them."""
+    import json
+
+    from ..sequence.schema import sequence_schema
+
+    out.write_text(json.dumps(sequence_schema(), indent=1) + "\n", encoding="utf-8")
+    output.out.print(f'Wrote {out}. Begin a sequence with the line "#:schema {out.as_posix()}".')
