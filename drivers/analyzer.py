@@ -9,21 +9,22 @@ from pydantic import field_validator
 
 from labauto.arrays import Floats
 from labauto.errors import InputError, InstrumentError, ReadingError
-from labauto.instruments import Hookup
-from labauto.roles import Control, Spectrum
+from labauto.instruments import Hookup, WiredSettings
+from labauto.roles import Spectrum
 from labauto.units import Duration, Frequency, Gain, NotNegative, Positive, Power, format_frequency
 
 from .scpi_instrument import ScpiInstrument
-from .tuning import TunedSettings, Tuning
+from .tuning import Tuned, Tuning
 
 Detector = Literal["rms", "peak", "average"]
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.051
+_LINEAR_MIXER_DBM = -5.0
 _PRESET_S = 2.0
 
 
-class AnalyzerSettings(TunedSettings):
+class AnalyzerSettings(WiredSettings):
     """A spectrum analyzer."""
 
     bandwidths_hz: ClassVar[Sequence[float]]
@@ -69,6 +70,13 @@ def detect(levels_dbm: Floats, detector: Detector) -> float:
     return peak_dbm + per_decade * math.log10(np.mean(10 ** ((levels_dbm - peak_dbm) / per_decade)))
 
 
+def highest_trusted_dbm(reference_dbm: float, attenuation_db: float | None) -> float:
+    """Return the top of the screen, or the level that begins to compress the mixer if lower."""
+    if attenuation_db is None:
+        return reference_dbm
+    return min(reference_dbm, _LINEAR_MIXER_DBM + attenuation_db)
+
+
 def overload(name: str) -> ReadingError:
     return ReadingError(f"{name} is overloaded. Raise its reference_level or its attenuation.")
 
@@ -76,7 +84,7 @@ def overload(name: str) -> ReadingError:
 AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
 
 
-class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
+class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
     reference: ClassVar[str] = "DISP:WIND:TRAC:Y:SCAL:RLEV"
@@ -87,7 +95,7 @@ class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
 
     def __init__(self, settings: AnalyzerSettingsT, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
-        self.tuning = Tuning(self.name, settings, self.widest_range_hz)
+        self.tuning = Tuning(self.name, self.widest_range_hz)
         self._in_zero_span = False
 
     def prepare(self) -> None:
@@ -101,19 +109,12 @@ class ScpiAnalyzer(ScpiInstrument[AnalyzerSettingsT]):
         raise NotImplementedError
 
     def is_overloaded(self, levels_dbm: Floats) -> bool:
-        """With no flag to ask, distrust whatever is off the top of the screen."""
-        return bool(levels_dbm.max() > self.settings.reference_level)
+        """With no flag to ask, go by the level."""
+        top_dbm = highest_trusted_dbm(self.settings.reference_level, self.settings.attenuation)
+        return bool(levels_dbm.max() > top_dbm)
 
     def learn_limits(self) -> None:
         self.tuning.range_hz = self.widest_range_hz[0], self.scpi.number("FREQ:STOP? MAX")
-
-    @property
-    def frequency_range_hz(self) -> tuple[float, float]:
-        return self.tuning.range_hz
-
-    @property
-    def controls(self) -> Mapping[str, Control]:
-        return self.tuning.controls
 
     @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:

@@ -173,12 +173,7 @@ def _is_made_safe_wherever_a_signal_interrupts_it(trial: Trial, bench: Bench) ->
 
 
 def _is_made_safe_over_a_link_that_dropped_or_says_so(trial: Trial, bench: Bench) -> None:
-    bench.start()
-    trial(bench, 0)
-    bench.strike()
-    with suppress(InstrumentError):
-        bench.driver.make_safe()
-        _expect_safe(bench)
+    _is_made_safe_or_says_that_it_is_not(trial, bench)
     bench.clock.sleep(_OUTAGE_S)
     if bench.rf_on:  # now that it can be reached, there is no excuse
         bench.driver.make_safe()

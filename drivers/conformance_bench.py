@@ -28,7 +28,8 @@ class KnownScene:
 
     def s_parameter(self, parameter: str, frequencies_hz: Floats, now: float) -> Complexes:
         delay_s = 1e-9 if parameter == "S21" else 2e-9
-        return 10 ** (self.level_dbm / 20) * np.exp(-2j * np.pi * frequencies_hz * delay_s)
+        turns = (frequencies_hz * delay_s).astype(complex)
+        return 10 ** (self.level_dbm / 20) * np.exp(-2j * np.pi * turns)
 
     def power_mw(self, meter: str, channel: int, now: float) -> float:
         return 10 ** (self.level_dbm / 10) / channel

@@ -7,7 +7,7 @@ from typing import ClassVar
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup, WiredSettings
 from labauto.roles import Control, Pulse, Waveform
-from labauto.units import Frequency, Positive, Power
+from labauto.units import Power
 
 from .scpi_instrument import ScpiInstrument
 from .tuning import check_frequencies
@@ -24,10 +24,6 @@ class GeneratorSettings(WiredSettings):
 
     max_level: Power | None = None
     """The highest level allowed at the connector. It is also set as the instrument's own limit."""
-    frequency: Positive[Frequency] | None = None
-    """The frequency for a sweep that does not bind it to a parameter."""
-    level: Power | None = None
-    """The level for a sweep that does not bind it to a parameter. By default, the lowest."""
 
 
 class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
@@ -49,10 +45,6 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         self._modulators: list[str] = []
         if settings.max_level is not None and settings.max_level < self.widest_range_dbm[0]:
             raise InputError(f"{self.name}: max_level is below any level that it has. Raise it.")
-        if settings.frequency is not None:
-            check_frequencies(self.name, [settings.frequency], self.frequency_range_hz)
-        if settings.level is not None:
-            self.check_level(settings.level)
 
     def limit_level(self, level_dbm: float) -> None:
         raise NotImplementedError
@@ -92,10 +84,6 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         if settings.max_level is not None:
             self.limit_level(min(settings.max_level, self.widest_range_dbm[1]))
         self._own_range_dbm = lowest_dbm, self.highest_level_dbm()
-        if settings.frequency is not None:
-            self.set_frequency(settings.frequency)
-        if settings.level is not None:
-            self.set_level(settings.level)
 
     def highest_level_dbm(self) -> float:
         return self.scpi.number("SOUR:POW? MAX")

@@ -6,7 +6,10 @@ from .generator import LEVEL_TOLERANCE_DB, ScpiGenerator
 
 
 class KeysightMxg(ScpiGenerator):
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, on which "
+        "QCoDeS's N5183B and PyMeasure's 8257D classes also set CW output. Not on hardware."
+    )
     models = r"N51[78]\d"
     widest_range_hz = (9e3, 40e9)
     widest_range_dbm = (-144.0, 30.0)

@@ -6,7 +6,10 @@ from .network_analyzer import ScpiNetworkAnalyzer
 
 
 class KeysightPna(ScpiNetworkAnalyzer):
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, from which "
+        "the PNA classes of QCoDeS, PyMeasure and scikit-rf also read a sweep. Not on hardware."
+    )
     models = r"N52\d\d|E836\d"
     widest_range_hz = (900.0, 70e9)
     single_frequency = "CW"

@@ -23,7 +23,10 @@ class XSeriesSettings(AnalyzerSettings):
 
 class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
     Settings = XSeriesSettings
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, from which "
+        "QCoDeS's N9030B class also reads a trace. Not on hardware."
+    )
     models = r"N90\d\d"
     widest_range_hz = (2.0, 50e9)
     attenuator = "POW:ATT"

@@ -1,4 +1,4 @@
-"""The NanoVNA with its original text shell. The V2 has another protocol, and is not supported."""
+"""NanoVNAs with a text shell. The V2 has another protocol, and is not supported."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,24 +9,24 @@ import numpy as np
 from pydantic import field_validator
 
 from labauto.arrays import Complexes
-from labauto.errors import InputError
-from labauto.instruments import Hookup
-from labauto.roles import Control
+from labauto.errors import InputError, InstrumentError
+from labauto.instruments import Hookup, WiredSettings
 from labauto.units import Frequency, Positive
 
 from .analyzer import require_step
 from .network_analyzer import sweeps
 from .shell import Shell
-from .tuning import TunedSettings, Tuning
+from .tuning import Tuned, Tuning
 
 _RANGE_HZ = (50e3, 2.7e9)
 _MOST_POINTS = 101
 _FEWEST_POINTS = 2
 """The firmware divides the span by one less than the number of points."""
+_DIVIDER_TOLERANCE = 0.15
 _MASKS = {"S11": 3, "S21": 5}
 
 
-class NanoVnaSettings(TunedSettings):
+class NanoVnaSettings(WiredSettings):
     """A NanoVNA. No command turns its source off: it stays at the last frequency swept."""
 
     bandwidth: Positive[Frequency] = 100.0
@@ -38,7 +38,7 @@ class NanoVnaSettings(TunedSettings):
         return require_step(bandwidth_hz, (10, 30, 100, 300, 1000))
 
 
-class NanoVna:
+class NanoVna(Tuned):
     Settings = NanoVnaSettings
     verification: ClassVar[str] = (
         "Against its simulator only, with commands read in the firmware's source. Not on hardware."
@@ -47,8 +47,7 @@ class NanoVna:
     def __init__(self, settings: NanoVnaSettings, hookup: Hookup) -> None:
         self._settings, self._name = settings, hookup.name
         self._shell = Shell(hookup, settings.timeout)
-        self._tuning = Tuning(hookup.name, settings, _RANGE_HZ)
-        self.frequency_range_hz = _RANGE_HZ
+        self.tuning = Tuning(hookup.name, _RANGE_HZ)
 
     def connect(self) -> str:
         return self._shell.open("NanoVNA")
@@ -60,10 +59,6 @@ class NanoVna:
         self._shell.close()
 
     @property
-    def controls(self) -> Mapping[str, Control]:
-        return self._tuning.controls
-
-    @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
         return {name.lower(): partial(self._read_one, name) for name in _MASKS}
 
@@ -71,16 +66,17 @@ class NanoVna:
         return sum(self._sweep_seconds(sweep) for sweep in sweeps(frequencies_hz, _MOST_POINTS))
 
     def set_up(self) -> None:
-        # Forks that print a bandwidth here take the number for something other than hertz.
-        if re.search(r"\d+ ?Hz", " ".join(self._shell.ask("bandwidth"))):
-            raise InputError(
-                f"{self._name} runs a fork of the firmware whose bandwidth command is not known "
-                "to this driver. Use the original firmware."
-            )
-        self._shell.do(f"bandwidth {self._settings.bandwidth:.0f}")
+        wanted_hz = self._settings.bandwidth
+        if self._told_bandwidth_hz("bandwidth") is None:
+            self._shell.do(f"bandwidth {wanted_hz:.0f}")
+            return
+        # Forks that tell their bandwidth take one number for a divider, and two for hertz.
+        found_hz = self._told_bandwidth_hz(f"bandwidth {wanted_hz:.0f} 1")
+        if found_hz is None or abs(found_hz - wanted_hz) > _DIVIDER_TOLERANCE * wanted_hz:
+            raise InstrumentError(f"{self._name} did not take a bandwidth of {wanted_hz:g} Hz.")
 
     def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
-        self._tuning.check(frequencies_hz)
+        self.tuning.check(frequencies_hz)
         if (mask := _MASKS.get(parameter.upper())) is None:
             raise InputError(f"{self._name} cannot measure {parameter!r}. Choose S11 or S21.")
         values: list[complex] = []
@@ -90,8 +86,12 @@ class NanoVna:
             values += (rows[:, 1] + 1j * rows[:, 2])[-len(sweep) :].tolist()
         return np.array(values, complex)
 
+    def _told_bandwidth_hz(self, command: str) -> int | None:
+        told = re.search(r"\((\d+)Hz\)", " ".join(self._shell.ask(command)))
+        return None if told is None else int(told[1])
+
     def _read_one(self, parameter: str) -> complex:
-        return complex(self.read_parameter([self._tuning.frequency_hz], parameter)[0])
+        return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])
 
     def _sweep_seconds(self, frequencies_hz: Sequence[float]) -> float:
         """Each point measures both ports, and is then printed."""

@@ -13,18 +13,17 @@ from pydantic import field_validator
 
 from labauto.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup
-from labauto.roles import Control
+from labauto.instruments import Hookup, WiredSettings
 from labauto.units import Frequency, Positive, Power
 
 from .analyzer import require_step, steps
 from .scpi_instrument import ScpiInstrument
-from .tuning import TunedSettings, Tuning
+from .tuning import Tuned, Tuning
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 
 
-class NetworkAnalyzerSettings(TunedSettings):
+class NetworkAnalyzerSettings(WiredSettings):
     """A vector network analyzer."""
 
     bandwidth: Positive[Frequency] = 100.0
@@ -48,7 +47,7 @@ def sweeps(frequencies_hz: Sequence[float], most_points: int) -> list[Sequence[f
     return [[frequency_hz] for frequency_hz in frequencies_hz]
 
 
-class ScpiNetworkAnalyzer(ScpiInstrument[NetworkAnalyzerSettings]):
+class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
     Settings = NetworkAnalyzerSettings
     safe_commands = ("OUTP OFF",)
     widest_range_hz: ClassVar[tuple[float, float]]
@@ -62,7 +61,7 @@ class ScpiNetworkAnalyzer(ScpiInstrument[NetworkAnalyzerSettings]):
 
     def __init__(self, settings: NetworkAnalyzerSettings, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
-        self.tuning = Tuning(self.name, settings, self.widest_range_hz)
+        self.tuning = Tuning(self.name, self.widest_range_hz)
         self._parameter = ""
         self._points = 0
 
@@ -77,14 +76,6 @@ class ScpiNetworkAnalyzer(ScpiInstrument[NetworkAnalyzerSettings]):
     def learn_limits(self) -> None:
         low, high = map(self.scpi.number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
         self.tuning.range_hz = low, high
-
-    @property
-    def frequency_range_hz(self) -> tuple[float, float]:
-        return self.tuning.range_hz
-
-    @property
-    def controls(self) -> Mapping[str, Control]:
-        return self.tuning.controls
 
     @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:

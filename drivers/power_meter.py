@@ -6,25 +6,24 @@ from functools import partial
 from typing import ClassVar, Literal
 
 from labauto.errors import InputError, InstrumentError, LinkError, ReadingError
-from labauto.instruments import Hookup
-from labauto.roles import Control
+from labauto.instruments import Hookup, WiredSettings
 
 from .scpi_instrument import ScpiInstrument
-from .tuning import TunedSettings, Tuning
+from .tuning import Tuned, Tuning
 
 _FREQUENCY_TOLERANCE_HZ = 1e3
 _PRESET_S = 3.0
 _ZEROING_S = 20.0
 
 
-class PowerMeterSettings(TunedSettings):
+class PowerMeterSettings(WiredSettings):
     """A power meter, or a sensor with its own interface."""
 
     averages: Literal[1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024] = 4
     """How many measurements make one reading. Each takes about 50 ms."""
 
 
-class ScpiPowerMeter(ScpiInstrument[PowerMeterSettings]):
+class ScpiPowerMeter(Tuned, ScpiInstrument[PowerMeterSettings]):
     Settings = PowerMeterSettings
     range_hz: ClassVar[tuple[float, float]]
     measurement_s: ClassVar[float]
@@ -33,7 +32,7 @@ class ScpiPowerMeter(ScpiInstrument[PowerMeterSettings]):
 
     def __init__(self, settings: PowerMeterSettings, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
-        self.tuning = Tuning(self.name, settings, self.range_hz)
+        self.tuning = Tuning(self.name, self.range_hz)
         self._prepared: set[int] = set()
 
     def prepare(self, channel: int) -> None:
@@ -42,10 +41,6 @@ class ScpiPowerMeter(ScpiInstrument[PowerMeterSettings]):
 
     def measure_w(self, channel: int, seconds: float) -> float:
         raise NotImplementedError
-
-    @property
-    def controls(self) -> Mapping[str, Control]:
-        return self.tuning.controls
 
     @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:

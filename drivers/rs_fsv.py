@@ -23,7 +23,10 @@ class FsvSettings(AnalyzerSettings):
 
 class RsFsv(ScpiAnalyzer[FsvSettings]):
     Settings = FsvSettings
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, from which "
+        "PyMeasure's FSL class also reads a trace. Not on hardware."
+    )
     models = "FSV|FSW|ESR|ESW"
     widest_range_hz = (10.0, 85e9)
     attenuator = "INP:ATT"

@@ -8,7 +8,10 @@ from .generator import LEVEL_TOLERANCE_DB, ScpiGenerator
 
 
 class RsSmw(ScpiGenerator):
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, on which "
+        "QCoDeS's SGS100A class also sets frequency, level and output. Not on hardware."
+    )
     models = "SMW|SMB|SMA|SMM"
     widest_range_hz = (8e3, 67e9)
     widest_range_dbm = (-145.0, 30.0)

@@ -6,7 +6,10 @@ from .network_analyzer import ScpiNetworkAnalyzer
 
 
 class RsZnb(ScpiNetworkAnalyzer):
-    verification: ClassVar[str] = "Against its simulator only. Not on hardware."
+    verification: ClassVar[str] = (
+        "Against its simulator, from which "
+        "QCoDeS's ZNB and scikit-rf's ZVA classes also read a sweep. Not on hardware."
+    )
     models = "ZNB"
     widest_range_hz = (9e3, 43.5e9)
     single_frequency = "POIN"

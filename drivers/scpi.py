@@ -23,7 +23,7 @@ _ERROR = re.compile(r'([-+]?\d+)\s*,\s*("(?:[^"]|"")*"|[A-Za-z][^",;]*)')
 _LAST_ERROR = re.compile(rf"(?:^|;)\s*{_ERROR.pattern}$")
 _IDENTITY = re.compile(r'^[A-Za-z][^,;"]*,[^,"]+,[^,"]*,[^"]*$')
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
-_BAD_VALUE_CODES = (-222, -224)
+_BAD_VALUE_CODES = (-222, -224, -256)
 _NOT_A_READING = 9e37
 """SCPI writes an overload as 9.9e37, and not-a-number as 9.91e37."""
 _LONGEST_ERROR_QUEUE = 100
@@ -66,7 +66,6 @@ class Scpi:
         if self._error_queue:
             self._wire.send(f"*CLS\n{_NEXT_ERROR}\n".encode())
             self._skip_to(_NEXT_ERROR, re.compile(f"^{_ERROR.pattern}$"))
-        self._busy_until = -math.inf
         self.in_step = True
 
     def close(self) -> None:
@@ -85,7 +84,7 @@ class Scpi:
         closing = _NEXT_ERROR if self._error_queue else "*OPC?"
         message = self._join(commands)
         with self._exchange(f"{message}\n{closing}", seconds):
-            reply = self._line(seconds)
+            reply = self._line()
             if not (_ERROR if self._error_queue else _NUMBER).fullmatch(reply):
                 raise self._senseless(message, reply)
         if self._error_queue:
@@ -96,7 +95,7 @@ class Scpi:
         checked_within = self._compound and self._error_queue
         message = self._join(commands)
         with self._exchange(f"{message};:{_NEXT_ERROR}" if checked_within else message, seconds):
-            reply = self._line(seconds)
+            reply = self._line()
             error = _LAST_ERROR.search(reply) if checked_within else None
             if not reply or (checked_within and error is None):
                 raise self._senseless(message, reply)
@@ -161,21 +160,21 @@ class Scpi:
     def block(self, query: str, dtype: str, seconds: float = 0.0) -> Floats:
         """Return a definite-length block of a NumPy type such as `<f4`, byte order stated."""
         with self._exchange(query, seconds):
-            start = self._wire.read_exactly(2, self._timeout_s + 2 * seconds)
+            start = self._wire.read_exactly(2, self._patience_s())
             if not re.fullmatch(rb"#[1-9]", start):
                 raise self._senseless(query, start.decode("latin-1"))
             length = self._wire.read_exactly(int(start[1:]), self._timeout_s)
             if not length.isdigit() or not 0 < int(length) <= _LARGEST_BLOCK_BYTES:
                 raise self._senseless(query, (start + length).decode("latin-1"))
             data = self._wire.read_exactly(int(length), self._timeout_s)
-            if self._line(0.0) or len(data) % np.dtype(dtype).itemsize:
+            if self._line() or len(data) % np.dtype(dtype).itemsize:
                 raise self._senseless(query, f"a broken block of {len(data)} bytes")
         return self._readings(np.frombuffer(data, dtype), query)
 
     def numbers(self, query: str) -> Floats:
         """Return a list in ASCII, which may have a block header before it or a comma after it."""
         with self._exchange(query, 0.0):
-            reply = self._line(0.0)
+            reply = self._line()
             header = re.match(r"#([1-9])", reply)
             items = reply[2 + int(header[1]) if header else 0 :].removesuffix(",").split(",")
             try:
@@ -189,7 +188,10 @@ class Scpi:
         if not self.in_step:
             raise LinkError(f"{self.name} is not connected, or has lost step. Connect again.")
         self.in_step = False
-        self._busy_until = self._clock.now() + seconds
+        # Work that an abandoned exchange began goes on, and later ones may have to wait for it.
+        abandoned_until = self._busy_until
+        # Twice the expected work, because instruments understate their sweep times.
+        self._busy_until = max(abandoned_until, self._clock.now()) + 2 * seconds
         self._wire.send(f"{message}\n".encode("ascii"))
         try:
             yield
@@ -198,7 +200,7 @@ class Scpi:
                 f"{self.name} did not answer {message!r} in time. Check the link, and that this "
                 "model has the command; raise its timeout if it is merely slow."
             ) from error
-        self.in_step = True
+        self.in_step, self._busy_until = True, abandoned_until
 
     def _join(self, commands: tuple[str, ...]) -> str:
         for command in commands:
@@ -209,13 +211,15 @@ class Scpi:
         rooted = (command if command[0] in "*:" else f":{command}" for command in commands[1:])
         return ";".join((commands[0], *rooted))
 
-    def _line(self, seconds: float) -> str:
-        # Twice the expected work, because instruments understate their sweep times.
-        return _text(self._wire.read_until(b"\n", self._timeout_s + 2 * seconds))
+    def _patience_s(self) -> float:
+        return self._timeout_s + max(self._busy_until - self._clock.now(), 0.0)
+
+    def _line(self) -> str:
+        return _text(self._wire.read_until(b"\n", self._patience_s()))
 
     def _skip_to(self, query: str, *patterns: re.Pattern[str]) -> str:
-        """Read past stale lines, and past work that an abandoned exchange began."""
-        deadline = max(self._clock.now(), self._busy_until) + self._timeout_s
+        """Read past stale lines."""
+        deadline = self._clock.now() + self._patience_s()
         line = ""
         with suppress(LinkTimeout):
             while (left := deadline - self._clock.now()) > 0:
@@ -229,7 +233,7 @@ class Scpi:
 
     def _next_error(self) -> str:
         with self._exchange(_NEXT_ERROR, 0.0):
-            reply = self._line(0.0)
+            reply = self._line()
             if not _ERROR.fullmatch(reply):
                 raise self._senseless(_NEXT_ERROR, reply)
         return reply

@@ -10,13 +10,13 @@ from pydantic import Field, field_validator
 
 from labauto.arrays import Floats
 from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup
-from labauto.roles import Control, Spectrum
+from labauto.instruments import Hookup, WiredSettings
+from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
-from .analyzer import Detector, detect, overload, require_step
+from .analyzer import Detector, detect, highest_trusted_dbm, overload, require_step
 from .shell import Shell
-from .tuning import TunedSettings, Tuning
+from .tuning import Tuned, Tuning
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
 _BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 800e6)
@@ -27,7 +27,7 @@ _FILTER_TOLERANCE = 0.25
 """Its filters only come near their nominal widths."""
 
 
-class TinySaSettings(TunedSettings):
+class TinySaSettings(WiredSettings):
     """A tinySA or a tinySA Ultra."""
 
     bandwidth: Positive[Frequency] = 100e3
@@ -47,7 +47,7 @@ class TinySaSettings(TunedSettings):
         return require_step(bandwidth_hz, _BANDWIDTHS_HZ)
 
 
-class TinySa:
+class TinySa(Tuned):
     Settings = TinySaSettings
     verification: ClassVar[str] = (
         "Against its simulator only, with commands read in the firmware's source. Not on hardware."
@@ -56,13 +56,13 @@ class TinySa:
     def __init__(self, settings: TinySaSettings, hookup: Hookup) -> None:
         self._settings, self._name = settings, hookup.name
         self._shell = Shell(hookup, settings.timeout)
-        self._tuning = Tuning(hookup.name, settings, _ULTRA_HZ)
+        self.tuning = Tuning(hookup.name, _ULTRA_HZ)
         self._ultra = True
 
     def connect(self) -> str:
         identity = self._shell.open("tinySA")
         self._ultra = bool(re.search("ULTRA|tinySA4", identity, re.IGNORECASE))
-        self._tuning.range_hz = _ULTRA_HZ if self._ultra else _BASIC_HZ
+        self.tuning.range_hz = _ULTRA_HZ if self._ultra else _BASIC_HZ
         return identity
 
     def make_safe(self) -> None:
@@ -72,16 +72,8 @@ class TinySa:
         self._shell.close()
 
     @property
-    def frequency_range_hz(self) -> tuple[float, float]:
-        return self._tuning.range_hz
-
-    @property
-    def controls(self) -> Mapping[str, Control]:
-        return self._tuning.controls
-
-    @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
-        return {"level_dbm": lambda: float(self.read_levels([self._tuning.frequency_hz])[0])}
+        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return len(frequencies_hz) * self._scan_seconds(0.0, self._settings.samples)
@@ -102,19 +94,20 @@ class TinySa:
         self._read_back("rbw", settings.bandwidth, _FILTER_TOLERANCE * settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
-        self._tuning.check(frequencies_hz)
+        self.tuning.check(frequencies_hz)
         samples, detector = self._settings.samples, self._settings.detector
         return np.array([detect(self._levels(hz, hz, samples), detector) for hz in frequencies_hz])
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
-        self._tuning.check_span(start_hz, stop_hz)
+        self.tuning.check_span(start_hz, stop_hz)
         points = _ULTRA_POINTS if self._ultra else _BASIC_POINTS
         levels_dbm = self._levels(start_hz, stop_hz, points)
         return Spectrum(np.linspace(start_hz, stop_hz, points), levels_dbm)
 
     def _levels(self, start_hz: float, stop_hz: float, points: int) -> Floats:
         levels_dbm = self._scan(start_hz, stop_hz, points)
-        if levels_dbm.max() > self._settings.reference_level:  # it has no flag to ask
+        top_dbm = highest_trusted_dbm(self._settings.reference_level, self._settings.attenuation)
+        if levels_dbm.max() > top_dbm:  # it has no flag to ask
             raise overload(self._name)
         return levels_dbm
 

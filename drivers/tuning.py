@@ -1,38 +1,26 @@
 """The frequency at which a receiver or a meter reads when a sweep asks for one value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from labauto.errors import InputError
-from labauto.instruments import WiredSettings
 from labauto.roles import Control
-from labauto.units import Frequency, Positive, format_frequency
-
-
-class TunedSettings(WiredSettings):
-    frequency: Positive[Frequency] | None = None
-    """Where a sweep reads, unless it binds the frequency to a parameter."""
+from labauto.units import format_frequency
 
 
 class Tuning:
     """Holds an instrument's range, and the frequency that its gauges read at."""
 
-    def __init__(self, name: str, settings: TunedSettings, range_hz: tuple[float, float]) -> None:
+    def __init__(self, name: str, range_hz: tuple[float, float]) -> None:
         self.range_hz = range_hz
         self._name = name
-        self._frequency_hz = settings.frequency
-        if settings.frequency is not None:
-            self.check([settings.frequency])
-
-    @property
-    def controls(self) -> dict[str, Control]:
-        return {"frequency_hz": Control(self._tune, *self.range_hz)}
+        self._frequency_hz: float | None = None
 
     @property
     def frequency_hz(self) -> float:
         if self._frequency_hz is None:
             raise InputError(
                 f"{self._name} has no frequency to read at. Bind its frequency to a parameter, "
-                f"or give instruments.{self._name}.frequency."
+                f'or give "{self._name}.frequency" in procedure.fixed.'
             )
         return self._frequency_hz
 
@@ -44,10 +32,24 @@ class Tuning:
         if start_hz >= stop_hz:
             raise InputError(f"{self._name}: a spectrum must start below where it stops.")
 
-    def _tune(self, frequency_hz: float) -> float:
+    def tune(self, frequency_hz: float) -> float:
         self.check([frequency_hz])
         self._frequency_hz = frequency_hz
         return frequency_hz
+
+
+class Tuned:
+    """The part of a driver that shows its `tuning` to procedures."""
+
+    tuning: Tuning
+
+    @property
+    def frequency_range_hz(self) -> tuple[float, float]:
+        return self.tuning.range_hz
+
+    @property
+    def controls(self) -> Mapping[str, Control]:
+        return {"frequency_hz": Control(self.tuning.tune, *self.tuning.range_hz)}
 
 
 def check_frequencies(

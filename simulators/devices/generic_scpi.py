@@ -47,6 +47,11 @@ class DeclaredDevice(ScpiDevice):
         self._templates.insert(0, (re.compile("".join(parts), re.IGNORECASE), handler))
 
     def execute(self, header: str, arguments: Arguments) -> Reply | Later:
+        is_safe = any(
+            split_message(step.send) == ((header, arguments),) for step in self.table.safe
+        )
+        if is_safe and self.world.faults.holds("output-stuck", self.name, self.now):
+            return None
         text = _spelt(header, arguments)
         matches = [(h, found) for form, h in self._templates if (found := form.fullmatch(text))]
         if not matches:
@@ -61,8 +66,7 @@ class DeclaredDevice(ScpiDevice):
         self._unsafe = {step.query for step in self.table.safe}
 
     def _make_safe(self, query: str, fields: Mapping[str, str]) -> None:
-        if not self.world.faults.holds("output-stuck", self.name, self.now):
-            self._unsafe.discard(query)
+        self._unsafe.discard(query)
 
     def _tell_if_safe(self, query: str, expected: str, fields: Mapping[str, str]) -> str:
         other = "0" if expected.upper().lstrip("+") in ("1", "ON") else "1"

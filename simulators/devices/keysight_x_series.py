@@ -16,7 +16,7 @@ _STEPS = [tenths / 10 for tenths in (*_TENTHS, 82, 91)]
 class KeysightXSeries(ScpiAnalyzer):
     identity = "Keysight Technologies,N9030B,SIMULATED,A.27.05"
     signs_numbers = True
-    range_hz = (0.0, 50e9)
+    range_hz = (0.0, 44e9)
     bandwidths_hz = (*series(_STEPS, 1, 3e6), 4e6, 5e6, 6e6, 8e6)
     noise_dbm_per_hz = -155.0
     attenuator = "[SENSe1:]POWer[:RF]:ATTenuation"
@@ -35,7 +35,10 @@ class KeysightXSeries(ScpiAnalyzer):
         self._byte_order = self.keep("FORMat:BORDer", Choice("NORMal", "SWAPped"))
         self.keep("INSTrument[:SELect]", Choice("SA"))
         self.keep("[SENSe1:]POWer[:RF]:GAIN[:STATe]", Switch())
-        self.on("*OPT?", lambda _: '"550"')
+        self.on("*OPT?", lambda _: '"544"')
+        self.on("CONFigure:CATalog?", lambda _: '"SAN"')
+        self.on("CONFigure?", lambda _: "SAN")
+        self.on("CONFigure:SANalyzer", lambda _: None)
         self.on("INSTrument:CATalog?", lambda _: '"SA 1"')
         self.on("CALCulate1:MARKer1:MAXimum", lambda _: self.mark_peak())
         self.on("FETCh:SANalyzer1?", lambda _: self._pairs())

@@ -11,6 +11,7 @@ from ..world import World
 from .receiving import scattered
 from .shell import Complaint, ShellDevice
 
+_PORTS = ("S11", "S21")
 _BANDWIDTHS = ("1000", "300", "100", "30", "10")
 _FLOOR_PER_ROOT_HZ = 1e-5
 """70 dB of range in 1 kHz."""
@@ -29,10 +30,8 @@ class NanoVna(ShellDevice):
 
     def sweep(self) -> None:
         world, floor = self.world, _FLOOR_PER_ROOT_HZ * math.sqrt(self._bandwidth_hz)
-        self._measured = [
-            scattered(world, self.name, self.now, parameter, self.frequencies_hz, floor=floor)
-            for parameter in ("S11", "S21")
-        ]
+        data = scattered(world, self.name, self.now, _PORTS, self.frequencies_hz, floor=floor)
+        self._measured = list(data.values())
         # It has no flag for an overload, which therefore shows only where it breaks the arithmetic.
         if world.faults.strikes("nan", self.name) or world.faults.strikes("overload", self.name):
             self._measured = [np.full_like(values, np.nan) for values in self._measured]

@@ -9,13 +9,12 @@ from labauto.arrays import Complexes, Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World
-from .receiving import scattered
+from .receiving import PARAMETERS, scattered
 from .scpi import NOT_A_NUMBER, OVERLOAD
 from .scpi_settings import Choice, DataFormat, Number, Switch, series
 from .scpi_sweeper import ScpiSweeper
 from .scpi_syntax import Arguments, Refusal, first, unquote
 
-_PARAMETERS = ("S11", "S21", "S12", "S22")
 _NOISE_DBM_PER_HZ = -130.0
 _LEAST_MAGNITUDE = 1e-10
 
@@ -46,11 +45,16 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         self.keep("[SENSe1:]AVERage[:STATe]", Switch())
         self.keep("[SENSe1:]AVERage:COUNt", Number(1, 1, 65_536))
         self.format = self.keep("FORMat[:DATA]", DataFormat())
-        self.display = self.keep("CALCulate1:FORMat", Choice("MLOGarithmic", "MLINear", "POLar"))
+        self.display = self.keep(
+            "CALCulate1:FORMat", Choice("MLOGarithmic", "MLINear", "POLar", "COMPlex")
+        )
         self.traces = dict([self.first_trace])
         self.selected = self.first_trace[0]
         self.on("[SENSe1:]AVERage:CLEar", lambda _: None)
-        self.on("[SENSe1:]SWEep:TIME?", lambda _: self.points.value / self.bandwidth.value)
+        self._least_time = self.keep("[SENSe1:]SWEep:TIME", Number(0, 0, 86_400, "S"))
+        self.on("[SENSe1:]SWEep:TIME?", lambda _: self._measuring_s())
+        self.on("CALCulate1:PARameter:DELete[:NAME]", self._delete)
+        self.on("CALCulate1:PARameter:DELete:ALL", lambda _: self.traces.clear())
         self.on("CALCulate1:PARameter:SELect", self._select)
         self.on("CALCulate1:DATA?", self._data)
 
@@ -65,7 +69,7 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
 
     def define(self, arguments: Arguments) -> None:
         trace, parameter = unquote(first(arguments)), unquote(first(arguments[1:])).upper()
-        if parameter not in _PARAMETERS:
+        if parameter not in PARAMETERS:
             raise Refusal(-224)
         self.traces[trace] = parameter
 
@@ -82,7 +86,7 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         return np.full(int(self.points.value), self._cw.value)
 
     def sweep_seconds(self) -> float:
-        return self.arming_s + self.points.value / self.bandwidth.value
+        return self.arming_s + self._measuring_s()
 
     def blank(self) -> dict[str, Complexes]:
         return {}
@@ -93,12 +97,8 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         floor = math.sqrt(self.bandwidth.value) * 10 ** (
             (_NOISE_DBM_PER_HZ - self.power.value) / 20
         )
-        data = {
-            parameter: scattered(
-                self.world, self.name, self.now, parameter, self.frequencies_hz(), floor=floor
-            )
-            for parameter in dict.fromkeys(self.traces.values())
-        }
+        wanted, frequencies_hz = dict.fromkeys(self.traces.values()), self.frequencies_hz()
+        data = scattered(self.world, self.name, self.now, wanted, frequencies_hz, floor=floor)
         if self.world.faults.strikes("overload", self.name):
             return {parameter: np.full_like(data[parameter], OVERLOAD) for parameter in data}
         if self.world.faults.strikes("nan", self.name):
@@ -109,6 +109,13 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         if trace not in self.traces:
             raise Refusal(-221, "no such measurement")
         return self.data().get(self.traces[trace], np.zeros(int(self.points.value), complex))
+
+    def _measuring_s(self) -> float:
+        return max(self._least_time.value, self.points.value / self.bandwidth.value)
+
+    def _delete(self, arguments: Arguments) -> None:
+        if self.traces.pop(unquote(first(arguments)), None) is None:
+            raise Refusal(-224)
 
     def _switch_output(self) -> None:
         if self._was_on and self.world.faults.holds("output-stuck", self.name, self.now):
@@ -124,7 +131,7 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         kind, values = first(arguments).upper(), self.complex_data(self.selected)
         if kind not in ("SDAT", "SDATA", "FDAT", "FDATA"):
             raise Refusal(-224)
-        if kind.startswith("S") or self.display.value == "POL":
+        if kind.startswith("S") or self.display.value in ("POL", "COMP"):
             return self.send(values.view(float))
         magnitude = np.maximum(np.abs(values), _LEAST_MAGNITUDE)
         return self.send(magnitude if self.display.value == "MLIN" else 20 * np.log10(magnitude))

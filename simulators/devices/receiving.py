@@ -1,6 +1,7 @@
 """What receivers make of the scene: detected levels and S-parameters, with their own noise."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from labauto.arrays import Complexes, Floats
 from ..scene import Emits, Scatters
 from ..world import World
 
+PARAMETERS = ("S11", "S21", "S12", "S22")
 _SILENCE_MW = 1e-30
 """Stands in for no power at all, which has no level."""
 
@@ -44,16 +46,23 @@ def detected_dbm(
 
 
 def scattered(
-    world: World, name: str, now: float, parameter: str, frequencies_hz: Floats, *, floor: float
-) -> Complexes:
-    """Return an S-parameter, with circular noise whose RMS magnitude is `floor`."""
-    values = np.zeros(len(frequencies_hz), complex)
+    world: World,
+    name: str,
+    now: float,
+    parameters: Collection[str],
+    frequencies_hz: Floats,
+    *,
+    floor: float,
+) -> dict[str, Complexes]:
+    """Return some of the `PARAMETERS`, with circular noise whose RMS magnitude is `floor`."""
+    shape = len(PARAMETERS), 2 * len(frequencies_hz)
+    # All are drawn, so that one's noise does not depend on which others have a trace.
+    parts = world.random(name).normal(0, floor / 2**0.5, shape) if world.noise else np.zeros(shape)
+    values = dict(zip(PARAMETERS, parts.view(complex), strict=True))
     if isinstance(world.scene, Scatters):
-        values += world.scene.s_parameter(parameter, frequencies_hz, now)
-    if world.noise:
-        noise = world.random(name).normal(0, floor / math.sqrt(2), 2 * len(values))
-        values += noise.view(complex)
-    return values
+        for parameter in parameters:
+            values[parameter] += world.scene.s_parameter(parameter, frequencies_hz, now)
+    return {parameter: values[parameter] for parameter in parameters}
 
 
 def _with_noise(
