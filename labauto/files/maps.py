@@ -13,8 +13,8 @@ from ..store import Header, Run
 from .grids import Grid, grid_over
 from .scans import DIFFERENCE, Scan, read_scan
 
-_CELLS_AT_ONCE = 200_000
-"""Points times frequencies in one call to the model, which bounds its working memory."""
+_POINTS_AT_ONCE = 100_000
+"""In one call to the model, which bounds its working memory."""
 
 
 class ScanModel:
@@ -34,9 +34,6 @@ class ScanModel:
         values = self._in_parts(self._map.predict, points)
         if self._in_db:
             return Scan(positions, scan.frequency_hz, values, scan.unit)
-        if scan.phase_deg is None:
-            # Beside a null, an interpolated amplitude can dip below zero, which has no level.
-            values = np.where(values > 0, values, scan.values.min(axis=0) / 2)
         return Scan.of_values(positions, scan.frequency_hz, values, scan.unit)
 
     def uncertainty_db(self, modelled: Scan) -> Floats:
@@ -47,8 +44,7 @@ class ScanModel:
         return 20 * np.log10(1 + deviation / 10 ** (modelled.level_db / 20))
 
     def _in_parts(self, function: Callable[[Floats], Values], points: Floats) -> Values:
-        cells = len(points) * len(self._scan.frequency_hz)
-        parts = np.array_split(points, min(cells // _CELLS_AT_ONCE + 1, len(points)))
+        parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
         return np.concatenate([function(part) for part in parts])
 
 

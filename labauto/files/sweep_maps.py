@@ -57,8 +57,7 @@ def _modelled(
         if phase in measured and measured[phase].dtype.kind == "f":
             values = predict(amplitude * np.exp(1j * np.deg2rad(measured[phase])))
             return {name: to_db(values), phase: np.angle(values, deg=True)}
-    values = predict(amplitude)
-    return {name: to_db(np.where(values > 0, values, amplitude.min(axis=0) / 2))}
+    return {name: to_db(predict(amplitude))}
 
 
 def _columns(run: Run) -> dict[str, Values]:

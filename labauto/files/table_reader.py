@@ -45,6 +45,7 @@ def _by_position(field: FieldTable, table: Table) -> Scan:
     """Gather the rows of each visit to a position, in whatever order they come."""
     unknown = np.zeros(len(field))
     positions = np.column_stack([field.points, unknown if field.z_mm is None else field.z_mm])
+    positions = positions.round(9)  # A solver's -6.00000000000001 is -6.
     frequency_hz = unknown if field.frequency_hz is None else field.frequency_hz
     place, _ = _labels(positions)
     column, first_of_column = _labels(frequency_hz[:, None])

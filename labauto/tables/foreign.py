@@ -45,7 +45,7 @@ def wide_layout(
 
     `names` are those of the leading columns, then of one frequency's. None if it is no such table.
     """
-    found = [wide for sheet in open_sheets(file) if (wide := _wide_headings(sheet, columns))]
+    found = [each for sheet in open_sheets(file) if (each := _wide_headings(sheet, columns))]
     if not found:
         return None
     wide, lead = found[0]

@@ -19,6 +19,7 @@ _UNITS += " W/kg mW/g V/m A/m dB dBm dBW dBV dBmV dBuV dBuA dBuV/m dBuA/m dBV/m 
 _SPELLINGS = {unit.lower(): unit for unit in _UNITS.split()}
 _SPELLINGS |= {"°": "deg", "º": "deg", "degree": "deg", "degrees": "deg", "percent": "%"}
 _SPELLINGS |= {"inch": "in", "inches": "in", "mils": "mil", "-": "", "1": ""}
+_NO_NAME = re.compile(r"(?:[\W\d]|(?<=\d)[eE])*")
 _BRACKETED = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})\s*:?")
 _BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_.-]+|(?<=[a-z])(?=[A-Z])", re.ASCII)
 
@@ -56,6 +57,8 @@ class Match:
 
 def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> list[Match]:
     """Return, for each heading that names one of the columns, the closest one."""
+    if not any(map(_readings, headings)):
+        return []
     names: dict[str, tuple[Column, str]] = {}
     for column in columns:
         names[_key(column.name)] = (column, unit_of(column.name))
@@ -101,6 +104,7 @@ def is_unit_for(unit: str, column: Column) -> bool:
     return True
 
 
+@lru_cache(maxsize=1024)
 def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -108,7 +112,7 @@ def _key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def _readings(heading: str) -> list[tuple[str, str, bool]]:
     """Return each way to read a heading: a name's key, a unit, and whether it was in brackets."""
-    if len(heading) > 100 or not any(character.isalpha() for character in heading):
+    if len(heading) > 100 or _NO_NAME.fullmatch(heading):
         return []
     return list(_split(heading.strip().replace("（", "(").replace("）", ")")))
 

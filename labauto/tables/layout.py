@@ -9,6 +9,8 @@ from ..units import stem_of
 from .headings import Column, Match, is_unit_for, match_headings, spell_unit
 from .sheets import COMMENT, Row, Sheet, open_sheets
 
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
+
 
 class NoHeadings(InputError):
     """No row names any of the columns."""
@@ -40,6 +42,12 @@ def find_layout(file: FileContent, columns: Sequence[Column]) -> Layout:
     layout = _take_units_row(replace(layout, rows=rows))
     if not layout.rows:
         raise InputError(f"{layout.sheet.name} has headings but no rows. Add some below them.")
+    number, last = layout.rows[-1]
+    if last[0].strip(" :").lower() in _SUMMARIES:
+        raise InputError(
+            f'{layout.sheet.name}, row {number}: "{last[0].strip()}" looks like a summary of the '
+            "rows above. Remove the row, or start it with #."
+        )
     return squared(layout)
 
 
@@ -59,12 +67,17 @@ def without_remarks(rows: Iterable[Row]) -> list[Row]:
 def squared(layout: Layout) -> Layout:
     """Refuse a row with too few or too many cells: its values may be in the wrong columns."""
     width, workbook = len(layout.headings), not layout.sheet.delimiter
-    for number, cells in layout.rows:
-        if len(cells) == width:
-            continue
+    uneven = [row for row in layout.rows if len(row[1]) != width]
+    # Where the last cell can be blank, one more at the end may be the work of a decimal comma.
+    strict = (
+        layout.sheet.delimiter == ","
+        and 0 < len(uneven) < len(layout.rows)
+        and any(len(cells) == width and not cells[-1].strip() for _, cells in layout.rows)
+    )
+    for number, cells in uneven:
         if workbook:
             cells += [""] * (width - len(cells))
-        elif len(cells) < width or "".join(cells[width:]).strip():
+        elif strict or len(cells) < width or "".join(cells[width:]).strip():
             remedy = "Give each column a cell, or start the row with # if it is a remark."
             if len(cells) > width and layout.sheet.delimiter == ",":
                 remedy = "If a comma is part of a number or a text, put that cell in quotes."
@@ -137,6 +150,8 @@ def _refuse_rival_sheets(layout: Layout, candidates: list[Layout]) -> None:
 def _take_units_row(layout: Layout) -> Layout:
     """Move a row of units, just below the headings, into the matches."""
     cells = layout.rows[0][1] if layout.rows else []
+    if cells and not "".join(cells).strip(" ()[]-="):  # no units, or a ruled line
+        return replace(layout, rows=layout.rows[1:])
     stated = {
         match.index: unit
         for match in layout.matches

@@ -9,7 +9,10 @@ import numpy as np
 from ..arrays import Floats
 
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("−–—‐‑‒－", "-") | dict.fromkeys("\xa0\u2009\u202f\n", " ") | {"’": "'"}
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("\xa0\u2009\u200b\u202f\n", " ")
+    | {"’": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # East Asian full width
 )
 _PLAIN = re.compile(r"[-+0-9.,eE \n]*")
 _NUMERAL = re.compile(

@@ -66,7 +66,7 @@ class Table:
         """Return a column's trimmed cells, with "" where an optional cell or column is missing."""
         if name not in self and name in self._columns:
             return [""] * len(self)
-        return [cell.strip() for cell in self._cells[name]]
+        return [cell.replace("\xa0", " ").strip() for cell in self._cells[name]]
 
     def unit(self, name: str) -> str:
         """Return the unit of `numbers(name)`: for `ANY_DB` and `ANY_UNIT`, the file's own."""

@@ -15,7 +15,7 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman"]
 _CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
-_BENCH_SYMBOLS = re.compile(r"dB\(?[µμ][VA]|[\d (\[_][µμ][msVAW]\b|[\d(\[] ?°|ΔSAR|θ ?[(\[]")
+_BENCH_SYMBOLS = re.compile(r"dB\(?[µμ][VA]|[\d (\[_][µμ][msVAW]\b|[\d(\[] ?°|ΔSAR|θ(?= ?[(\[])")
 
 
 def decode(file: FileContent) -> str:
@@ -50,6 +50,9 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     """Choose a legacy code page. All agree on digits, so a wrong one cannot alter a number."""
+    as_utf8 = re.findall(r"[^\x00-\x7f]", data[:100_000].decode(errors="replace"))
+    if as_utf8.count("\ufffd") < len(as_utf8) / 4:  # UTF-8 but for a stray byte
+        return "utf-8"
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
     symbols = {
         page: len(_BENCH_SYMBOLS.findall(sample.decode(page, errors="replace")))

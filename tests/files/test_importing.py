@@ -1,0 +1,234 @@
+import zipfile
+
+import numpy as np
+import pytest
+from kit.scan_runs import POINTS, hill, read_csv, wave, write_scan
+
+from labauto import limits
+from labauto.errors import InputError
+from labauto.files.export import export
+from labauto.files.importing import import_scan
+from labauto.files.scans import read_scan
+from labauto.store import Photo, Run
+
+PNG = b"\x89PNG\r\n\x1a\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Import a path, or a file with the given text, and return the run."""
+
+    def load(source, name="in.txt", **options):
+        if isinstance(source, str):
+            (tmp_path / name).write_text(source, encoding="utf-8")
+            source = tmp_path / name
+        out = tmp_path / f"{len(list(tmp_path.glob('*.run')))}.run"
+        return Run(import_scan(source, out, **options).path)
+
+    return load
+
+
+def xml(measurement, data="<Frequencies><List>1e8</List></Frequencies>", before=""):
+    return (
+        f"<EmissionScan>{before}<Data>{data}<Measurement>{measurement}</Measurement></Data>"
+        "</EmissionScan>"
+    )
+
+
+def naming(data_file):
+    return xml(f"<Unit>dBm</Unit><Data_files>{data_file}</Data_files>")
+
+
+def packed(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".xml", ".zip", ".csv", ".xlsx"])
+@pytest.mark.parametrize(("field", "unit"), [(hill, "dBuA/m"), (wave, "dB"), (wave, "dBm")])
+def test_an_export_comes_back_with_its_positions_levels_and_mark(
+    tmp_path, load, suffix, field, unit
+):
+    points = [*POINTS[:13], POINTS[0]]
+    run = write_scan(tmp_path / "a.run", field, points, unit=unit, simulated=True)
+    back = load(export(run, tmp_path / f"a{suffix}"))
+    scan = read_scan(back)
+    assert scan.positions.tolist() == [[x, y, 3] for x, y in points]
+    assert (scan.frequency_hz.tolist(), scan.unit) == ([1e8, 2e8], unit)
+    assert np.allclose(scan.values, [[field(x, y, f) for f in (1e8, 2e8)] for x, y in points])
+    assert (back.status().simulated, back.status().state) == (True, "finished")
+
+
+def test_a_container_keeps_the_name_and_the_photo(tmp_path, load):
+    photo = Photo("pictures/top.png", (-5, 25), (-2, 12))
+    run = write_scan(tmp_path / "a.run", name="<u>B</u> & µ", photo=photo, inputs={photo.name: PNG})
+    back = load(export(run, tmp_path / "a.zip"))
+    assert (back.header.name, back.header.simulated) == ("<u>B</u> & µ", False)
+    assert (back.header.photo.x_mm, back.header.photo.y_mm) == ((-5, 25), (-2, 12))
+    assert back.inputs()[back.header.photo.name] == PNG
+
+
+def test_a_grid_without_coordinates_runs_along_x_first(load):
+    grid = "<Coordinates>none</Coordinates><X0>0.01</X0><Xstep>1mm</Xstep><Xmax>0.012m</Xmax>"
+    grid += "<Y0>0</Y0><Ystep>2 mm</Ystep><Ymax>2 mm</Ymax><Z0>3mm</Z0>"
+    values = "\n".join(f"{n} 1" for n in range(6))
+    scan = read_scan(load(xml(f"<Format>ri</Format><Unit>v</Unit><List>{values}</List>", grid)))
+    assert scan.positions.tolist() == [[x, y, 3] for y in (0, 2) for x in (10, 11, 12)]
+    assert scan.values[:, 0] == pytest.approx(1e6 * (np.arange(6) + 1j))
+    assert scan.unit == "dBuV"
+
+
+REPEATED = "<Frequencies><List>1 2 3 9 9</List></Frequencies>"
+ENTITY = '<!DOCTYPE a [<!ENTITY b "c">]>'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (xml("<Unit>dBm</Unit><List>0 0 0 1\n0 0 0</List>"), "row 2: it has 3 numbers"),
+        (xml("<Unit>dBm</Unit><List>0 0 0 NaN</List>"), 'row 1: "NaN" is not a number'),
+        (xml("<List>0 0 0 1</List>"), "--unit"),
+        (xml("<Unit>dBm</Unit>"), "no data"),
+        (xml("<Unit>dBm</Unit><List>0</List>", REPEATED), "listed twice"),
+        (xml("<Unit>dBm</Unit><List>1 2</List>", "<Coordinates>none</Coordinates>"), "needs 1 "),
+        (ENTITY + xml("&b;"), "entities"),
+        ("<EmissionScan><Data>", "damaged XML"),
+        ("<ImmunityScan/>", "not the <EmissionScan>"),
+        (naming("gone.dat"), '"gone.dat", which is missing'),
+    ],
+)
+def test_faulty_xml_is_refused_and_leaves_no_run(tmp_path, load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text, "in.xml")
+    assert [path.name for path in tmp_path.iterdir()] == ["in.xml"]
+
+
+def test_no_path_leads_out_of_a_folder_or_an_archive(tmp_path, load):
+    outside = tmp_path / "outside.dat"
+    outside.write_text("0 0 0 1")
+    (tmp_path / "in").mkdir()
+    for name in ("../outside.dat", r"..\outside.dat", outside):
+        with pytest.raises(InputError, match=r"outside its folder|missing"):
+            load(naming(name), "in/a.xml")
+        with pytest.raises(InputError, match=r"outside its folder|missing"):
+            load(packed(tmp_path / "in/a.zip", {"a.xml": naming(name)}))
+
+
+def test_no_link_leads_out_of_a_folder(tmp_path, load):
+    (tmp_path / "outside.dat").write_text("0 0 0 1")
+    (tmp_path / "in").mkdir()
+    try:
+        (tmp_path / "in/a.dat").symlink_to(tmp_path / "outside.dat")
+    except OSError:
+        pytest.skip("this account cannot make links")
+    with pytest.raises(InputError, match="outside its folder"):
+        load(naming("a.dat"), "in/a.xml")
+
+
+def test_an_archive_may_have_a_folder_and_paths_from_another_pc(tmp_path, load):
+    members = {"scan/a.xml": naming(r"C:\My scans\A.dat"), "scan/a.dat": "0,001 0 0 -7,5"}
+    scan = read_scan(load(packed(tmp_path / "a.nfs", members)))
+    assert (scan.positions.tolist(), scan.level_db.tolist()) == ([[1, 0, 0]], [[-7.5]])
+
+
+def test_an_archive_that_unpacks_beyond_the_limit_is_refused(tmp_path, load, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="unpacked bytes"):
+        load(packed(tmp_path / "a.zip", {"a.xml": naming("a.dat"), "a.dat": " " * 20_000}))
+
+
+def test_a_headerless_table_is_read_by_the_names_given(load):
+    text = "Made by a solver\n0.001 0.002 9 -20 9 9\n0.003 0.002 9 -40 9 9\n"
+    options = {"unit": "dBm", "frequencies": ["2 GHz"], "height": "4 mm"}
+    scan = read_scan(load(text, columns="x_m,y_m,-,level,...", **options))
+    assert scan.positions.tolist() == [[1, 2, 4], [3, 2, 4]]
+    assert (scan.level_db.tolist(), scan.frequency_hz, scan.unit) == ([[-20], [-40]], 2e9, "dBm")
+
+
+def test_a_table_may_have_a_column_per_frequency(load):
+    scan = read_scan(load("x_mm;y_mm;100 MHz;1 GHz\n0;0;1,5;2\n5;0;3;4\n", unit="dBuV"))
+    assert (scan.frequency_hz.tolist(), scan.level_db.tolist()) == ([1e8, 1e9], [[1.5, 2], [3, 4]])
+
+
+STACK = "x_mm,y_mm,z_mm,f_mhz,level_dbm\n0,0,1,100,1\n0,0,2,100,2\n0,0,1,200,3\n0,0,2,200,4\n"
+
+
+def test_a_height_and_a_frequency_can_be_picked(load):
+    scan = read_scan(load(STACK, height="2 mm", frequencies=["200.1 MHz"]))
+    assert (scan.level_db.tolist(), scan.frequency_hz.tolist()) == ([[4]], [2e8])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (STACK, {}, "several heights: z = 1, 2 mm"),
+        (STACK, {"height": "3 mm"}, "nothing at 3 mm"),
+        (STACK, {"frequencies": ["160 MHz"]}, "nearest frequency is 200 MHz"),
+        (STACK, {"unit": "dBuV"}, "in dBm, not dBuV"),
+        (STACK + "5,0,1,100,1\n", {}, r"row 6: the position \(5, 0\) mm has no row at 200 MHz"),
+        ("1 2 3\n", {}, "--columns"),
+        ("1 2 3 4\n", {"columns": "x_mm,y_mm,level_db"}, "4 cells, but 3 columns"),
+        ("1 2 3\n", {"columns": "x_mm,y_mm,lvl"}, '"lvl" is not a column'),
+        ("x_mm,y_mm,100,200\n0,0,1,2\n", {"unit": "dBm"}, "frequencies have no unit"),
+    ],
+)
+def test_a_doubtful_table_is_refused(load, text, options, message):
+    with pytest.raises(InputError, match=message):
+        load(text, **options)
+
+
+def test_a_line_at_an_unknown_frequency_and_height_can_be_mapped(tmp_path, load):
+    run = load("x_mm,y_mm,level_dbm\n" + "".join(f"{x},1,-20\n" for x in range(5)))
+    rows = read_csv(export(run.path, tmp_path / "m.csv", "0.5 mm"))
+    assert [list(row.values()) for row in rows] == [
+        [f"{x / 2:g}", "1", "", "", "-20", "dBm"] for x in range(9)
+    ]
+
+
+def test_an_existing_run_is_never_overwritten(tmp_path):
+    run = write_scan(tmp_path / "a.run")
+    with pytest.raises(InputError, match="never overwritten"):
+        import_scan(export(run, tmp_path / "a.csv"), run)
+
+
+def test_a_hand_held_scanners_container_imports_with_its_photo(shared, load):
+    path = shared / "nearfield/raw/iec-61967-example.lxd"
+    run = load(path)
+    scan = read_scan(run)
+    with zipfile.ZipFile(path) as archive:
+        rows = np.loadtxt(archive.open("emc-interference-freq.dat"))
+        assert run.inputs()[run.header.photo.name] == archive.read("emc-interference-freq.jpg")
+    measured = rows[np.ptp(rows[:, 3:], axis=1) > 0]
+    assert np.array_equal(np.hstack([scan.positions, scan.level_db]), measured)
+    assert scan.frequency_hz == pytest.approx(np.linspace(106.7e6, 108e6, 1183))
+    assert (run.header.photo.x_mm, run.header.photo.y_mm) == ((-88, 248), (-21, 139))
+
+
+@pytest.mark.parametrize(
+    ("name", "missing"),
+    [
+        ("iec-61967-with-probe.xml", '"simu_fr01.dat", which is missing'),
+        ("robot-vna-with-header.txt", 'row 35.*--columns="-,x_mm,y_mm,z_mm,re,im"'),
+        ("solver-export.near", "no headings"),
+        ("spectrum-at-one-point.csv", "no column for x or y"),
+    ],
+)
+def test_other_tools_files_say_what_is_missing(shared, load, name, missing):
+    with pytest.raises(InputError, match=missing):
+        load(shared / "nearfield/raw" / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "clean"),
+    [
+        ("robot-vna-with-header.txt", "-,x_mm,y_mm,z_mm,re,im", "lens-horn-26.5ghz.csv"),
+        ("solver-export.near", "x_m,y_m,z_m,-,-,-,-,-,-,re,im,...", "microstrips-3ghz.csv"),
+    ],
+)
+def test_named_columns_give_the_same_field_as_a_clean_table(shared, load, name, columns, clean):
+    scan = read_scan(load(shared / "nearfield/raw" / name, columns=columns))
+    rows = np.loadtxt(shared / "nearfield" / clean, delimiter=",", skiprows=1)
+    field = {(x, y): complex(re, im) for x, y, re, im in rows}
+    assert scan.values[:, 0] == pytest.approx([field[x, y] for x, y, _ in scan.positions], rel=1e-5)
