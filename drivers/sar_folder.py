@@ -1,0 +1,164 @@
+"""A SAR system whose own software exports each result to a folder."""
+
+import time
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from pydantic import Field
+
+from labauto.errors import InputError, InstrumentError, ReadingError
+from labauto.instruments import Hookup, Prompt
+from labauto.settings import FileContent, LinkedPath
+from labauto.spaces import Configuration
+from labauto.units import Duration, NotNegative, Positive
+
+from .sar_exports import ExportSettings, ends_cleanly, read_export
+from .sar_requests import request
+
+_POLL_S = 0.25
+_PATIENCE = 5
+"""How many times `settle_time` a file gets if it looks unfinished."""
+_MOST_TRIES = 5
+_SCRATCH_FILES = (".*", "~*", "*.tmp", "*.part")
+
+
+class SarFolderSettings(ExportSettings):
+    """Any SAR system, read from the files that its software exports."""
+
+    folder: LinkedPath
+    """Where the exports arrive. Nothing in it is ever changed."""
+    files: str = Field("*", pattern=r"^[^/\\]+$")
+    """Which of its files are exports, such as "*.csv"."""
+    settle_time: Positive[Duration] = 2.0
+    """How long a file must stay unchanged to count as complete."""
+    timeout: Positive[Duration] = 600.0
+    """How long to wait for an export, with RF on."""
+    clock_skew: NotNegative[Duration] = 60.0
+    """How far the clock that dates the files may lag behind this computer's."""
+
+
+class _Stamp(NamedTuple):
+    size: int
+    modified_ns: int
+
+
+class _Unusable(Exception):
+    """What the operator has exported or named will not do, but can be put right."""
+
+
+class SarFolder:
+    Settings = SarFolderSettings
+    verification: ClassVar[str] = (
+        "Tested with files of our own making, since no vendor publishes its export format."
+    )
+
+    def __init__(self, settings: SarFolderSettings, hookup: Hookup) -> None:
+        self._settings, self._name = settings, hookup.name
+        self._operator, self._clock = hookup.operator, hookup.clock
+        self._taken: set[tuple[Path, _Stamp]] = set()
+
+    def connect(self) -> str:
+        return "SAR read from exported files"
+
+    def make_safe(self) -> None:
+        """It controls nothing."""
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def read_sar(self, configuration: Configuration, mass_g: float) -> float:
+        settings = self._settings
+        text = (
+            f"{request(configuration, mass_g)} Export it, not normalised, to {settings.folder}, "
+            'and press Enter. Or type the path of the export, or "skip":'
+        )
+        values = {**configuration, "mass_g": mass_g, "instrument": self._name}
+        # Files are dated by the calendar, which the bench's clock knows nothing of.
+        earliest_ns = int((time.time() - settings.clock_skew) * 1e9)
+        before = seen = self._listing()
+        complaint = ""
+        for _ in range(_MOST_TRIES):
+            answer = self._operator.ask(Prompt(complaint + text, "export-sar", values))
+            if (name := answer.strip().strip('"')).lower() == "skip":
+                raise ReadingError("The operator skipped it.")
+            try:
+                path = settings.folder / name if name else self._await_file(seen, earliest_ns)
+                if not self._is_fresh(path, _stamp(path), before, earliest_ns):
+                    raise _Unusable(f"{path} does not exist, or is older than this measurement.")
+                return self._read_when_complete(path, mass_g)
+            except _Unusable as error:
+                complaint, seen = f"{error} ", self._listing()
+        raise InstrumentError(f"{self._name}: {complaint.strip()}")
+
+    def _listing(self) -> dict[Path, _Stamp]:
+        try:
+            paths = [path for path in self._settings.folder.iterdir() if self._is_export(path)]
+        except OSError:
+            return {}
+        return {path: stamp for path in paths if (stamp := _stamp(path))}
+
+    def _is_export(self, path: Path) -> bool:
+        name = path.name.lower()
+        is_scratch = any(fnmatch(name, pattern) for pattern in _SCRATCH_FILES)
+        return fnmatch(name, self._settings.files.lower()) and not is_scratch
+
+    def _is_fresh(
+        self, path: Path, stamp: _Stamp | None, before: dict[Path, _Stamp], earliest_ns: int
+    ) -> bool:
+        """An old file that is renamed, or copied in, keeps its date."""
+        if stamp is None or stamp.modified_ns < earliest_ns or (path, stamp) in self._taken:
+            return False
+        if self._settings.last_row and path in before and stamp.size <= before[path].size:
+            return False  # saved again, with no row added
+        return stamp not in before.values()
+
+    def _await_file(self, before: dict[Path, _Stamp], earliest_ns: int) -> Path:
+        settings = self._settings
+        if not settings.folder.is_dir():
+            raise _Unusable(f"The folder {settings.folder} does not exist.")
+        deadline = self._clock.now() + settings.timeout
+        while self._clock.now() <= deadline:
+            listing = self._listing().items()
+            fresh = [path for path, it in listing if self._is_fresh(path, it, before, earliest_ns)]
+            if len(fresh) > 1:
+                names = ", ".join(sorted(path.name for path in fresh)[:5])
+                raise _Unusable(f"Several files are new ({names}). Name the right one.")
+            if fresh:
+                return fresh[0]
+            self._clock.sleep(_POLL_S)
+        raise InstrumentError(
+            f'{self._name}: No new "{settings.files}" came to {settings.folder} in '
+            f"{settings.timeout:g} s. Check where the software exports to, and its computer's date."
+        )
+
+    def _read_when_complete(self, path: Path, mass_g: float) -> float:
+        settings, clock = self._settings, self._clock
+        deadline = clock.now() + settings.timeout + _PATIENCE * settings.settle_time
+        stamp, since = _stamp(path), clock.now()
+        while clock.now() <= deadline:
+            clock.sleep(settings.settle_time)
+            is_last_chance = clock.now() - since >= _PATIENCE * settings.settle_time
+            sar, problem = None, f"{path} is empty."
+            try:
+                file = FileContent.read(path)  # Windows refuses this while the writer holds it
+                if file.data and (ends_cleanly(file) or is_last_chance):
+                    sar = read_export(file, settings, mass_g)
+            except InputError as error:
+                problem = str(error)
+            if (now := _stamp(path)) != stamp:
+                stamp, since = now, clock.now()
+            elif sar is not None and stamp is not None:
+                self._taken.add((path, stamp))
+                return sar
+            elif is_last_chance:
+                raise _Unusable(problem)
+        raise _Unusable(f"{path} keeps changing.")
+
+
+def _stamp(path: Path) -> _Stamp | None:
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return _Stamp(found.st_size, found.st_mtime_ns) if path.is_file() else None

@@ -1,0 +1,56 @@
+"""A SAR system that a person runs, typing in what it shows."""
+
+import re
+from typing import ClassVar
+
+from labauto.errors import ReadingError
+from labauto.instruments import Hookup, InstrumentSettings, Prompt
+from labauto.spaces import Configuration
+
+from .sar_requests import W_PER_KG, request
+
+_ANSWER = re.compile(r"\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*(\S*)", re.ASCII)
+_MOST_W_PER_KG = 1000.0
+"""Far above any validation, so a larger number has lost its decimal mark."""
+
+
+class SarOperatorSettings(InstrumentSettings):
+    """Any SAR system, read by the operator."""
+
+
+class SarOperator:
+    Settings = SarOperatorSettings
+    verification: ClassVar[str] = "Tested with scripted answers and the simulated operator."
+
+    def __init__(self, settings: SarOperatorSettings, hookup: Hookup) -> None:
+        self._operator = hookup.operator
+
+    def connect(self) -> str:
+        return "SAR typed in by the operator"
+
+    def make_safe(self) -> None:
+        """It controls nothing."""
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def read_sar(self, configuration: Configuration, mass_g: float) -> float:
+        text = f'{request(configuration, mass_g)} Type it in W/kg, not normalised, or "skip":'
+        values, complaint = {**configuration, "mass_g": mass_g}, ""
+        while True:
+            answer = self._operator.ask(Prompt(complaint + text, "read-sar", values)).strip()
+            if answer.lower() == "skip":
+                raise ReadingError("The operator skipped it.")
+            if (sar := _understand(answer)) is not None:
+                return sar
+            complaint = f"{answer[:40]!r} is not a SAR, such as 1.25 or 1,25. "
+
+
+def _understand(answer: str) -> float | None:
+    """No SAR runs to thousands, so a comma can only be a decimal mark."""
+    found = _ANSWER.fullmatch(answer.lower())
+    scales = {unit.lower(): scale for unit, scale in W_PER_KG.items()} | {"": 1.0}
+    if found is None or found[2] not in scales:
+        return None
+    sar = float(found[1].replace(",", ".")) * scales[found[2]]
+    return sar if 0 < sar < _MOST_W_PER_KG else None

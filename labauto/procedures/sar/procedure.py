@@ -1,0 +1,165 @@
+"""One row of a SAR list: mount, move, level, measure, check, compare with the target."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, InstrumentError, LinkError, ReadingError
+from ...history import Cell, Reading
+from ...measuring import Bench
+from ...planning import Problem
+from ...roles import Generator, Positioner, SarSystem, Waveform
+from ...sar.catalogue import load_catalogue
+from ...sar.exposure import Exposure, mpe_db, order_for_mounting, resolve
+from ...sar.lists import read_list
+from ...sar.refusals import convert_all
+from ...settings import FileContent
+from ...spaces import Configuration, Space
+from ...tables import Column, read_table
+from .coupler import Coupler
+from .levelling import Leveller
+from .placing import Placer
+from .settings import SarSettings
+from .signals import Signal, Signals
+
+
+@dataclass(frozen=True)
+class _Shot:
+    """One spell of RF, and what was read during it."""
+
+    sar_w_per_kg: float
+    """Normalised to the row's power."""
+    deviation_db: float
+    forward_power_dbm: float
+    drift_db: float
+    return_loss_db: float | None
+
+
+class SarMeasurement:
+    Settings = SarSettings
+
+    def __init__(self, settings: SarSettings, bench: Bench) -> None:
+        self._settings, self._notebook = settings, bench.notebook
+        self._catalogue = load_catalogue(settings.catalogue)
+        self._mass_g = int(settings.mass)
+        self._mpe_db = mpe_db(settings.uncertainty, self._catalogue)
+        self._generator = bench.find(Generator, settings.generator, "generator")
+        self._system = bench.find(SarSystem, settings.system, "system")
+        self._coupler = Coupler(settings, bench)
+        self._placer = Placer(
+            bench.find(Positioner, settings.positioner, "positioner"), bench.operator
+        )
+        self._signals = Signals(settings, self._catalogue, self._generator, self._coupler)
+        self._leveller = Leveller(settings, self._generator, self._coupler, bench.clock)
+        self._untried: dict[Signal, None] = {}
+        """Those checked against the driver's word only, and not yet against the generator's."""
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(Space(), read_list=self._read_list)
+
+    def check(self, configuration: Configuration) -> None:
+        try:
+            self._admit(resolve(configuration, self._catalogue))
+        except InputError as error:
+            raise InputError(f"planner: It asks for {_describe(configuration)}. {error}") from None
+
+    def set_up(self) -> None:
+        self._generator.set_up()
+        self._try_signals()
+        self._coupler.set_up()
+        self._placer.home()
+
+    def measure(self, configuration: Configuration) -> Reading:
+        exposure = resolve(configuration, self._catalogue)
+        signal = self._signals.of(exposure)
+        self._generator.set_output(False)  # the prompts promise it, whoever has touched the panel
+        reached = exposure.configuration | self._placer.place(exposure)
+        shot = first = self._shoot(exposure, signal)
+        repeat = self._repeat_if_outlier(exposure, signal, first)
+        if repeat and abs(repeat.deviation_db - first.deviation_db) > self._settings.repeatability:
+            shot = repeat
+        values: dict[str, Cell] = {
+            f"sar{self._mass_g}g": shot.sar_w_per_kg,
+            f"u{self._mass_g}g": self._settings.uncertainty,
+            "deviation_db": shot.deviation_db,
+            "mpe_db": self._mpe_db,
+            "forward_power_dbm": shot.forward_power_dbm,
+            "drift_db": shot.drift_db,
+            "first_sar": first.sar_w_per_kg if repeat else None,
+            "repeat_sar": repeat.sar_w_per_kg if repeat else None,
+        }
+        if self._coupler.reflected is not None:
+            values["return_loss_db"] = shot.return_loss_db
+        return Reading(reached, values, np.array([shot.deviation_db]))
+
+    def _read_list(self, file: FileContent) -> list[Configuration]:
+        exposures = read_list(file, self._catalogue)
+        rows = read_table(file, [Column("antenna", ("antenna name", "source"), text=True)])
+        convert_all(self._admit, ((rows.where(i), each) for i, each in enumerate(exposures)))
+        return [each.configuration for each in order_for_mounting(exposures)]
+
+    def _admit(self, exposure: Exposure) -> None:
+        self._untried[self._signals.of(exposure)] = None
+        self._placer.target(exposure)
+
+    def _try_signals(self) -> None:
+        """Find a missing option or waveform now, with RF off, and not hours into the list."""
+        for signal in self._untried:
+            self._signals.check_reach(signal)
+        for modulation in dict.fromkeys(signal.modulation for signal in self._untried):
+            try:
+                self._generator.set_modulation(modulation)
+            except InstrumentError as error:
+                if isinstance(error, LinkError) or not isinstance(modulation, Waveform):
+                    raise
+                raise InstrumentError(
+                    f'{error} Check that the waveform "{modulation.name}" is on the generator, '
+                    "or give its name in procedure.waveforms."
+                ) from error
+        self._untried.clear()
+
+    def _shoot(self, exposure: Exposure, signal: Signal) -> _Shot:
+        with self._leveller.applying(signal) as before_dbm:
+            return_loss_db = self._leveller.return_loss_db(signal, before_dbm)
+            sar = self._system.read_sar(exposure.configuration, self._mass_g)
+            drift_db = self._leveller.forward_dbm(signal) - before_dbm
+        if not abs(drift_db) <= self._settings.max_drift:
+            raise ReadingError(
+                f"The forward power drifted by {drift_db:+.2f} dB during the measurement, beyond "
+                f"max_drift, {self._settings.max_drift:g} dB. Let the amplifier warm up."
+            )
+        if not 0 < sar < math.inf:
+            raise ReadingError(f"The SAR system read {sar:g} W/kg. Check it, and the antenna.")
+        forward_dbm = before_dbm + drift_db / 2
+        sar *= 10 ** ((exposure.power_dbm - forward_dbm) / 10)
+        deviation_db = exposure.deviation_db(sar, self._mass_g)
+        return _Shot(sar, deviation_db, forward_dbm, drift_db, return_loss_db)
+
+    def _repeat_if_outlier(self, exposure: Exposure, signal: Signal, first: _Shot) -> _Shot | None:
+        """The repeat exposes a slip. If it agrees, it gives a marginal row no second chance."""
+        if abs(first.deviation_db) <= (self._settings.remeasure_above or self._mpe_db):
+            return None
+        finding = f"{_describe(exposure.configuration)} deviates by {first.deviation_db:+.2f} dB"
+        try:
+            repeat = self._shoot(exposure, signal)
+        except ReadingError as error:
+            self._notebook.log("warning", f"{finding}, and could not be measured again. {error}")
+            return None
+        self._notebook.log(
+            "warning",
+            f"{finding}, and by {repeat.deviation_db:+.2f} dB when measured again. "
+            f"The MPE is {self._mpe_db:.2f} dB.",
+        )
+        return repeat
+
+
+def _describe(row: Configuration) -> str:
+    shown = {name: f"{it:g}" if isinstance(it, float) else it for name, it in row.items()}
+    try:
+        return (
+            "{antenna} at {distance} mm, {modulation}, {power} dBm, ({x}, {y}) mm, {angle} deg"
+        ).format_map(shown)
+    except KeyError:
+        return ", ".join(f"{name} = {value}" for name, value in shown.items()) or "nothing"

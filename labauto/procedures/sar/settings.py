@@ -1,0 +1,106 @@
+"""The `[procedure]` table of a SAR bench."""
+
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...errors import InputError
+from ...sar.exposure import MASSES_G
+from ...settings import InputFile, InstrumentText, Settings
+from ...units import Duration, Fraction, Gain, Mass, NotNegative, Positive, Power
+
+_FINEST_TOLERANCE_DB = 0.02
+
+
+class Port(Settings):
+    """A power sensor on one arm of the directional coupler."""
+
+    meter: str | None = None
+    """The power meter's name, if there are several."""
+    coupling: NotNegative[Gain] | None = None
+    """How far the power at the sensor lies below that at the antenna, pads and cables included."""
+    coupling_table: InputFile | None = None
+    """In place of `coupling`: a table of `frequency` and `coupling`, interpolated linearly."""
+
+    @model_validator(mode="after")
+    def _has_one_coupling(self) -> Self:
+        if self.coupling is not None and self.coupling_table is not None:
+            raise InputError("Give either coupling or coupling_table, not both.")
+        return self
+
+
+class Reflected(Port):
+    """A second sensor, for reflected power. By default it has the forward sensor's coupling."""
+
+    channel: int | None = Field(None, ge=1)
+    """By default 2 on the forward sensor's meter, and 1 on another."""
+    min_return_loss: Positive[Gain] = 10.0
+    """Below this, the antenna is taken to be wrong or loose, and the run stops."""
+
+
+class SarSettings(Port):
+    """Sets each configuration of a SAR validation, and compares the SAR with its target."""
+
+    mass: Mass
+    """The averaging mass: 1 g or 10 g."""
+    uncertainty: NotNegative[Fraction]
+    """The SAR system's expanded uncertainty (k = 2), from which the MPE follows."""
+    catalogue: InputFile | None = None
+    """The lab's own sources and targets. By default, the built-in ones."""
+    amplifier_gain: Gain = 0.0
+    """Nominal, from the generator to the antenna. The power is levelled against the meter."""
+    gain_tolerance: Positive[Gain] = 6.0
+    """A meter that finds this much less than the nominal gain is not believed: the run stops."""
+    max_forward_power: Power
+    """The highest average power at the antenna. Like a list's powers, it is what a meter reads."""
+    max_peak_power: Power | None = None
+    """The highest average power plus PAR, where the amplifier or the sensor has such a limit."""
+    power_tolerance: Gain = 0.1
+    """How near to a row's power the forward power is brought."""
+    max_drift: Positive[Gain] = 0.2
+    """How far the forward power may move while SAR is measured, for the reading to count."""
+    meter_floor: Power = -50.0
+    """The least power at a sensor that stands clear of its noise."""
+    settle_time: NotNegative[Duration] = 0.1
+    """How long to wait after each change of level, before reading the meter."""
+    reflected: Reflected | None = None
+    """The second sensor, if there is one."""
+    waveforms: dict[str, InstrumentText] | None = None
+    """Each modulation's waveform on the generator. By default, one named like its label."""
+    remeasure_above: Positive[Gain] | None = None
+    """A row that deviates by more is measured a second time. By default, its MPE."""
+    repeatability: Positive[Gain] = 0.5
+    """A second reading this near confirms the first. One further off takes its place."""
+    generator: str | None = None
+    """The generator's name, if there are several."""
+    system: str | None = None
+    """The SAR system's name, if there are several."""
+    positioner: str | None = None
+    """The positioner's name, if there are several."""
+
+    @field_validator("mass")
+    @classmethod
+    def _has_targets(cls, mass_g: float) -> float:
+        if mass_g not in MASSES_G:
+            raise InputError(f'There are no targets for {mass_g:g} g. Write "1 g" or "10 g".')
+        return mass_g
+
+    @field_validator("uncertainty")
+    @classmethod
+    def _is_a_part(cls, fraction: float) -> float:
+        if fraction >= 1:
+            raise InputError("It must be below 100 %.")
+        return fraction
+
+    @field_validator("power_tolerance")
+    @classmethod
+    def _can_be_met(cls, tolerance_db: float) -> float:
+        if not _FINEST_TOLERANCE_DB <= tolerance_db <= 1:
+            raise InputError(f"Choose from {_FINEST_TOLERANCE_DB} to 1 dB.")
+        return tolerance_db
+
+    @model_validator(mode="after")
+    def _has_a_coupling(self) -> Self:
+        if self.coupling is None and self.coupling_table is None:
+            raise InputError('Add coupling, such as "30 dB", or a coupling_table.')
+        return self
