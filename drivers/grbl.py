@@ -25,7 +25,9 @@ _STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL = 100, 110, 120, 130
 class Grbl(Stage):
     Settings = GcodeStageSettings
     verification: ClassVar[str] = (
-        "Tested against transcripts of GRBL 1.1h and against our simulator. Not run on a machine."
+        "Run over a pty against GRBL 1.1h on an emulated ATmega328P (simavr): homing, moves, "
+        "stops, resets and a hard limit. Tested against its transcripts and our simulator. "
+        "Not run on a machine."
     )
     _dialect: ClassVar[str] = "grbl"
     _own_alarms: ClassVar[OwnAlarms] = OwnAlarms()
@@ -165,7 +167,9 @@ class Grbl(Stage):
 
 class GrblHal(Grbl):
     verification = (
-        "Tested against a transcript of grblHAL and against our simulator. Not run on a machine."
+        "Run over a pty against grblHAL 20260817 in its own host simulator, with homing switches "
+        "added: homing, moves, stops and a reset. Tested against its transcript and our "
+        "simulator. Not run on a machine."
     )
     _dialect = "grblhal"
     _own_alarms = OwnAlarms(11, {10: "its emergency stop is pressed", 17: "a motor has a fault"})

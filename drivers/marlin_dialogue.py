@@ -84,6 +84,8 @@ class Dialogue:
             raise LinkTimeout(
                 f'{self._name} did not answer "{request}" in time. Check its power and its cable.'
             ) from None
+        if "\N{REPLACEMENT CHARACTER}" in line:  # it may have been the only word of an endstop hit
+            raise InstrumentError(f"{self._name} sent a garbled line. Check its cable.")
         if line.endswith("start") and ":" not in line:
             raise InstrumentError(f"{self._name} was reset, so its position is lost.")
         return line
@@ -95,7 +97,7 @@ class Dialogue:
             return ""
 
     def _read_line(self, timeout_s: float) -> str:
-        line = self._wire.read_until(b"\n", timeout_s).decode("ascii", "replace").strip()
+        line = self._wire.read_until(b"\n", timeout_s).decode("utf-8", "replace").strip()
         if "kill() called" in line:
             raise SafetyError(f'{self._name} has halted: "{line}". Inspect it, then reset it.')
         return line

@@ -66,7 +66,7 @@ class Fault(Settings):
     instrument: str | None = None
     """The instrument that suffers it. By default, any that can."""
     reading: Annotated[int, Field(ge=0, strict=True)] | None = None
-    """The number of the reading at whose first attempt it strikes."""
+    """The reading, counted from 0, at whose first attempt it strikes."""
     probability: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
     """Its chance at each attempt, from 0 to 1. With neither key, it is there from the start."""
     duration: Positive[Duration] | None = None

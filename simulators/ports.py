@@ -50,7 +50,7 @@ class Port:
     def open(self, now: float, before: "Connection | None" = None, *, alone: bool) -> "Connection":
         """Accept a client. `before` is what it had until now, and `alone` if there is no other."""
         # A serial device cannot tell that the port was reopened, so late replies still come.
-        if not self.is_serial or before is None or before.is_broken:
+        if not self.is_serial or before is None or before.is_broken or before.is_impostor:
             before = Connection(self, now)
         before.drain(now)
         if alone and self.world.reset_on_open and isinstance(self.device, _Reboots):
@@ -67,7 +67,7 @@ class Connection:
         self._port, self._faults, self._name = port, port.world.faults, port.name
         self._session = port.device.connect(now)
         self._outages = self._faults.outages(self._name)
-        self._is_impostor = self._faults.holds("wrong-instrument", self._name, now)
+        self.is_impostor = self._faults.holds("wrong-instrument", self._name, now)
         self._delayed: deque[tuple[float, bytes]] = deque()
 
     @property
@@ -102,7 +102,7 @@ class Connection:
             return b"\r\n" if data.endswith(b"\r\n") else b"\n"
         if self._faults.strikes("garbled-reply", self._name):
             return re.sub(rb"[^\r\n]", b"\xfe", data, count=3)
-        return data.replace(b"SIMULATED", b"SIMULATED-2") if self._is_impostor else data
+        return data.replace(b"SIMULATED", b"SIMULATED-2") if self.is_impostor else data
 
 
 def build_ports(world: World) -> dict[str, Port]:

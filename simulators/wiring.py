@@ -8,7 +8,7 @@ from labauto.instruments import Link, Prompt, Rig
 
 from .operator import SimulatedOperator
 from .ports import Connection, Port, build_ports
-from .settings import build_world
+from .settings import SimulationSettings, build_world
 from .world import World
 
 _OBSTACLES = {
@@ -19,6 +19,8 @@ _OBSTACLES = {
 
 class DryWiring:
     """Builds the rig's world, unless it is given one, and a simulator for each instrument."""
+
+    Settings = SimulationSettings
 
     def __init__(self, rig: Rig, world: World | None = None) -> None:
         self.world = world or build_world(rig)

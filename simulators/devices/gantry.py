@@ -95,13 +95,16 @@ class Gantry:
     def as_believed(self, true: Point) -> Point:
         return self.on_steps(at + error for at, error in zip(true, self._error, strict=True))
 
+    def true_position(self, now: float) -> Point:
+        return self.on_steps(self.carriage.move_at(now).position(now))
+
     def position(self, now: float) -> Point:
         """Return where the controller believes itself to be."""
-        return self.as_believed(self.carriage.move_at(now).position(now))
+        return self.as_believed(self.true_position(now))
 
     def believe(self, point: Iterable[float], now: float) -> None:
-        true = self.on_steps(self.carriage.move_at(now).position(now))
-        self._error = tuple(at - really for at, really in zip(point, true, strict=True))
+        pairs = zip(self.on_steps(point), self.true_position(now), strict=True)
+        self._error = tuple(believed - true for believed, true in pairs)
 
     def stop_dead(self, now: float) -> None:
         """Cut the motors. If they were turning, they lose steps."""
@@ -116,9 +119,8 @@ class Gantry:
         return {name: round(point[index] - zero, 9) for name, (index, zero) in self._zeros.items()}
 
     def _pose(self, now: float) -> dict[str, float]:
-        move = self.carriage.move_at(now)
-        motors = self.on_steps(move.position(now))
-        return self._on_board(map(sum, zip(motors, move.ringing(now), strict=True)))
+        swing = self.carriage.move_at(now).ringing(now)
+        return self._on_board(map(sum, zip(self.true_position(now), swing, strict=True)))
 
     def _witness(self, move: Move) -> None:
         ends = self._on_board(move.start), self._on_board(move.position(math.inf))

@@ -167,6 +167,11 @@ class GrblHal(Grbl):
     def _locks_at_power_up(self) -> bool:
         return bool(int(self._setup[setup.HOMING]) & 4)
 
+    def _lock_notice(self) -> list[str]:
+        if self._locks_at_power_up() and not self._homed:
+            return ["ALARM:11", "[MSG:Homing cycle required]"]
+        return super()._lock_notice()
+
     def _build_info(self) -> list[str]:
         axes = len(self._axes)
         return [

@@ -118,7 +118,7 @@ class GrblCore(Firmware):
         return rail.home + (setup.PULL_OFF if rail.homes_high else -setup.PULL_OFF)
 
     def _pressed_switches(self) -> str:
-        here = self._gantry.on_steps(self._carriage.move_at(self.now).position(self.now))
+        here = self._gantry.true_position(self.now)
         return "".join(
             letter
             for letter, at, rail in zip(self._axes, here, self._gantry.rails, strict=True)
@@ -241,7 +241,10 @@ class GrblCore(Firmware):
             self._locked = True
             self._say(None, "[MSG:Check Limits]")
         if self._locked:
-            self._say(None, "[MSG:'$H'|'$X' to unlock]")
+            self._say(None, *self._lock_notice())
+
+    def _lock_notice(self) -> list[str]:
+        return ["[MSG:'$H'|'$X' to unlock]"]
 
     def _later(self, delay_s: float, action: Callable[[], None]) -> None:
         self._at(self.now + delay_s, action)

@@ -166,10 +166,10 @@ class Marlin(Firmware):
                 target[index] = value + self._relative * start[index]
                 if self._clips and letter in self._homed:
                     target[index] = min(max(target[index], rail.low), rail.high)
+        if tuple(target) != start and self._faults.strikes("stops-short", self._name):
+            target = [round((a + b) / 2, 1) for a, b in zip(start, target, strict=True)]
         if tuple(target) == start:
             return []
-        if self._faults.strikes("stops-short", self._name):
-            target = [(a + b) / 2 for a, b in zip(start, target, strict=True)]
         self._planned = tuple(target)
         whole = math.dist(start, target)
         linear = math.dist(start[:3], target[:3]) or whole  # which is what the feed rate is for
@@ -236,6 +236,7 @@ class Marlin(Firmware):
         """The move is dropped, yet its end stays the planned position."""
         self._say(None, f"echo:endstops hit:  X:{self._gantry.position(self.now)[0]:.2f}")
         self._abandon_motion()
+        self._gantry.believe(self._planned, self.now)
 
     def _last_motion_s(self) -> float:
         return self._carriage.last.end_s if self._homed else math.inf

@@ -56,6 +56,7 @@ def test_the_motors_stay_on_through_a_long_reading():
     ("code", "answer", "error", "complaint"),
     [
         (b"G1", b"Error:checksum mismatch, Last Line: 9\nResend: 10\nok\n", InstrumentError, "sum"),
+        (b"G1", b"\xfe\xfeho:endstops hit:  X:7.00\nok\n", InstrumentError, "garbled"),
         (b"G1", b"echo:Home XY First\nok\n", InstrumentError, "Home XY"),
         (b"G1", b"echo:Homing Failed\nError:Printer halted. kill() called!\n", SafetyError, "halt"),
         (b"M114", b"X:3.00 Y:-10.00 Z:40.00 E:0.00 Count X: 0\nok\n", InstrumentError, "3.000 mm"),

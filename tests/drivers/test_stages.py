@@ -1,6 +1,7 @@
 """What every motorised stage must do, checked against where its simulator truly goes."""
 
 import math
+import random
 
 import pytest
 from hypothesis import given
@@ -132,6 +133,37 @@ def test_a_bad_reply_at_any_point_of_a_move_never_gives_a_wrong_position(driver,
     bench.driver.connect()
     bench.driver.home()
     assert_truly_at(bench, bench.driver.move_to(SPOT))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_through_a_storm_of_faults_every_position_is_true_and_within_limits(driver, seed):
+    kinds = ["late-reply", "empty-reply", "garbled-reply", "leftover-input", "stops-short"]
+    kinds += ["stage-reset", "stage-reboots", "hard-limit"]
+    chance = random.Random(seed)
+    faults = [{"kind": kind, "probability": 0.06, "skip": chance.randrange(12)} for kind in kinds]
+    settings = {"manual_home": BY_HAND} if seed % 3 == 2 else {}
+    bench = stage(driver, faults=[*faults, {"kind": "link-drops", "probability": 0.05}], **settings)
+    bench.world.reset_on_open = seed % 2 == 1
+    limits, arrivals, ready = bench.driver.limits, 0, False
+    for number in range(60):
+        bench.wiring.begin_reading(1000 * seed + number)
+        try:
+            if not ready:
+                bench.driver.connect()
+                bench.driver.home()
+            bench.travels.clear()
+            target = {axis: chance.uniform(*ends) for axis, ends in limits.items()}
+            assert_truly_at(bench, bench.driver.move_to(target))
+            arrivals, ready = arrivals + 1, True
+        except InstrumentError:
+            ready = False
+            bench.clock.sleep(chance.uniform(0, 4))
+        else:
+            ends = [travel.end for travel in bench.travels]
+            assert all(
+                limits[axis][0] <= end[axis] <= limits[axis][1] for end in ends for axis in end
+            )
+    assert 10 < arrivals < 60
 
 
 def test_a_reboot_between_moves_keeps_the_next_from_starting(driver):

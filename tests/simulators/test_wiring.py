@@ -124,6 +124,8 @@ def test_another_instrument_answers_after_the_reconnect():
     identity = bench.driver.connect()
     bench.wiring.begin_reading(0)
     assert bench.driver.connect() == identity + "-2"
+    bench.world.faults.mend(0)
+    assert bench.driver.connect() == identity
 
 
 @pytest.mark.parametrize("kind", ["late-reply", "leftover-input"])
