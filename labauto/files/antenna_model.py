@@ -1,0 +1,188 @@
+"""An antenna's model, made from its run file alone."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits, units
+from ..arrays import Complexes, Floats
+from ..errors import InputError, suggest
+from ..history import Cell
+from ..models.antenna.columns import PATTERN, directions_in, polar_columns, s_parameter_names
+from ..models.antenna.surrogate import Surrogate
+from ..procedures.sweep.solver import COLUMNS_KEY
+from ..spaces import Axis
+from ..store import Run
+from .drafts import replacing
+from .scans import no_readings
+from .spreadsheets import write_csv_rows
+from .touchstone import SUFFIXES, save_network
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Over the samples, each of them predicted from the others."""
+
+    median: float
+    worst: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    parameters: Mapping[str, Floats]
+    """By column, each of shape (m,)."""
+    directions: Mapping[str, Floats]
+    """`angle_deg`, or `theta_deg` and `phi_deg`, each of shape (k,)."""
+    pattern: Complexes
+    """Of shape (m, k)."""
+    s_parameters: Mapping[str, Complexes]
+    """By name, such as `s11`, each of shape (m,)."""
+    _run: Run = field(repr=False)
+
+    def export(self, out: str | Path) -> Path:
+        """Write all of it as .csv, or the S-parameters against frequency as Touchstone."""
+        out = Path(out)
+        if out.suffix.lower() not in (".csv", *SUFFIXES):
+            raise InputError(f"{out}: the suffix names the format. Use .csv, .s1p or .s2p.")
+        with replacing(out) as draft:
+            (self._write_csv if out.suffix.lower() == ".csv" else self._write_touchstone)(draft)
+        return out
+
+    def _write_csv(self, path: Path) -> None:
+        waves = {name: wave[:, None] for name, wave in self.s_parameters.items()}
+        columns = {name: values[:, None] for name, values in self.parameters.items()}
+        columns |= {**self.directions, **polar_columns({PATTERN: self.pattern} | waves)}
+        if self._run.header.simulated:
+            columns["simulated"] = np.array(True)
+        table = np.broadcast_arrays(*columns.values())
+
+        def rows() -> Iterator[tuple[Cell, ...]]:
+            for point in range(len(self.pattern)):
+                yield from zip(*(column[point].tolist() for column in table), strict=True)
+
+        write_csv_rows(columns, rows(), path)
+
+    def _write_touchstone(self, path: Path) -> None:
+        others = dict(self.parameters)
+        if (frequencies_hz := others.pop("frequency_hz", None)) is None:
+            fixed_hz = units.parse(self._run.header.settings["procedure"]["frequency"], "Hz")
+            frequencies_hz = np.full(len(self.pattern), fixed_hz)
+        if any(np.ptp(values) for values in others.values()):
+            raise InputError("A Touchstone file has frequency alone. Hold the rest, or use .csv.")
+        held = "".join(f", {name} = {values[0]:.12g}" for name, values in others.items())
+        save_network(path, frequencies_hz, self.s_parameters, self._run, [f"Modelled{held}"])
+
+
+def open_antenna(run: Run | str | Path) -> "AntennaModel":
+    """Model an antenna run from the readings that it has now. No solver is run."""
+    return AntennaModel(run if isinstance(run, Run) else Run(run))
+
+
+class AntennaModel:
+    """Kriging is fitted at the first prediction, which takes seconds for hundreds of readings."""
+
+    def __init__(self, run: Run) -> None:
+        header = run.header
+        if header.kind != "antenna":
+            raise InputError(f'{run.path} is a {header.kind} run. Give one of the kind "antenna".')
+        self._readings = [each.reading for each in run.records if each.reading is not None]
+        if not self._readings:
+            raise no_readings(run)
+        self._run, self._space = run, header.problem.space
+        self.name, self.simulated = header.name, header.simulated
+        self.ranges = {axis.name: (axis.low, axis.high) for axis in self._space.axes}
+        """By column, such as `length_mm`."""
+        self.points = self._space.points(each.reached for each in self._readings)
+        """Where the readings were taken, in the order measured, of shape (n, d)."""
+        self._scattering = s_parameter_names(self._readings[0].values)
+        if len(np.unique(self.points, axis=0)) <= len(self.ranges) + 1:
+            raise InputError(
+                f"{run.path} has too few readings to model: {len(self.points)}. "
+                "Wait for more, or resume the run."
+            )
+        for name, values in zip(self.ranges, self.points.T, strict=True):
+            if not np.ptp(values):
+                raise InputError(f"{run.path} has only one value of {name}. Measure at more.")
+
+    def predict(self, at: Mapping[str, ArrayLike]) -> Prediction:
+        """Predict where every parameter has its value, as in `{"length": "140 mm"}`.
+
+        A name with its unit, such as `length_mm`, also takes a number or an array of numbers.
+        """
+        parameters = self._parameters(at)
+        points = np.column_stack(list(parameters.values()))
+        cells = len(points) * len(self._readings[0].response)
+        limits.refuse_above(limits.MAP_CELLS, cells, "values", "Predict at fewer points.")
+        pattern, scattering = self._surrogate.predict(self._in_unit_cube(points))
+        directions = directions_in(self._readings[0].values)
+        return Prediction(
+            parameters,
+            {name: np.array(angles) for name, angles in directions.items()},
+            pattern,
+            dict(zip(self._scattering, scattering.T, strict=True)),
+            self._run,
+        )
+
+    @cached_property
+    def leave_one_out(self) -> Mapping[str, Errors]:
+        """For `pattern`, the relative RMS error. For an S-parameter, the complex distance."""
+        pattern, scattering = self._surrogate.leave_one_out()
+        misses = {PATTERN: pattern} | dict(zip(self._scattering, scattering.T, strict=True))
+        return {name: Errors(float(np.median(e)), float(e.max())) for name, e in misses.items()}
+
+    @cached_property
+    def _surrogate(self) -> Surrogate:
+        responses = np.array([each.response for each in self._readings], complex)
+        patterns, scattering = np.hsplit(responses, [responses.shape[1] - len(self._scattering)])
+        is_measured = self._run.recall(COLUMNS_KEY) is None
+        return Surrogate(self._in_unit_cube(self.points), patterns, scattering, is_measured)
+
+    def _in_unit_cube(self, points: Floats) -> Floats:
+        return (points - self._space.low) / (self._space.high - self._space.low)
+
+    def _parameters(self, at: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+        short = {units.stem_of(axis.name): axis for axis in self._space.axes}
+        known, given = short | {axis.name: axis for axis in self._space.axes}, {}
+        for name, value in at.items():
+            if name not in known:
+                raise InputError(f'There is no parameter "{name}". {suggest(name, short)}')
+            if known[name].name in given:
+                raise InputError(f"{name} is given twice. Remove one.")
+            given[known[name].name] = _values(name, value, known[name])
+        for axis in self._space.axes:
+            if axis.name not in given:
+                example = f"{units.stem_of(axis.name)}={axis.low:g} {units.unit_of(axis.name)}"
+                raise InputError(f'{axis.name} needs a value, such as "{example.strip()}".')
+        try:
+            columns = np.broadcast_arrays(*(given[name] for name in self.ranges))
+        except ValueError:
+            raise InputError("The arrays differ in length. Give them one length.") from None
+        return {name: column.flatten() for name, column in zip(self.ranges, columns, strict=True)}
+
+
+def _values(name: str, given: object, axis: Axis) -> Floats:
+    unit = units.unit_of(axis.name)
+    try:
+        values = np.asarray(given)
+        if name != axis.name or values.dtype.kind not in "iuf":
+            numbers = [_number(each, unit, name == axis.name) for each in values.ravel().tolist()]
+            values = np.reshape(numbers, values.shape)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error
+    if not values.size:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    if (outside := values[~((values >= axis.low) & (values <= axis.high))]).size:
+        raise InputError(
+            f"{axis.name} = {outside[0]:.9g} is outside the range modelled, {axis.low:g} to "
+            f"{axis.high:g}. The model does not extrapolate: choose a value inside."
+        )
+    return values.astype(float)
+
+
+def _number(quantity: object, unit: str, may_be_bare: bool) -> float:
+    is_bare = may_be_bare and str(quantity).strip()[-1:] in "0123456789."
+    return units.parse(quantity, "" if is_bare else unit)

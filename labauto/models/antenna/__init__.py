@@ -1,0 +1,1 @@
+"""Models of parameterised antennas, and their adaptive sampling (Mutonkole and de Villiers)."""
