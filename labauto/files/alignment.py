@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..spaces import Space
 from ..store import Run
@@ -45,9 +46,20 @@ def align(runs: Sequence[Run]) -> Aligned:
             aligned.append(scan.at_positions(nearest))
         else:
             _refuse_uncovered(runs[0], first, run, scan)
-            aligned.append(ScanModel(scan, run.header).at(points))
-            warnings.append(f"{run.path.name} has other positions, so its map was used.")
+            model = ScanModel(scan, run.header)
+            aligned.append(model.at(points))
+            warnings.append(_map_warning(run, model.uncertainty_db(aligned[-1])))
     return Aligned(aligned, space, tuple(warnings))
+
+
+def _map_warning(run: Run, uncertainty_db: Floats) -> str:
+    """Size the map's error, which in the result looks just like a change in the field."""
+    typical, worst = np.median(uncertainty_db), uncertainty_db.max()
+    return (
+        f"{run.path.name} has other positions, so its map was used. That is uncertain by "
+        f"{typical:.1f} dB typically and {worst:.1f} dB at worst (one standard deviation), and by "
+        "more if the scan was too sparse to show the field's detail. Scan the same positions to avoid this."
+    )
 
 
 def _refuse_unfit(runs: Sequence[Run]) -> None:

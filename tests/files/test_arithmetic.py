@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from kit.scan_runs import POINTS, hill, raster, wave, write_scan
@@ -58,6 +60,16 @@ def test_a_difference_between_other_points_goes_through_the_map(make, out):
     mapped = map_scan(Run(out), "1 mm", frequencies=[1])
     assert (mapped.unit, Run(out).header.kind) == ("dB", "difference")
     assert np.abs(mapped.level_db[..., 0] - (mapped.x_mm - 15)).max() < 0.3
+
+
+def test_the_warning_sizes_the_false_change_that_a_map_brings(make, out):
+    def rippled(x, y, frequency_hz):
+        return hill(x, y, frequency_hz) * (2 + np.sin(x) * np.cos(y))
+
+    before = make("before", rippled, raster(np.linspace(0, 20, 12), np.linspace(0, 10, 12)))
+    result = difference(before, make("after", rippled), out)
+    stated_db = float(re.search(r"([\d.]+) dB at worst", result.warnings()[0])[1])
+    assert stated_db / 3 < result.readings().level_db.abs().max() < 3 * stated_db
 
 
 def test_marks_photos_and_keep_outs_carry_over(make, out):
