@@ -58,7 +58,8 @@ def _map_warning(run: Run, uncertainty_db: Floats) -> str:
     return (
         f"{run.path.name} has other positions, so its map was used. That is uncertain by "
         f"{typical:.1f} dB typically and {worst:.1f} dB at worst (one standard deviation), and by "
-        "more if the scan was too sparse to show the field's detail. Scan the same positions to avoid this."
+        "more if the scan was too sparse to show the field's detail. "
+        "Scan the same positions to avoid this."
     )
 
 
