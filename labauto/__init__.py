@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .errors import LabautoError as LabautoError
+    from .files.antenna_model import open_antenna as open_antenna
+    from .files.arithmetic import combine_orientations as combine_orientations
+    from .files.arithmetic import difference as difference
+    from .files.arithmetic import subtract_background as subtract_background
     from .files.export import export as export
+    from .files.importing import import_scan as import_scan
     from .files.results import open_run as open_run
     from .files.studies import study_uncertainty as study_uncertainty
     from .sequence.examples import copy_examples as copy_examples
@@ -27,8 +32,12 @@ _HOMES = {
     "LabautoError": "errors",
     "RunInterrupted": "sequencer.sitting",
     "check": "sequencer.checking",
+    "combine_orientations": "files.arithmetic",
     "copy_examples": "sequence.examples",
+    "difference": "files.arithmetic",
     "export": "files.export",
+    "import_scan": "files.importing",
+    "open_antenna": "files.antenna_model",
     "open_run": "files.results",
     "pause": "sequencer.remote",
     "resume": "sequencer.jobs",
@@ -37,6 +46,7 @@ _HOMES = {
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
     "study_uncertainty": "files.studies",
+    "subtract_background": "files.arithmetic",
 }
 __all__ = list(_HOMES)
 

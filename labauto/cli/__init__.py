@@ -11,7 +11,7 @@ from contextlib import suppress
 import typer
 
 from ..errors import LabautoError
-from . import exchange, listing, output, running, sar, uncertainty
+from . import exchange, listing, output, predict, running, sar, uncertainty
 from .output import Exit
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ for _command in (
     exchange.combine,
     exchange.difference,
     uncertainty.uncertainty,
+    predict.predict,
     listing.examples,
     listing.drivers,
     listing.schema,

@@ -10,6 +10,7 @@ from .drafts import replacing
 from .iec_writer import write_xml, write_zip
 from .spreadsheets import write_csv, write_xlsx
 from .tabulation import Part
+from .touchstone import SUFFIXES, write_touchstone
 
 
 def export(
@@ -49,4 +50,5 @@ _WRITERS: dict[str, Callable[[Part, Path], None]] = {
     ".xml": write_xml,
     ".zip": write_zip,
     ".png": _write_png,
+    **dict.fromkeys(SUFFIXES, write_touchstone),
 }
