@@ -19,9 +19,11 @@ from ..sequence.resolved import Sequence, blaming, load
 from ..store import RunWriter, Status
 from .assembly import Assembly, assemble, rig_of, wire
 from .headers import describe
+from .options import Options
 from .prompting import TerminalOperator
 from .reserving import reserve
-from .sitting import Options, RunInterrupted, sit
+from .signals import Signals
+from .sitting import RunInterrupted, sit
 from .station import Station
 
 _LONGEST_REHEARSAL_S = 8.0
@@ -96,8 +98,9 @@ def _rehearse(sequence: Sequence, writer: RunWriter) -> float | None:
 
     silent = replace(sequence, outline=sequence.outline.model_copy(update={"notify": Notify()}))
     try:
-        with _no_warnings():
-            return sit(silent, writer, True, Options(on_progress=cut_short), None).bench_seconds
+        with _no_warnings(), Signals(held=True) as signals:
+            options = Options(dry_run=True, on_progress=cut_short)
+            return sit(silent, writer, signals, options, None).bench_seconds
     except RunInterrupted as early:
         if type(early.__cause__) is Interrupted:
             raise KeyboardInterrupt from None

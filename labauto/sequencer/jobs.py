@@ -14,12 +14,15 @@ from ..sequence.document import Overrides, override
 from ..sequence.resolved import Sequence, load, resolve
 from ..settings import Folder
 from ..store import Run, RunWriter, Status
+from ..store.claims import pending_request
+from .options import Options
 from .remote import unpause
-from .sitting import Options, sit
+from .signals import Signals
+from .sitting import sit
 
 _CHANGEABLE_ON_RESUME = re.compile(
-    r"(stop|recovery|notify|operator)\..+|procedure\.reference\..+|simulation\.faults"
-    r"|instruments\.[^.]+\.(address|timeout)"
+    r"(stop|recovery|notify|operator)\..+|procedure\.(reference\..+|workers|scheduler)"
+    r"|simulation\.faults|instruments\.[^.]+\.(address|timeout)"
 )
 
 
@@ -41,8 +44,9 @@ def run(
     `RunInterrupted` if the run ended early.
     """
     loaded = load(sequence, overrides)
-    with RunWriter(out or _fresh_name(Path(sequence))) as writer:
-        return sit(loaded, writer, dry_run, Options(yes, operator, on_progress, wire_log), None)
+    options = Options(dry_run, yes, operator, on_progress, wire_log)
+    with Signals(held=True) as signals, RunWriter(out or _fresh_name(Path(sequence))) as writer:
+        return sit(loaded, writer, signals, options, None)
 
 
 def resume(
@@ -61,9 +65,10 @@ def resume(
     accepts instruments whose identities have changed.
     """
     earlier = Run(path)
-    if earlier.status().state == "paused" and not overrides:
+    is_alive = earlier.status().state in ("running", "paused")
+    if is_alive and pending_request(earlier.path) == "pause" and not overrides:
         return unpause(path)
-    with RunWriter(path) as writer:
+    with Signals(held=True) as signals, RunWriter(path) as writer:
         status = earlier.status()
         if status.state == "finished" and not overrides:
             return status
@@ -71,8 +76,9 @@ def resume(
         budget = sequence.outline.stop.budget
         if status.state == "finished" and not _is_wider(budget, earlier.header.budget):
             return status
-        options = Options(yes, operator, on_progress, wire_log, new_instruments)
-        return sit(sequence, writer, earlier.header.dry_run, options, earlier)
+        dry_run = earlier.header.dry_run
+        options = Options(dry_run, yes, operator, on_progress, wire_log, new_instruments)
+        return sit(sequence, writer, signals, options, earlier)
 
 
 def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
@@ -83,7 +89,8 @@ def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
         if not _CHANGEABLE_ON_RESUME.fullmatch(key):
             raise InputError(
                 f"--set {key}: This would mix unlike readings in one run. A resume can change the "
-                "stop rule, addresses, time-outs, recovery and notifications. Start a new run."
+                "stop rule, addresses, time-outs, workers, recovery and notifications. "
+                "Start a new run."
             )
     document = {"name": header.name} | override(header.sequence, overrides)
     return resolve(document, earlier.path, Folder(Path(header.folder), earlier.inputs()))

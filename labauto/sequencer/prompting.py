@@ -1,6 +1,7 @@
 """Gets prompts to whoever is to answer them, and into the run file."""
 
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,11 +20,12 @@ class TerminalOperator:
         return self._read(f"{prompt.text} ")
 
     def _read(self, text: str) -> str:
-        _discard_typed_ahead()
-        print(f"\n{text}", end="", file=sys.stderr, flush=True)
         try:
+            _discard_typed_ahead()
+            print(f"\n{text}", end="", file=sys.stderr, flush=True)
+            _wait_for_a_key()
             return input()
-        except (EOFError, OSError):
+        except (EOFError, OSError, RuntimeError):  # the last is for no standard input at all
             raise Interrupted(
                 "The operator is needed, and there is no terminal to ask at."
             ) from None
@@ -42,6 +44,15 @@ def _discard_typed_ahead() -> None:
         import termios
 
         termios.tcflush(sys.stdin, termios.TCIFLUSH)
+
+
+def _wait_for_a_key() -> None:
+    """On Windows, `labauto stop` could not break into `input`."""
+    if sys.platform == "win32" and sys.stdin is not None and sys.stdin.isatty():
+        import msvcrt
+
+        while not msvcrt.kbhit():
+            time.sleep(0.05)
 
 
 @dataclass(frozen=True)

@@ -42,4 +42,5 @@ class Requests:
             if request == "stop":
                 self._signals.interrupt("Stopped by `labauto stop`.")
                 return
-            self.pause_wanted = request == "pause"
+            if request != "unclear":
+                self.pause_wanted = request == "pause"

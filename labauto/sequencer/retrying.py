@@ -18,6 +18,7 @@ from .station import Station
 
 _T = TypeVar("_T")
 _LONGEST_WAIT_S = 300.0
+_WAITS_TO_TURN_RF_OFF_S = (1.0, 2.0, 4.0)
 
 
 class Measurer:
@@ -70,14 +71,25 @@ class Measurer:
             except InstrumentError as error:
                 self._journal.log("warning", f"The bench was not parked. {error}")
 
-    def stand_down(self) -> dict[str, str]:
-        """Make safe, and start from scratch at the next reading. Return any warnings."""
+    def stand_down(self, fault: Exception | None = None, *, insist: bool = False) -> list[str]:
+        """Make safe, and set up anew at the next reading. Return any warnings of RF left on.
+
+        If nothing else will try again, `insist`: a link that has just dropped may soon be back.
+        """
         self._is_connected = self._is_set_up = False
-        warnings = self._station.make_safe()
+        station = self._station
+        warnings = station.make_safe(fault)
         for warning in warnings.values():
             self._journal.log_if_possible("warning", warning)
+        unsafe = {name: warnings[name] for name in station.sources if name in warnings}
+        for wait_s in _WAITS_TO_TURN_RF_OFF_S if insist else ():
+            if unsafe:
+                self._wiring.clock.sleep(wait_s)
+            for name in [name for name in unsafe if station.turn_off(name)]:
+                del unsafe[name]
+                self._journal.log_if_possible("warning", f'"{name}" is now confirmed to be off.')
         self._drop_work_ahead()
-        return warnings
+        return list(unsafe.values())
 
     def _persist(self, action: Callable[[], _T], retries: int | None = None) -> _T:
         wait_s = self._recovery.first_wait
@@ -85,7 +97,7 @@ class Measurer:
             try:
                 return action()
             except (InstrumentError, OSError) as error:
-                self.stand_down()
+                self.stand_down(error)
                 self._writer.add_failed_attempt(str(error))
                 self._journal.log("warning", f"{error} Trying again in {wait_s:g} s.")
             self._wiring.clock.sleep(wait_s)

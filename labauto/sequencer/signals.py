@@ -1,12 +1,13 @@
 """Turns every way of being told to stop into one `Interrupted`, and no more than one.
 
 After the first, or after `disarm`, signals are ignored, so nothing can break off making safe.
+One that comes while they are held waits for `arm`.
 """
 
 import signal
 import sys
 import threading
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..errors import Interrupted
 
@@ -18,9 +19,12 @@ _WINDOWS_GRACE_S = 4.5  # Windows ends the process after five
 class Signals:
     """A context manager. Outside the main thread, where no signal arrives, `check` does the job."""
 
-    def __init__(self) -> None:
+    ends_the_process: ClassVar[bool] = False
+    """If so, signals stay ignored after an interruption: a closing terminal sends two SIGHUPs."""
+
+    def __init__(self, *, held: bool = False) -> None:
         self._cause: str | None = None
-        self._armed = True
+        self._armed = not held
         self._previous: dict[int, Any] = {}
         self._left = threading.Event()
         self._console_handler: Any = None
@@ -38,6 +42,8 @@ class Signals:
         self._left.set()
         self._watch_console(False)
         for number, handler in self._previous.items():
+            if self._cause is not None and self.ends_the_process:
+                handler = signal.SIG_IGN
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def interrupt(self, cause: str) -> None:
@@ -55,6 +61,10 @@ class Signals:
         if self._cause is not None:
             self._armed = False
             raise Interrupted(self._cause)
+
+    def arm(self) -> None:
+        self._armed = True
+        self.check()
 
     def disarm(self) -> None:
         self._armed = False

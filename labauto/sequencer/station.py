@@ -1,6 +1,8 @@
 """The instruments as a group: connecting them, knowing them again, and making them safe."""
 
+import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 
 from ..errors import InstrumentError, LabautoError
 from ..roles import Analyzer, Instrument, Positioner, PowerMeter, SarSystem, Solver
@@ -22,38 +24,56 @@ class Station:
         """Those that give RF, or might for all we know. They are always seen to first."""
         self._instruments = {name: instruments[name] for name in [*self.sources, *instruments]}
         self._connected: set[str] = set()
+        self._spared: set[str] = set()
+        """Positioners that stay connected through another instrument's fault. Connecting voids
+        the position, and finding it again may take an operator, who is asleep."""
 
     def connect(self, *, make_safe: bool = True) -> None:
-        """Connect every instrument afresh. One that fails does not leave the next one unsafe."""
+        """Connect the instruments afresh. One that fails does not leave the next one unsafe."""
         errors = []
         for name, instrument in self._instruments.items():
+            if name in self._spared:
+                continue
             try:
                 self._connect(name)
                 if make_safe:
                     instrument.make_safe()
             except (LabautoError, OSError) as error:
+                self._connected.discard(name)
                 errors.append(error)
-        if len(errors) > 1 and all(isinstance(e, InstrumentError | OSError) for e in errors):
-            raise InstrumentError("\n".join(map(str, errors))) from errors[0]
+        for failure in errors:
+            if len(errors) == 1 or not isinstance(failure, InstrumentError | OSError):
+                raise failure
         if errors:
-            raise next((e for e in errors if not isinstance(e, InstrumentError)), errors[0])
+            raise InstrumentError("\n".join(map(str, errors))) from errors[0]
 
-    def make_safe(self) -> dict[str, str]:
-        """Make safe all that can be reached, and return a warning for each of the others."""
+    def make_safe(self, fault: Exception | None = None) -> dict[str, str]:
+        """Make safe all that can be reached, and return a warning for each of the others.
+
+        `fault` is what went wrong, if another attempt is to follow.
+        """
         warnings = {}
-        for name in self._instruments:
+        self._spared.clear()
+        for name, instrument in self._instruments.items():
             if (error := self._make_safe(name)) is None:
-                continue
-            if name in self.sources:
+                is_innocent = fault is not None and not _came_through(instrument, fault)
+                if is_innocent and isinstance(instrument, Positioner) and name in self._connected:
+                    self._spared.add(name)
+            elif name in self.sources:
                 warnings[name] = f'RF MAY STILL BE ON. Turn "{name}" off by hand. {error}'
             else:
                 warnings[name] = f'"{name}" did not confirm that it is at rest. {error}'
         return warnings
 
+    def turn_off(self, source: str) -> bool:
+        """Make one source safe, and say whether it has confirmed that."""
+        return self._make_safe(source) is None
+
     def close(self) -> None:
         self._connected.clear()
         for instrument in self._instruments.values():
-            instrument.close()
+            with suppress(Exception):  # a driver's bug must not hide how the run ended
+                instrument.close()
 
     def _connect(self, name: str) -> None:
         self._connected.discard(name)
@@ -87,3 +107,13 @@ class Station:
             else:
                 return None
         return failure
+
+
+def _came_through(instrument: Instrument, error: BaseException | None) -> bool:
+    """Tell whether an error, or one that led to it, was raised within a method of this driver."""
+    while error is not None:
+        frames = traceback.walk_tb(error.__traceback__)
+        if any(frame.f_locals.get("self") is instrument for frame, _ in frames):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

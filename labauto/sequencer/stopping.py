@@ -63,7 +63,13 @@ class StopRule:
         from ..models.accuracy import estimate_accuracy
 
         started = time.perf_counter()
-        accuracy = estimate_accuracy(self._run.history.samples, self._problem)
+        samples, accuracy = self._run.history.samples, None
+        try:
+            accuracy = estimate_accuracy(samples, self._problem)
+        except (ArithmeticError, MemoryError, ValueError) as error:
+            if self._budget.error and not (self._budget.points or self._budget.seconds):
+                raise  # nothing else would ever end the run
+            Journal(self._writer).log("warning", f"The error could not be estimated: {error!r}.")
         estimate = Estimate(points, **asdict(accuracy)) if accuracy else Estimate(points)
         self._writer.add_estimate(estimate, time.perf_counter() - started)
         self._estimates = [*self._estimates[-1:], estimate]

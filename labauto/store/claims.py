@@ -4,6 +4,7 @@ The claim is an operating-system lock on a file beside the run file, so it canno
 process. A request is a word in another such file, so asking never touches the database.
 """
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeAlias, cast
@@ -39,10 +40,18 @@ class Claim:
         send_request(path, None)
 
     def release(self) -> None:
+        # Once released, these files may be the next writer's. Windows deletes no open file, so
+        # there the lock file can go only afterwards, and is then safe if it is another's.
+        self._remove(".request")
+        if sys.platform != "win32":
+            self._remove(".lock")
         self._lock.release()
-        for suffix in (".request", ".lock"):
-            with suppress(OSError):
-                beside(self._path, suffix).unlink()
+        if sys.platform == "win32":
+            self._remove(".lock")
+
+    def _remove(self, suffix: str) -> None:
+        with suppress(OSError):
+            beside(self._path, suffix).unlink()
 
 
 def is_claimed(path: Path) -> bool:
@@ -64,9 +73,12 @@ def send_request(path: Path, request: Request | None) -> None:
         beside(path, ".request").write_text(request, encoding="utf-8")
 
 
-def pending_request(path: Path) -> Request | None:
+def pending_request(path: Path) -> Request | Literal["unclear"] | None:
+    """A request is unclear while it is being written. That must not end a pause."""
     try:
         word = beside(path, ".request").read_text(encoding="utf-8", errors="replace")
-    except OSError:
+    except FileNotFoundError:
         return None
-    return cast(Request, word) if word in ("pause", "stop") else None
+    except OSError:
+        return "unclear"
+    return cast(Request, word) if word in ("pause", "stop") else "unclear"

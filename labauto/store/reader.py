@@ -18,6 +18,7 @@ from .entries import Estimate, Event, Header, Status
 from .pace import seconds_left
 
 _RECORDS_PER_READ = 1000
+_FAULTS_OF_THE_DRIVE = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR")
 
 
 class Run:
@@ -25,6 +26,8 @@ class Run:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
+        self._is_written_here = False
+        """Set by its writer, which need not wait on its own lock to learn that it is alive."""
         if not self.path.is_file():
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
@@ -60,7 +63,7 @@ class Run:
 
     def status(self) -> Status:
         # Asked first: a run that ends in between is then read as it ended.
-        alive = is_claimed(self.path)
+        alive = self._is_written_here or is_claimed(self.path)
         ending = self._meta("state")
         state = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
         turns, failed, bench_seconds, planning_seconds, error = self._query(
@@ -150,6 +153,11 @@ class Run:
             with closing(sqlite3.connect(uri, uri=True, timeout=30)) as connection:
                 return connection.execute(sql, parameters).fetchall()
         except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorname", "").startswith(_FAULTS_OF_THE_DRIVE):
+                raise InputError(
+                    f"{self.path} cannot be read just now: {error}. Reconnect the drive, free "
+                    "some space, or close the program that has locked the file."
+                ) from error
             raise self._unreadable(str(error)) from error
 
     def _unreadable(self, cause: str) -> InputError:

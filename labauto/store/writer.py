@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import InputError, StoreError
+from ..errors import InputError, LabautoError, StoreError
 from ..history import Record
 from ..spaces import Configuration
 from . import schema
@@ -70,7 +70,11 @@ class RunWriter:
         except (sqlite3.Error, OSError) as error:
             _remove(draft, beside(draft, "-journal"))
             raise self._failure(error) from error
-        return self.reopen()
+        try:
+            return self.reopen()
+        except LabautoError:
+            self._delete()  # or a second try would find its name taken
+            raise
 
     def reopen(self) -> Run:
         """Open the file for appending, and return a reader of it."""
@@ -85,14 +89,15 @@ class RunWriter:
                 "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 256;"
             )
         except sqlite3.Error as error:
+            self._disconnect()
             raise self._failure(error) from error
+        self._run._is_written_here = True
         return self._run
 
     def discard(self) -> None:
         """Delete a file that was created but never got a reading."""
         if self._connection is not None and not self.turns:
-            self._disconnect()
-            _remove(self.path, *(beside(self.path, end) for end in _JOURNALS))
+            self._delete()
 
     def add_batch(self, number: int, batch: Sequence[Configuration], planning_s: float) -> None:
         configurations = schema.to_json([dict(each) for each in batch])
@@ -159,7 +164,7 @@ class RunWriter:
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         if self._connection is None:
-            raise RuntimeError("The run file is written to before it is open.")
+            raise StoreError(f"{self.path} is written to before it is open.")
         try:
             with self._connection:
                 yield self._connection
@@ -171,6 +176,7 @@ class RunWriter:
         connection, self._connection = self._connection, None
         if connection is None:
             return
+        self._run._is_written_here = False
         with closing(connection), suppress(sqlite3.Error):
             connection.execute("PRAGMA busy_timeout = 2000")
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -180,6 +186,11 @@ class RunWriter:
                     connection.execute("PRAGMA journal_mode = DELETE")
                     return
                 time.sleep(0.02)
+
+    def _delete(self) -> None:
+        self._disconnect()
+        with suppress(OSError):
+            _remove(self.path, *(beside(self.path, end) for end in _JOURNALS))
 
     def _failure(self, error: Exception) -> StoreError:
         return StoreError(

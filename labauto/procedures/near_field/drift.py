@@ -43,7 +43,8 @@ class DriftWatch:
         if self._settings.on_drift == "ignore":
             return
         now, mark = self._bench.clock.now(), self._mark
-        if mark is not None and now - mark.visited_s >= self._settings.every:
+        # A resumed run's clock leaves out earlier pauses, so the last visit may seem yet to come.
+        if mark is not None and not 0 <= now - mark.visited_s < self._settings.every:
             self._visit(mark)
         elif mark is None or levels_db.max() > max(mark.levels_db) + _BETTER_BY_DB:
             self._keep(_Mark(x_mm, y_mm, levels_db.tolist(), mark.visited_s if mark else now))

@@ -1,7 +1,5 @@
 """Moves the probe so that it never leaves the limits or enters a keep-out."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ...errors import InputError
@@ -36,20 +34,22 @@ class Travel:
         self._check(settings, lowest_safe)
         self._last: tuple[float, float] | None = None
         """The last target, or None until the probe has come down."""
-        self._home: Mapping[str, float] = {}
+        self._is_high = False
+        """Whether homing has left the probe at the safe height or above."""
 
     def home(self) -> None:
         self._last = None
-        self._home = self._scanner.home()
+        self._is_high = self._scanner.home().get("z_mm", -np.inf) >= self._safe_height
 
     def go_to(self, x_mm: float, y_mm: float) -> dict[str, float]:
         """Bring the probe to a point at scanning height, and return the position reached."""
         start, self._last = self._last, None
+        is_high, self._is_high = self._is_high, False
         level = {"x_mm": x_mm, "y_mm": y_mm}
         if not self._has_lift:
             position = self._scanner.move_to(level | self._turn)
         elif start is None or self._is_blocked(start, (x_mm, y_mm)):
-            if start is not None or self._home.get("z_mm", np.inf) < self._safe_height:
+            if not is_high:
                 self._scanner.move_to({"z_mm": self._safe_height})
             self._scanner.move_to(level | self._turn)
             position = self._scanner.move_to({"z_mm": self._height})
