@@ -43,6 +43,8 @@ class Problem:
     ] = None
     """For a procedure with a list format of its own: returns the rows in the order to measure
     them, or refuses the list whole. Other lists have one column per axis."""
+    objection: Annotated[Callable[[Configuration], str | None] | None, Field(exclude=True)] = None
+    """For limits that no axis describes: says why a configuration cannot be measured, if so."""
 
 
 class PlannerSettings(Settings):

@@ -6,7 +6,7 @@ each batch is random, since a model cannot point to a defect that arose after it
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +73,7 @@ class GpiSearch:
         self._catalogue = (
             self._given.training.catalogue if self._given else catalogue or load_catalogue()
         )
+        self._objection = problem.objection or (lambda configuration: None)
         self._fitted: dict[bytes, tuple[gpi.GpiModel, gpi.GpiModel]] = {}
 
     def plan(self, history: History) -> list[Configuration]:
@@ -100,6 +101,12 @@ class GpiSearch:
         test = draw_sample(
             catalogue, it.test_points, 2 * it.seed + 1, it.system, it.reach, training
         )
+        objections = [self._objection(each.configuration) for each in training + test]
+        if refused := [each for each in objections if each]:
+            raise InputError(
+                f"planner: {len(refused)} sampled configuration(s) are beyond this bench. To keep "
+                f"within it, set reach or edit a catalogue. The first: {refused[0]}"
+            )
         return [training, test]
 
     @cached_property
@@ -163,9 +170,16 @@ class GpiSearch:
         evenly = np.divide(1, spans, out=0 * spans, where=spans > 0)
         snapped = self._grid.snap(np.concatenate([ends, varied]), evenly, len(asked))
         tried = set(asked)
-        spares = [each for each in dict.fromkeys(scattered) if each not in tried]
+        spares = self._measurable(each for each in scattered if each not in tried)
+        if not spares:
+            refusals = (self._objection(each.configuration) for each in scattered)
+            if objection := next(filter(None, refusals), None):
+                raise InputError(f"planner: The model's sample is beyond this bench. {objection}")
         tried.update(spares)
-        return [each for each in dict.fromkeys(snapped) if each not in tried], spares
+        return self._measurable(each for each in snapped if each not in tried), spares
+
+    def _measurable(self, exposures: Iterable[Exposure]) -> list[Exposure]:
+        return [it for it in dict.fromkeys(exposures) if not self._objection(it.configuration)]
 
     def _check_mass(self, records: Sequence[Record]) -> None:
         if self._given is None:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ..errors import InputError
 from ..settings import FileContent
@@ -41,10 +41,15 @@ _POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|of
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
 
 
-def read_list(file: FileContent, catalogue: Catalogue) -> list[Exposure]:
-    """Return a table's configurations in its own order, or refuse it whole."""
+def read_list(
+    file: FileContent, catalogue: Catalogue, admit: Callable[[Exposure], Exposure] = lambda it: it
+) -> list[Exposure]:
+    """Return a table's configurations in its own order, or refuse it whole.
+
+    `admit` passes each on, or raises `InputError` for reasons of its own, such as a bench's limits.
+    """
     rows = _rows(read_table(file, _LIST), _LIST)
-    return convert_all(lambda row: resolve(row, catalogue), rows)
+    return convert_all(lambda row: admit(resolve(row, catalogue)), rows)
 
 
 def read_measurements(

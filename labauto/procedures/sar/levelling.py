@@ -5,7 +5,7 @@ antenna could overshoot, and would make a resumed run differ from an uninterrupt
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -23,6 +23,9 @@ _SHORT_BY_DB = 1.0
 """A long step ends this far short, for an amplifier whose gain rises with its drive."""
 _TELLING_STEP_DB = 0.3
 """The least change of level that a meter can be seen to follow."""
+_RISE_DB = 0.03
+"""A meter that has stuck does not rise by this much."""
+_STEP_BACK_DB = 0.1
 _MOST_STEPS = 30
 _CHECK_THE_PATH = "Check the amplifier, the cables, the sensor, amplifier_gain and the coupling."
 
@@ -107,25 +110,29 @@ class Leveller:
     def _climb(self, signal: Signal, step: _Step) -> float:
         tolerance_db = self._settings.power_tolerance
         aim_dbm = min(signal.power_dbm, signal.ceiling_dbm - 0.6 * tolerance_db)
-        trusted, is_matched = step, False
+        steps, anchor, is_matched = [step], step, False
         for _ in range(_MOST_STEPS):
             self._check_gain(signal, step)
-            if abs(step.level_dbm - trusted.level_dbm) >= _TELLING_STEP_DB:
-                self._check_following(signal, trusted, step)
-                trusted = step
+            if abs(step.level_dbm - anchor.level_dbm) >= _TELLING_STEP_DB:
+                self._check_following(signal, anchor, step)
+                anchor = step
             gap_db = aim_dbm - step.forward_dbm
             if abs(gap_db) <= 0.4 * tolerance_db:
                 return step.forward_dbm
             is_matched = is_matched or self.return_loss_db(signal, step.forward_dbm) is not None
             if gap_db > 2 * _SHORT_BY_DB:
                 gap_db = min(gap_db - _SHORT_BY_DB, _STRIDE_DB)
-            # Should the meter have stuck since it was last seen to follow, this is still safe.
-            highest_dbm = trusted.level_dbm + signal.ceiling_dbm - trusted.forward_dbm
-            wanted_dbm = min(step.level_dbm + gap_db, highest_dbm - 0.01)
-            step = self._read_at(signal, self._move(step.level_dbm, wanted_dbm, signal))
+            room_db = _safe_level_dbm(steps, signal.ceiling_dbm) - step.level_dbm
+            if gap_db > room_db:
+                # With no room left, a step back shows whether it is the meter or compression.
+                gap_db = room_db if room_db >= _RISE_DB else min(room_db, -_STEP_BACK_DB)
+            step = self._read_at(
+                signal, self._move(step.level_dbm, step.level_dbm + gap_db, signal)
+            )
+            steps.append(step)
         raise ReadingError(
             f"The forward power does not settle at {signal.power_dbm:g} dBm: it was last "
-            f"{step.forward_dbm:.2f} dBm. Raise the meter's averages, or power_tolerance."
+            f"{step.forward_dbm:.2f} dBm. Check the meter, its averages and power_tolerance."
         )
 
     def _read_at(self, signal: Signal, level_dbm: float) -> _Step:
@@ -169,3 +176,14 @@ class Leveller:
                 f"by {seen_db:+.1f} dB, to {after.forward_dbm:.1f} dBm of forward power. "
                 "Check that the amplifier is not saturated, and the sensor and its cable."
             )
+
+
+def _safe_level_dbm(steps: Sequence[_Step], ceiling_dbm: float) -> float:
+    """Return the highest level that keeps within the ceiling even if the meter has just stuck.
+
+    The highest reading may be where it stuck, but any that it has risen from was true.
+    """
+    top_dbm = max(step.forward_dbm for step in steps)
+    true = [step for step in steps if step.forward_dbm <= top_dbm - _RISE_DB]
+    nearest = max(true, key=lambda step: step.forward_dbm, default=steps[0])
+    return nearest.level_dbm + ceiling_dbm - nearest.forward_dbm - 0.02  # for noise and rounding

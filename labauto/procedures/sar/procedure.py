@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError, InstrumentError, LinkError, ReadingError
+from ...errors import InputError, ReadingError
 from ...history import Cell, Reading
 from ...measuring import Bench
 from ...planning import Problem
@@ -13,10 +13,8 @@ from ...roles import Generator, Positioner, SarSystem, Waveform
 from ...sar.catalogue import load_catalogue
 from ...sar.exposure import Exposure, mpe_db, order_for_mounting, resolve
 from ...sar.lists import read_list
-from ...sar.refusals import convert_all
 from ...settings import FileContent
 from ...spaces import Configuration, Space
-from ...tables import Column, read_table
 from .coupler import Coupler
 from .levelling import Leveller
 from .placing import Placer
@@ -57,13 +55,12 @@ class SarMeasurement:
 
     @property
     def problem(self) -> Problem:
-        return Problem(Space(), read_list=self._read_list)
+        return Problem(Space(), read_list=self._read_list, objection=self._objection)
 
     def check(self, configuration: Configuration) -> None:
-        try:
-            self._admit(resolve(configuration, self._catalogue))
-        except InputError as error:
-            raise InputError(f"planner: It asks for {_describe(configuration)}. {error}") from None
+        if objection := self._objection(configuration):
+            raise InputError(f"planner: {objection}")
+        self._admit(resolve(configuration, self._catalogue))
 
     def set_up(self) -> None:
         self._generator.set_up()
@@ -95,14 +92,22 @@ class SarMeasurement:
         return Reading(reached, values, np.array([shot.deviation_db]))
 
     def _read_list(self, file: FileContent) -> list[Configuration]:
-        exposures = read_list(file, self._catalogue)
-        rows = read_table(file, [Column("antenna", ("antenna name", "source"), text=True)])
-        convert_all(self._admit, ((rows.where(i), each) for i, each in enumerate(exposures)))
+        exposures = read_list(file, self._catalogue, self._admit)
         return [each.configuration for each in order_for_mounting(exposures)]
 
-    def _admit(self, exposure: Exposure) -> None:
+    def _objection(self, configuration: Configuration) -> str | None:
+        try:
+            exposure = resolve(configuration, self._catalogue)
+            self._signals.of(exposure)
+            self._placer.target(exposure)
+        except InputError as error:
+            return f"{_describe(configuration)} cannot be measured. {error}"
+        return None
+
+    def _admit(self, exposure: Exposure) -> Exposure:
         self._untried[self._signals.of(exposure)] = None
         self._placer.target(exposure)
+        return exposure
 
     def _try_signals(self) -> None:
         """Find a missing option or waveform now, with RF off, and not hours into the list."""
@@ -111,12 +116,12 @@ class SarMeasurement:
         for modulation in dict.fromkeys(signal.modulation for signal in self._untried):
             try:
                 self._generator.set_modulation(modulation)
-            except InstrumentError as error:
-                if isinstance(error, LinkError) or not isinstance(modulation, Waveform):
+            except InputError as error:
+                if not isinstance(modulation, Waveform):
                     raise
-                raise InstrumentError(
-                    f'{error} Check that the waveform "{modulation.name}" is on the generator, '
-                    "or give its name in procedure.waveforms."
+                raise InputError(
+                    f'procedure.waveforms: The generator cannot play "{modulation.name}". '
+                    f"Load it, or give the name that it has there.\n{error}"
                 ) from error
         self._untried.clear()
 
