@@ -13,7 +13,7 @@ from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .field_map import FieldMap
-from .patches import even_points
+from .patches import distance_scale, even_points
 
 WIDEST_GAP = 2.5
 """In probe heights, how far a place may be from a sample before a source could hide there."""
@@ -73,12 +73,12 @@ class Appraisal:
         from scipy.linalg import qr
 
         responses = self._samples.responses
-        varying = np.flatnonzero(self.field_map.units > 0)
+        varying = np.flatnonzero(np.any(responses != responses[0], axis=0))
         if not len(varying) or not len(self._places):
             return []
-        standard = responses[:, varying] / self.field_map.units[varying]
+        standard = responses[:, varying]
         standard = (standard - standard.mean(axis=0)) / standard.std(axis=0)
-        signals = _hold_signal(self._samples.points / self.field_map.scale, standard)
+        signals = _hold_signal(self._samples.points / distance_scale(self._problem.space), standard)
         if signals.any():
             varying, standard = varying[signals], standard[:, signals]
         if len(varying) > _MOST_RESPONSES:
@@ -103,7 +103,7 @@ class Appraisal:
         return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
 
     def _accuracy(self, column: int) -> Accuracy:
-        estimate = self.field_map.estimate(self._places, column, split_noise=True)
+        estimate = self.field_map.estimate(self._places, column)
         mse = float(estimate.variance.mean())
         squares = np.abs(estimate.mean - estimate.mean.mean()) ** 2 + estimate.variance
         error = float(np.sqrt(mse / squares.mean()))

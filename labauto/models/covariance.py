@@ -2,7 +2,7 @@
 
 Between points i and j it is
 
-    s_i s_j (2 sqrt(v_i v_j) / (v_i + v_j + |u_i - u_j|²)) ** ORDER
+    s_i s_j (2 sqrt(v_i v_j) / (v_i + v_j + |u_i - u_j|²))³
 
 This is the rational quadratic kernel, whose spectrum falls exponentially like that of a field
 above a plane, in the non-stationary form of Paciorek and Schervish (2006). The strength s, the
@@ -18,14 +18,13 @@ import numpy as np
 
 from ..arrays import Floats
 
-_ORDER = 2.5
 _SQUARED_WIDTH = 0.3
 _BUMPS = 8
-_BUMP_HEIGHT = 0.3
+_BUMP_HEIGHT = 0.45
 _WARP = 0.1
 
 # The precisions of the Gaussian priors that hold a shape near the plain, round kernel.
-_TREND_PRECISION = 2.0
+_TREND_PRECISION = 1.5
 _WARP_PRECISION = 0.15
 _STRETCH_PRECISION = 0.4
 
@@ -38,31 +37,29 @@ class Sites:
     warped: Floats
     strength: Floats
     squared_width: Floats
+    factor: Floats
+    """The cube root of all that the covariance has from this site alone."""
 
     def __getitem__(self, patches: slice) -> "Sites":
-        fields = (self.terms, self.warped, self.strength, self.squared_width)
+        fields = (self.terms, self.warped, self.strength, self.squared_width, self.factor)
         return Sites(*(field[patches] for field in fields))
 
-    def spread(self, other: Self) -> Floats:
-        """Return v_i + v_j + |u_i - u_j|², by one matrix product."""
+    def cube_root(self, other: Self) -> Floats:
+        """Return the cube root of the covariance, whose reciprocal is one matrix product."""
         mine, theirs = self._own_spread(), other._own_spread()
         left = np.concatenate([-2 * self.warped, mine, np.ones_like(mine)], axis=2)
         right = np.concatenate([other.warped.mT, np.ones_like(theirs.mT), theirs.mT], axis=1)
-        return left @ right
+        product = (left / self.factor[:, :, None]) @ (right / other.factor[:, None, :])
+        return np.reciprocal(product, out=product)
 
-    def covariance(self, other: Self, spread: Floats | None = None) -> Floats:
-        covariance = np.log(self.spread(other) if spread is None else spread)
-        covariance *= -_ORDER
-        np.exp(covariance, out=covariance)
-        covariance *= self._factor()[:, :, None]
-        covariance *= other._factor()[:, None, :]
+    def covariance(self, other: Self, cube_root: Floats | None = None) -> Floats:
+        root = self.cube_root(other) if cube_root is None else cube_root
+        covariance = root * root
+        covariance *= root
         return covariance
 
     def _own_spread(self) -> Floats:
         return (np.einsum("pnd,pnd->pn", self.warped, self.warped) + self.squared_width)[..., None]
-
-    def _factor(self) -> Floats:
-        return self.strength * (2 * self.squared_width) ** (_ORDER / 2)
 
 
 @dataclass(frozen=True)
@@ -87,23 +84,23 @@ class Shapes:
     def sites(self, terms: Floats) -> Sites:
         trends = terms @ self.trends
         offsets = terms[..., : self.stretch.shape[-1]]
-        return Sites(
-            terms,
-            warped=(offsets + _WARP * trends[..., 2:]) @ self.stretch,
-            strength=np.exp(trends[..., 0] + self.log_variance[:, None] / 2),
-            squared_width=_SQUARED_WIDTH * np.exp(trends[..., 1]),
-        )
+        warped = (offsets + _WARP * trends[..., 2:]) @ self.stretch
+        strength = np.exp(trends[..., 0] + self.log_variance[:, None] / 2)
+        squared_width = _SQUARED_WIDTH * np.exp(trends[..., 1])
+        factor = np.cbrt(strength) * np.sqrt(2 * squared_width)
+        return Sites(terms, warped, strength, squared_width, factor)
 
-    def gradient(self, sites: Sites, spread: Floats, pull: Floats) -> Floats:
+    def gradient(self, sites: Sites, cube_root: Floats, pull: Floats) -> Floats:
         """Differentiate a loss plus the priors, in the coordinates that `moved` takes.
 
         `pull` is twice the loss's derivative by the logarithm of each covariance.
         """
-        by_strength = pull.sum(axis=2)
-        pull = pull / spread
-        total = pull.sum(axis=2)
-        by_width = _ORDER * (by_strength / 2 - total * sites.squared_width)
-        by_position = 2 * _ORDER * (pull @ sites.warped - total[..., None] * sites.warped)
+        by_strength = np.einsum("pij->pi", pull)
+        factor = sites.factor[..., None]
+        ones_and_positions = np.concatenate([np.ones_like(factor), sites.warped], axis=2)
+        sums = (pull * cube_root) @ (ones_and_positions / factor) / factor
+        by_width = 3 * (by_strength / 2 - sums[..., 0] * sites.squared_width)
+        by_position = 6 * (sums[..., 1:] - sums[..., :1] * sites.warped)
 
         by_site = np.dstack([by_strength, by_width, _WARP * by_position @ self.stretch.mT])
         precision = [_TREND_PRECISION] * 2 + [_WARP_PRECISION] * by_position.shape[-1]
@@ -133,11 +130,12 @@ def terms_at(offsets: Floats) -> Floats:
         return offsets
     if dimensions == 1:
         return np.dstack([offsets, offsets**2 - 1 / 3])
-    x, y = offsets[..., :1], offsets[..., 1:]
     turns = np.arange(_BUMPS)
     sunflower = 0.95 * np.sqrt((turns + 0.5) / _BUMPS) * np.exp(2.39996j * turns)
+    x, y = offsets[..., :1], offsets[..., 1:]
     bumps = np.exp(-_BUMPS / 4 * ((x - sunflower.real) ** 2 + (y - sunflower.imag) ** 2))
-    return np.dstack([offsets, offsets**2 - 1 / 4, np.sqrt(2) * x * y, _BUMP_HEIGHT * bumps])
+    curves = [offsets**2 - 1 / 4, np.sqrt(2) * x * y]
+    return np.concatenate([offsets, *curves, _BUMP_HEIGHT * bumps], axis=2)
 
 
 def _of_matrix(function: Callable[[Floats], Floats], symmetric: Floats) -> Floats:

@@ -9,9 +9,15 @@ from ..history import Samples
 from ..planning import Problem
 from .local_process import LocalProcess
 from .patches import Patches
+from .posterior import one_thread
 
 _REACH = 0.9
-_CALIBRATION = 1.0
+"""How far each patch's say extends, in radii."""
+
+# A fitted model is too sure of itself, the more so where a gap is wide against the probe's height.
+# These two were set so that estimated and true errors agree on random boards.
+_CAUTION = 1.2
+_CAUTION_PER_SQUARED_GAP = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,56 +39,62 @@ class FieldMap:
     def __init__(self, samples: Samples, problem: Problem) -> None:
         if not len(samples):
             raise ValueError("A map needs at least one sample.")
-        points, responses = _merge_repeats(samples)
-        is_scan = problem.source_distance_mm is not None or problem.space.is_physical
-        self._patches = Patches(points, problem.space)
-        self._responses = responses
-        self.scale = self._patches.scale
-        self._are_magnitudes = is_scan and np.isrealobj(responses)
-        self.units: Floats = np.abs(responses - responses[0]).max(axis=0)
-        """What each response is divided by for its process. Zero for one that is constant."""
+        self._points, self._responses = _merge_repeats(samples)
+        self._height_mm = problem.source_distance_mm
+        self._patches = Patches(self._points, problem.space)
+        is_scan = self._height_mm is not None or problem.space.is_physical
+        self._are_magnitudes = np.all(self._responses.real >= 0, axis=0)
+        self._are_magnitudes &= is_scan and np.isrealobj(self._responses)
+        self._ranges = np.abs(self._responses - self._responses[0]).max(axis=0)
         self._processes: dict[int, LocalProcess] = {}
 
     def predict(self, points: Floats) -> Values:
         """Return the field at points of shape (m, d), as an array of shape (m, k)."""
-        return np.column_stack([self.estimate(points, k).mean for k in range(len(self.units))])
+        return np.column_stack(
+            [self._blend(points, k, False).mean for k in range(len(self._ranges))]
+        )
 
     def uncertainty(self, points: Floats) -> Floats:
         """Return the standard deviation of `predict`'s error, in the same shape and unit."""
-        variances = [self.estimate(points, k).variance for k in range(len(self.units))]
+        variances = [self.estimate(points, k).variance for k in range(len(self._ranges))]
         return np.sqrt(np.column_stack(variances))
+
+    def estimate(self, points: Floats, column: int) -> Estimate:
+        from scipy.spatial import KDTree
+
+        blend = self._blend(points, column, split_noise=True)
+        caution = np.full(len(points), _CAUTION)
+        if self._height_mm:
+            gaps = KDTree(self._points).query(points)[0] / self._height_mm
+            caution += _CAUTION_PER_SQUARED_GAP * gaps**2
+        variance = blend.noise_variance + caution * (blend.variance - blend.noise_variance)
+        return Estimate(blend.mean, variance, blend.noise_variance)
 
     def process(self, column: int) -> LocalProcess:
         """Return the model of a response that is not constant. It is fitted on first use."""
         if column not in self._processes:
-            values = self._responses[:, column] / self.units[column]
-            has_nulls = self._are_magnitudes and 0 <= values.min() < values.max() / 3
-            self._processes[column] = LocalProcess(self._patches, values, bool(has_nulls))
+            values, is_magnitude = self._responses[:, column], bool(self._are_magnitudes[column])
+            self._processes[column] = LocalProcess(self._patches, values, is_magnitude)
         return self._processes[column]
 
-    def estimate(self, points: Floats, column: int, split_noise: bool = False) -> Estimate:
-        """Blend the patches. Where they disagree, that adds to the variance."""
-        unit, first = self.units[column], self._responses[0, column]
-        total, variance, noise, scatter = np.zeros((4, len(points)))
-        if unit == 0 or not len(points):
-            return Estimate(np.full(len(points), first), variance, noise)
+    def _blend(self, points: Floats, column: int, split_noise: bool) -> Estimate:
+        """Average the patches. Where they disagree, that adds to the variance."""
+        total, variance, noise = np.zeros((3, len(points)))
+        if self._ranges[column] == 0 or not len(points):
+            return Estimate(np.full(len(points), self._responses[0, column]), variance, noise)
         mean = np.zeros(len(points), self._responses.dtype)
-        for inside, local, weight in self.process(column).beliefs(points, _REACH):
-            before, change = total[inside], local.mean - mean[inside]
-            share = weight / (before + weight)
-            total[inside] += weight
-            mean[inside] += share * change
-            scatter[inside] += before * share * np.abs(change) ** 2
-            variance[inside] += weight * local.variance
-            if split_noise:
-                noise[inside] += weight * (1 - local.noiseless_variance() / local.variance)
-        variance = _CALIBRATION * unit**2 * (variance + _SCATTER * scatter) / total
-        if self._are_magnitudes and self._responses[:, column].min() >= 0:
-            mean = np.abs(mean)
-        return Estimate(unit * mean, variance, variance * np.maximum(noise / total, 0))
-
-
-_SCATTER = 1.0
+        with one_thread():
+            for inside, belief, weight in self.process(column).beliefs(points, _REACH):
+                before, change = total[inside], belief.mean - mean[inside]
+                share = weight / (before + weight)
+                total[inside] += weight
+                mean[inside] += share * change
+                variance[inside] += weight * belief.variance + before * share * np.abs(change) ** 2
+                if split_noise:
+                    noise[inside] += weight * (1 - belief.noiseless_variance() / belief.variance)
+        variance /= total
+        mean = np.abs(mean) if self._are_magnitudes[column] else mean
+        return Estimate(mean, variance, variance * np.maximum(noise / total, 0))
 
 
 def _merge_repeats(samples: Samples) -> tuple[Floats, Values]:
@@ -91,7 +103,6 @@ def _merge_repeats(samples: Samples) -> tuple[Floats, Values]:
     )
     responses = samples.responses.astype(np.result_type(samples.responses, float))
     # Averaging the differences leaves equal readings exactly as they are.
-    merged = responses[first]
-    group = group.ravel()
+    merged, group = responses[first], group.ravel()
     np.add.at(merged, group, (responses - merged[group]) / counts[group, None])
     return points, merged

@@ -14,26 +14,27 @@ import numpy as np
 from ..arrays import Floats, Indices, Values
 from .covariance import Shapes
 from .patches import Patches
-from .posterior import Posterior, Scaling, Systems, directions
+from .posterior import Posterior, Scaling, Systems, directions, one_thread
 
 _STEPS = 20
 _RATE = 0.35
-_PHASE_STEP = 0.7
-"""Full steps make the phases oscillate."""
+_DIP = 0.3
+"""A patch may hold a null if its least magnitude is under this share of its greatest."""
 _TRUST = 0.8
 """Where patches overlap, each counts by its variance to the minus this power."""
 _FEWEST_TO_TELL_NOISE = 12
+_CLOSEST = 16
 _PATCHES_AT_ONCE = 32
 """Few enough for their matrices to stay in the processor's cache."""
-_B1 = 0.7
-_B2 = 0.9
-_DECAY = 2
 
 
 class LocalProcess:
-    def __init__(self, patches: Patches, values: Values, has_nulls: bool) -> None:
-        """`values` must not all be equal, and should vary by about one."""
+    def __init__(self, patches: Patches, values: Values, is_magnitude: bool) -> None:
+        """`values` must not all be equal."""
         self._patches = patches
+        self._range = float(np.abs(values - values[0]).max())
+        values = values / self._range
+        has_nulls = is_magnitude and values.min() < _DIP * values.max()
         local = values[patches.members]
         self._levels = np.zeros(len(local)) if has_nulls else local.mean(axis=1)
         local = local - self._levels[:, None]
@@ -45,15 +46,19 @@ class LocalProcess:
         if has_nulls:
             # Equal phases are a saddle point, so they start slightly apart.
             angles = np.random.default_rng(0).normal(0, 0.3, local.shape[1])
-            self._phases = _pairs(np.tile(np.exp(1j * angles), (len(local), 1)))
+            may_dip = local.min(axis=1) < _DIP * local.max(axis=1)
+            self._phases = _pairs(np.exp(1j * np.outer(may_dip, angles)))
 
         # Noise has a floor and a part that grows with the level. The level is the neighbours',
         # since a reading that set its own variance could never be found wrong.
-        power = np.mean(np.abs(values[patches.neighbours]) ** 2, axis=1)[patches.members]
-        self._noise_terms = np.dstack([np.ones_like(power), power])
-        self._noise_terms /= self._units[:, None, None] ** 2
-        self._noise = self._most_noise()
-        self._fit()
+        power = np.mean(np.abs(values[patches.neighbours]) ** 2, axis=1)
+        noise_terms = np.column_stack([np.ones_like(power), power + 1e-18])
+        self._noise_terms = noise_terms[patches.members] / self._units[:, None, None] ** 2
+        self._noise = np.minimum(
+            self._noise_in_patches(), self._noise_in_pairs(values, noise_terms)
+        )
+        with one_thread():
+            self._fit()
 
     def beliefs(self, points: Floats, reach: float) -> Iterator[tuple[Indices, Posterior, Floats]]:
         """For each patch, yield the points within `reach` radii, its belief, and its weights."""
@@ -62,7 +67,7 @@ class LocalProcess:
             chunk, index = divmod(patch, _PATCHES_AT_ONCE)
             if systems is None or chunk != solved:
                 solved, systems = chunk, self._solve(self._chunks()[chunk])
-            scaling = Scaling(self._levels[patch], self._units[patch])
+            scaling = Scaling(self._range * self._levels[patch], self._range * self._units[patch])
             belief = Posterior(systems, index, offsets, scaling)
             yield inside, belief, closeness * belief.variance**-_TRUST
 
@@ -76,7 +81,7 @@ class LocalProcess:
         terms = self._patches.terms[chunk]
         return Systems(self._shapes[chunk], terms, self._values[chunk], phases, noise)
 
-    def _most_noise(self) -> Floats:
+    def _noise_in_patches(self) -> Floats:
         """Bound the noise by what the trend's terms leave unexplained in the smoothest patch."""
         terms = self._patches.terms
         if terms.shape[1] < _FEWEST_TO_TELL_NOISE:
@@ -84,24 +89,29 @@ class LocalProcess:
         design = np.dstack([np.ones(terms.shape[:2]), terms])[..., : terms.shape[1] // 3]
         basis = np.linalg.qr(design)[0]
         left = np.mean((self._values - basis @ (basis.mT @ self._values)) ** 2, axis=(1, 2))
-        powers = self._noise_terms.mean(axis=1)
-        bounds = np.divide(left[:, None], powers, np.ones_like(powers), where=powers > 0)
-        return bounds.min(axis=0) / 2
+        return np.min(left[:, None] / self._noise_terms.mean(axis=1), axis=0) / 2
+
+    def _noise_in_pairs(self, values: Values, noise_terms: Floats) -> Floats:
+        """Bound the noise by how much the closest samples differ."""
+        closest = np.argsort(self._patches.spacings, kind="stable")[:_CLOSEST]
+        differences = values[closest] - values[self._patches.neighbours[closest, 0]]
+        variances = np.abs(differences) ** 2 / 2 / self._values.shape[-1]
+        return np.median(variances[:, None] / noise_terms[closest], axis=0) + 1e-20
 
     def _fit(self) -> None:
         """Move the shapes by Adam, and the variances by MacKay's fixed-point rule."""
         mean, square = np.zeros(1), np.zeros(1)
         for step in range(1, _STEPS + 1):
-            results = [self._assess(chunk) for chunk in self._chunks()]
+            left = 1 - (step - 1) / _STEPS
+            results = [self._assess(chunk, phase_step=left) for chunk in self._chunks()]
             gradient, ratio, seen, expected = map(np.concatenate, zip(*results, strict=True))
-            mean = _B1 * mean + (1 - _B1) * gradient
-            square = _B2 * square + (1 - _B2) * gradient**2
-            direction = mean / (1 - _B1**step) / (np.sqrt(square / (1 - _B2**step)) + 1e-3)
-            rate = _RATE * min(1, _DECAY * (1 - (step - 1) / _STEPS))
+            mean, square = 0.7 * mean + 0.3 * gradient, 0.8 * square + 0.2 * gradient**2
+            direction = mean / (1 - 0.7**step) / (np.sqrt(square / (1 - 0.8**step)) + 1e-3)
+            rate = _RATE * min(1, 2 * left)
             self._shapes = self._shapes.moved(-rate * direction, ratio)
             self._noise *= np.clip(seen.sum(axis=0) / (expected.sum(axis=0) + 1e-300), 0.1, 10)
 
-    def _assess(self, chunk: slice) -> tuple[Floats, Floats, Floats, Floats]:
+    def _assess(self, chunk: slice, phase_step: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Update the phases, and compare the data with what the parameters lead one to expect.
 
         Return the shapes' gradient, the factor on each patch's variance, and the noise of each
@@ -120,10 +130,11 @@ class LocalProcess:
         pull *= parts
         pull -= (weights / ratio[:, None, None]) @ weights.mT
         pull *= systems.observed
-        gradient = systems.shapes.gradient(systems.sites, systems.spread, pull)
+        gradient = systems.shapes.gradient(systems.sites, systems.cube_root, pull)
         if (phases := systems.phases) is not None:
             best = directions(systems.covariance @ (weights * phases))
-            phases[...] = directions(phases + _PHASE_STEP * (best - phases))
+            # Full steps find the nulls soonest, but oscillate, so the caller shortens them.
+            phases[...] = directions(phases + phase_step * (best - phases))
         return gradient, ratio, seen_noise / np.maximum(ratio, 1)[:, None], expected_noise
 
 

@@ -13,6 +13,11 @@ _CORE = 0.55
 """Every place is within this fraction of the radius of some patch's centre."""
 
 
+def distance_scale(space: Space) -> Floats:
+    """Return what to divide coordinates by: lengths stay in millimetres, others span 1."""
+    return np.where((space.scale > 0) & (not space.is_physical), space.scale, 1.0)
+
+
 def even_points(space: Space, count: int, shift: Floats | float = 0.5) -> Floats:
     """Spread about `count` points evenly over what the space allows (Roberts's R sequence)."""
     dimensions, ratio = len(space.axes), 2.0
@@ -35,16 +40,16 @@ class Patches:
         """`points` must be distinct."""
         from scipy.spatial import KDTree
 
-        self.scale = _scale(points, space)
-        samples = points / self.scale
+        self._scale = _scale(points, space)
+        samples = points / self._scale
         size = min(_SAMPLES_PER_DIMENSION * max(points.shape[1], 2), len(points))
         tree = KDTree(samples)
         if size == len(points):
-            self._centres = (space.low + space.high)[None] / 2 / self.scale
-            corner = space.high / self.scale
+            self._centres = (space.low + space.high)[None] / 2 / self._scale
+            corner = space.high / self._scale
             self._radii = np.array([float(np.linalg.norm(corner - self._centres)) or 1.0])
         else:
-            places = np.vstack([samples, even_points(space, len(points)) / self.scale])
+            places = np.vstack([samples, even_points(space, len(points)) / self._scale])
             radii = tree.query(places, [size])[0][:, 0]
             chosen = _cover(places, _CORE * radii)
             self._centres, self._radii = places[chosen], radii[chosen]
@@ -52,8 +57,10 @@ class Patches:
         """The samples in each patch, nearest to its centre first."""
         offsets = (samples[self.members] - self._centres[:, None]) / self._radii[:, None, None]
         self.terms, self.dimensions = terms_at(offsets), points.shape[1]
-        self.neighbours: Indices = tree.query(samples, np.arange(1, min(size, 6) + 1))[1][:, 1:]
-        """The few samples nearest to each."""
+        near = tree.query(samples, np.arange(1, min(size, 6) + 1))[1]
+        self.neighbours: Indices = near[:, 1:]
+        """The few samples nearest to each, nearest first."""
+        self.spacings: Floats = np.linalg.norm(samples[near[:, min(size - 1, 1)]] - samples, axis=1)
 
     def reaching(
         self, points: Floats, reach: float
@@ -64,7 +71,7 @@ class Patches:
         """
         from scipy.spatial import KDTree
 
-        points = points / self.scale
+        points = points / self._scale
         reached = KDTree(points).query_ball_point(self._centres, reach * self._radii)
         missed = np.ones(len(points), bool)
         for inside in reached:
@@ -86,7 +93,7 @@ def _scale(points: Floats, space: Space) -> Floats:
     levels = np.array([len(np.unique(column)) for column in points.T])
     if levels.min() > 1 and np.prod(levels, dtype=float) < 1.5 * len(points):
         return np.ptp(points, axis=0) / (levels - 1)
-    return np.where(space.scale > 0, space.scale, 1.0)
+    return distance_scale(space)
 
 
 def _cover(places: Floats, radii: Floats) -> list[int]:

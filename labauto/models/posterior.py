@@ -4,10 +4,12 @@ A complex value is a pair of real columns. A magnitude is read along its sample'
 covariance gains the cosine of the phase difference.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats, Values
 from .covariance import Shapes, terms_at
@@ -23,8 +25,8 @@ class Systems:
     ) -> None:
         self.shapes, self.phases, self.noise = shapes, phases, noise
         self.sites = shapes.sites(terms)
-        self.spread = self.sites.spread(self.sites)
-        self.covariance = self.sites.covariance(self.sites, self.spread)
+        self.cube_root = self.sites.cube_root(self.sites)
+        self.covariance = self.sites.covariance(self.sites, self.cube_root)
         self.observed = self.covariance
         """The covariance of what is read, less the noise."""
         if phases is not None:
@@ -85,6 +87,18 @@ class Posterior:
         prior = self._sites.strength[0] ** 2
         left = prior - np.einsum("mn,mn->m", explained, explained)
         return np.maximum(left, _JITTER * prior) * self._to_variance
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Threads make matrices this small several times slower, and can change the rounding."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it loads a library of its own, which must be found too)
+
+    return ThreadpoolController()
 
 
 def directions(pairs: Floats) -> Floats:

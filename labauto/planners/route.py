@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..models.patches import distance_scale
 from ..spaces import Space
 
 _LIFT_MM = 40.0
@@ -15,7 +16,7 @@ def shortest_route(start: Floats, points: Floats, space: Space) -> Floats:
     """Order points by nearest neighbour, then improve by 2-opt and by moving single points."""
     from scipy.spatial.distance import cdist
 
-    scale = 1.0 if space.is_physical else np.where(space.scale > 0, space.scale, 1.0)
+    scale = distance_scale(space)
     if len(points) > _MOST_AT_ONCE:
         along = points[:, np.ptp(points / scale, axis=0).argmax()]
         halves = np.array_split(points[np.argsort(along, kind="stable")], 2)

@@ -8,15 +8,17 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..models.accuracy import WIDEST_GAP, Appraisal, appraise
-from ..models.patches import even_points
+from ..models.patches import distance_scale, even_points
+from ..models.posterior import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration, Space
 from .gains import Gains
 from .route import detours, shortest_route
 
-_FIRST_SHARE = (0.2, 0.35)
+_FIRST_SHARE = (0.15, 0.22)
 """The least and the most of a known budget that the first pass takes."""
 _FEWEST_PER_DIMENSION = 30
+_TWINS = 8
 _GROWTH = 1.25
 _LEAST_GROWTH = 1.1
 _CANDIDATES_PER_SAMPLE = 4
@@ -25,7 +27,7 @@ _ROUNDS = (0.4, 0.6, 0.8, 1.0)
 _EX = 2.5
 _GH = 1.5
 _CAP = 2.0
-_FLOOR = 0.0
+_FLOOR = 0.005
 
 
 class Tour:
@@ -42,13 +44,13 @@ class Tour:
                 "Choose another planner.kind, such as list."
             )
         self._seed, self._problem, self._space = settings.seed, problem, problem.space
-        scale = np.where(self._space.scale > 0, self._space.scale, 1.0)
-        self._scale = np.ones_like(scale) if self._space.is_physical else scale
+        self._scale = distance_scale(problem.space)
 
     def plan(self, history: History) -> list[Configuration]:
         random = np.random.default_rng([self._seed, len(history)])
         if len(history.samples):
-            return self._space.configurations(self._next_pass(history, random))
+            with one_thread():
+                return self._space.configurations(self._next_pass(history, random))
         return self._space.configurations(self._first_pass(history, random))
 
     def _first_pass(self, history: History, random: np.random.Generator) -> Floats:
@@ -56,12 +58,24 @@ class Tour:
         points = np.empty((0, len(space.axes)))
         if len(space.axes) == 2 and space.is_physical and not len(history):
             points = _lattice(space, count, random)
-            if len(points) and space.allows(points).all():
-                return points
-            points = points[space.allows(points)]
-        if len(points) < count / 2:
-            points = np.unique(even_points(space, count, random.random(len(space.axes))), axis=0)
-        return shortest_route(space.low, points[~_among(points, history.failed)], space)
+        allowed = points[space.allows(points)]
+        if len(allowed) < count / 2:
+            allowed = np.unique(even_points(space, count, random.random(len(space.axes))), axis=0)
+        if not len(points) or space.keep_outs:
+            allowed = shortest_route(space.low, allowed[~_among(allowed, history.failed)], space)
+        return self._with_twins(allowed)
+
+    def _with_twins(self, route: Floats) -> Floats:
+        """Read again just after a few points. Only that tells noise from unresolved detail."""
+        if len(route) < 5 * _TWINS:
+            return route
+        after = np.linspace(0, len(route) - 1, _TWINS + 2).astype(int)[1:-1]
+        legs = route[after + 1] - route[after]
+        lengths = np.linalg.norm(legs, axis=1, keepdims=True)
+        height = self._problem.source_distance_mm or math.inf
+        twins = route[after] + legs * np.minimum(height / lengths, 1) / 10
+        route = np.insert(route, after + 1, twins, axis=0)
+        return route[self._space.allows(route)]
 
     def _first_count(self) -> int:
         """Be fine enough that no source hides between the points, if the budget allows."""
@@ -79,7 +93,7 @@ class Tour:
             affordable = min(affordable, count)
         least, most = (share * affordable for share in _FIRST_SHARE)
         if budget.error or math.isinf(affordable):
-            least = 0
+            least, most = 0, affordable / 2
         wanted = min(max(needed, fewest, min(least, 300)), most)
         return math.ceil(max(wanted, min(affordable, fewest / 2)))
 
@@ -94,8 +108,8 @@ class Tour:
             growth = (goal / done) ** (1 / max(1, round(math.log(goal / done, _GROWTH))))
         count = max(round(done * (growth - 1)), 8)
         if budget.error and not appraisal.is_coarse:
-            # The error falls about as the points to the power 1.5.
-            needed = max((appraisal.overall.error / budget.error) ** (1 / 1.5), _LEAST_GROWTH)
+            # The error falls at most about as the cube of the points.
+            needed = max((appraisal.overall.error / budget.error) ** (1 / 3), _LEAST_GROWTH)
             count = min(count, max(math.ceil(done * (needed - 1)), 8))
         return count
 
@@ -167,7 +181,7 @@ class Tour:
         gains = Gains(candidates, areas)
         field_map, target = appraisal.field_map, self._problem.budget.error or 0.0
         for column, accuracy in zip(appraisal.columns, appraisal.accuracies, strict=True):
-            importance = field_map.units[column] ** 2 / accuracy.mse
+            importance = 1 / accuracy.mse
             importance *= (accuracy.error / max(accuracy.error, target)) ** 4
             gains.add(field_map.process(column), importance)
         return gains
