@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .sequencer.remote import stop as stop
     from .sequencer.serving import serve as serve
     from .sequencer.sitting import RunInterrupted as RunInterrupted
+    from .views.report import report as report
+    from .views.server import watch as watch
 
 _HOMES = {
     "InputError": "errors",
@@ -40,12 +42,14 @@ _HOMES = {
     "open_antenna": "files.antenna_model",
     "open_run": "files.results",
     "pause": "sequencer.remote",
+    "report": "views.report",
     "resume": "sequencer.jobs",
     "run": "sequencer.jobs",
     "serve": "sequencer.serving",
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
     "study_uncertainty": "files.studies",
+    "watch": "views.server",
     "subtract_background": "files.arithmetic",
 }
 __all__ = list(_HOMES)

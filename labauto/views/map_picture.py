@@ -10,19 +10,19 @@ from matplotlib.patches import Rectangle
 
 from ..files.hot_spots import find_hot_spots
 from ..files.maps import map_scan
-from ..files.scans import DIFFERENCE, read_scan
+from ..files.scans import read_scan
 from ..spaces import Space
 from ..store import Run
-from ..units import format_frequency
+from .scan_maps import level_label, level_scale, strongest_frequencies
+from .wording import describe_frequency
 
 _MOST_MAPS = 5
 _CELLS_ALONG = 160
-_RANGE_DB = 40.0
 
 
 def save_map_picture(run: Run, path: Path) -> None:
     scan, space = read_scan(run), run.header.problem.space
-    shown = np.sort(np.argsort(-scan.level_db.max(axis=0), kind="stable")[:_MOST_MAPS])
+    shown = strongest_frequencies(scan, run.header, _MOST_MAPS)
     spans = np.maximum(space.high - space.low, 1e-3)
     grid = map_scan(run, float(spans.max()) / _CELLS_ALONG, shown.tolist())
     spots = find_hot_spots(scan.at_frequencies(shown))
@@ -36,19 +36,16 @@ def save_map_picture(run: Run, path: Path) -> None:
     for index, frequency_hz in enumerate(grid.frequency_hz):
         axes = figure.add_subplot(rows, columns, index + 1)
         levels = grid.level_db[..., index]
-        if run.header.kind == DIFFERENCE:
-            colours, top = "RdBu_r", max(np.nanmax(np.abs(levels)), 1.0)
-            bottom = -top
-        else:
-            colours, top = "inferno", np.nanmax(levels)
-            bottom = min(max(np.nanmin(levels), top - _RANGE_DB), top - 1)
-        mesh = axes.pcolormesh(grid.x_mm, grid.y_mm, levels, cmap=colours, vmin=bottom, vmax=top)
+        scale = level_scale(run.header, levels)
+        mesh = axes.pcolormesh(
+            grid.x_mm, grid.y_mm, levels, cmap=scale.colours, vmin=scale.low, vmax=scale.high
+        )
         figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1))).set_label(
-            f"Level ({grid.unit})", parse_math=False
+            level_label(run.header, grid.unit), parse_math=False
         )
         peaks = np.array([(s.x_mm, s.y_mm) for s in spots if s.frequency_hz == frequency_hz])
         axes.plot(*peaks.reshape(-1, 2).T, "o", mfc="none", mec="#00b8d9", ms=9, mew=1.4)
-        _frame(axes, space, format_frequency(frequency_hz) if frequency_hz > 0 else "Level")
+        _frame(axes, space, describe_frequency(frequency_hz))
     axes = figure.add_subplot(rows, columns, len(shown) + 1)
     x_mm, y_mm = scan.positions[:, :2].T
     axes.plot(x_mm, y_mm, color="0.7", linewidth=0.4, zorder=1)

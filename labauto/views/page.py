@@ -39,6 +39,7 @@ _PLOT_STYLE: dict[Any, Any] = {
     "ytick.color": MUTED,
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "savefig.dpi": 200,  # of what is rasterised
     "svg.hashsalt": "labauto",
 }
 
@@ -52,14 +53,16 @@ class Plot:
     uri: str = ""
 
     @contextmanager
-    def draw(self, size_in: tuple[float, float] = (4.8, 3.5)) -> Iterator["Axes"]:
+    def draw(
+        self, size_in: tuple[float, float] = (4.8, 3.5), projection: str | None = None
+    ) -> Iterator["Axes"]:
         """Yield axes in the pages' style. The default size is legible on a phone."""
         import matplotlib
         from matplotlib.figure import Figure
 
         with matplotlib.rc_context(_PLOT_STYLE):
             figure = Figure(figsize=size_in, layout="constrained")
-            yield figure.add_subplot()
+            yield figure.add_subplot(projection=projection)
             picture = io.BytesIO()
             figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
         self.uri = data_uri(picture.getvalue(), "image/svg+xml")
@@ -78,6 +81,11 @@ def render(template: str, *, title: str, simulated: bool, **values: object) -> s
             **values,
         )
     )
+
+
+def render_part(template: str, macro: str, *arguments: object) -> str:
+    """Return what one macro of a template makes."""
+    return str(getattr(_environment().get_template(template).module, macro)(*arguments))
 
 
 def data_uri(content: bytes, media_type: str) -> str:

@@ -15,7 +15,7 @@ _NAMES |= {"frequency": ("f", "MHz"), "bandwidth": ("BW", "MHz"), "distance": ("
 
 
 @dataclass
-class _Page:
+class StepPage:
     step: str
     title: str
     banner: tuple[str, str, str]
@@ -51,14 +51,14 @@ def render_report(outcome: Outcome) -> str:
     )
 
 
-def _page_of(outcome: Outcome) -> _Page:
+def _page_of(outcome: Outcome) -> StepPage:
     match outcome:
         case Creation():
             return _creation(outcome)
         case Confirmation():
             return _confirmation(outcome)
         case Verdict():
-            return _verdict(outcome, "verify", "Step 3: measurements against their limits")
+            return verdict_page(outcome, "verify", "Step 3: measurements against their limits")
         case CriticalList():
             return _critical_list(outcome)
         case Sample():
@@ -66,7 +66,7 @@ def _page_of(outcome: Outcome) -> _Page:
     raise TypeError(f"{type(outcome).__name__} has no report.")
 
 
-def _verdict(verdict: Verdict, step: str, title: str) -> _Page:
+def verdict_page(verdict: Verdict, step: str, title: str) -> StepPage:
     measured, rows = verdict.measurements, verdict.measurements.rows
     unmet = "; ".join(each.name for each in verdict.criteria if not each.passed)
     if verdict.passed:
@@ -74,7 +74,7 @@ def _verdict(verdict: Verdict, step: str, title: str) -> _Page:
     else:
         banner = ("Failed", f"Not met: {unmet}.", "bad")
     margin = min(row.mpe_db - abs(row.deviation_db) for row in rows)
-    return _Page(
+    return StepPage(
         step,
         title,
         banner,
@@ -99,8 +99,8 @@ def _verdict(verdict: Verdict, step: str, title: str) -> _Page:
     )
 
 
-def _creation(created: Creation) -> _Page:
-    page, model = _verdict(created, "model", "Step 1: model creation"), created.model.gpi
+def _creation(created: Creation) -> StepPage:
+    page, model = verdict_page(created, "model", "Step 1: model creation"), created.model.gpi
     page.figures["Outliers"] = f"{created.is_outlier.sum()}"
     page.plots.insert(0, sar_plots.variogram(model))
     page.plots.append(sar_plots.deviations_along("power", created.measurements))
@@ -113,8 +113,11 @@ def _creation(created: Creation) -> _Page:
     return page
 
 
-def _confirmation(confirmed: Confirmation) -> _Page:
-    page, found = _verdict(confirmed, "confirm", "Step 2: model confirmation"), confirmed.residuals
+def _confirmation(confirmed: Confirmation) -> StepPage:
+    page, found = (
+        verdict_page(confirmed, "confirm", "Step 2: model confirmation"),
+        confirmed.residuals,
+    )
 
     def where_unseen(numbers: Iterable[float], layout: str) -> list[str]:
         left = iter(numbers)
@@ -127,7 +130,7 @@ def _confirmation(confirmed: Confirmation) -> _Page:
     return page
 
 
-def _critical_list(found: CriticalList) -> _Page:
+def _critical_list(found: CriticalList) -> StepPage:
     odds = f"a probability of {100 * found.threshold:g} % or more to exceed ±{found.limit_db:g} dB"
     plots = [sar_plots.variogram(found.model.gpi)]
     if found.critical:
@@ -136,7 +139,7 @@ def _critical_list(found: CriticalList) -> _Page:
     else:
         tone = "caution" if found.notes else "good"
         banner = ("Nothing critical", f"The search found no configuration with {odds}.", tone)
-    return _Page(
+    return StepPage(
         "search",
         "Step 3: search for critical configurations",
         banner,
@@ -160,12 +163,12 @@ def _critical_list(found: CriticalList) -> _Page:
     )
 
 
-def _sample(sample: Sample) -> _Page:
+def _sample(sample: Sample) -> StepPage:
     count = len(sample.exposures)
     views = [("frequency", "power"), ("bandwidth", "par"), ("frequency", "angle")]
     if any(each.x_mm or each.y_mm for each in sample.exposures):
         views.append(("y", "x"))
-    return _Page(
+    return StepPage(
         "sample",
         "Configurations to measure",
         (f"{count} to measure", "Nothing is judged until they have been.", "plain"),

@@ -1,7 +1,10 @@
-"""A run's progress in words, for the terminal and for pages."""
+"""A run's progress and its values in words, for the terminal and for pages."""
 
+from collections.abc import Mapping
+
+from ..history import Cell
 from ..store import Status
-from ..units import format_duration
+from ..units import format_duration, format_frequency, stem_of, unit_of
 
 _ENDINGS = {
     "points": "it has the points asked for",
@@ -10,10 +13,23 @@ _ENDINGS = {
     "converged": "more points would not help",
     "exhausted": "the plan is complete",
 }
+_SYMBOLS = {"deg": "°", "degC": "°C", "ohm": "Ω", "m^2": "m²"}
+_FREQUENCY_UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
 
 
 def describe_state(status: Status) -> str:
     return status.state + (f", since {_ENDINGS[status.stopped_by]}" if status.stopped_by else "")
+
+
+def explain_state(status: Status) -> str:
+    """Return what to say after the state's name."""
+    if status.state == "finished":
+        return f"{_ENDINGS[status.stopped_by].capitalize()}." if status.stopped_by else ""
+    if status.state == "running":
+        return "Results so far." if status.points else "Setting up."
+    cause = "The bench has been stood down." if status.state == "paused" else status.message
+    cause = cause or "Its process ended without notice, so check that the bench is safe."
+    return f'{cause} To carry on: labauto resume "{status.path.name}"'
 
 
 def describe_progress(status: Status) -> str:
@@ -25,5 +41,51 @@ def describe_progress(status: Status) -> str:
     else:
         parts.append(f"about {format_duration(status.seconds_left)} left")
     if status.estimated_error is not None:
-        parts.append(f"estimated error {100 * status.estimated_error:.1f} %")
+        parts.append(f"estimated error {percent(status.estimated_error)}")
     return ", ".join(parts)
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.1f} %"
+
+
+def symbol_of(unit: str) -> str:
+    """Return a unit as it is printed: dBµV for dBuV."""
+    return _SYMBOLS.get(unit) or unit.replace("dBu", "dBµ")
+
+
+def scaled_unit(column: str, largest: float) -> tuple[float, str]:
+    """Return the unit that suits a column's values, after what to divide them by."""
+    unit = unit_of(column)
+    fitting = (each for each in _FREQUENCY_UNITS if unit == "Hz" and largest >= each[0])
+    return next(fitting, (1.0, symbol_of(unit)))
+
+
+def name_of(column: str) -> str:
+    return stem_of(column).replace("_", " ")
+
+
+def label_of(column: str, unit: str | None = None) -> str:
+    """Return "power (dBm)" for `power_dbm`."""
+    unit = symbol_of(unit_of(column)) if unit is None else unit
+    return f"{name_of(column)} ({unit})" if unit else name_of(column)
+
+
+def describe_cell(cell: Cell, divisor: float = 1.0) -> str:
+    if isinstance(cell, bool) or not isinstance(cell, int | float):
+        return "" if cell is None else str(cell)
+    return f"{cell / divisor:z.{6 if divisor == 1 else 10}g}"
+
+
+def describe_configuration(configuration: Mapping[str, Cell]) -> str:
+    """Return "x = 5 mm, y = 2 mm"."""
+    parts = []
+    for name, cell in configuration.items():
+        divisor, unit = scaled_unit(name, abs(cell) if isinstance(cell, int | float) else 0)
+        parts.append(f"{name_of(name)} = {describe_cell(cell, divisor)} {unit}".strip())
+    return ", ".join(parts)
+
+
+def describe_frequency(frequency_hz: float) -> str:
+    """An imported scan may not state its frequency."""
+    return format_frequency(frequency_hz) if frequency_hz >= 0 else "Unstated frequency"

@@ -1,0 +1,61 @@
+"""The commands that show a run in a browser."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import output
+
+_RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
+
+
+def report(
+    run: _RunFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="By default, beside the run file.")
+    ] = None,
+) -> None:
+    """Write a self-contained, printable report of a run, finished or not."""
+    from ..views.report import report as write_report
+
+    output.out.print(f"Wrote {write_report(run, out)}")
+
+
+def watch(
+    run: _RunFile,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="By default 8642, or any other that is free.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="0.0.0.0 shows the page to the whole network.")
+    ] = "127.0.0.1",
+) -> None:
+    """Serve a live, read-only page of a run, until Ctrl-C."""
+    from ..errors import Interrupted
+    from ..sequencer.signals import Signals
+    from ..views.server import watch as serve
+
+    _give_way()  # before the server's threads start, since on Linux each has its own priority
+    with suppress(Interrupted), Signals(), serve(run, host=host, port=port) as url:
+        output.out.print(f"{url}\nOpen that in a browser. Ctrl-C ends the page, not the run.")
+        if host not in _LOOPBACK:
+            output.err.print("Anyone who can reach this address can read the page.", style="yellow")
+        while True:
+            time.sleep(0.2)
+
+
+def _give_way() -> None:
+    """Lower this process's priority, so that the run always has the processor first."""
+    import psutil
+
+    with suppress(OSError, psutil.Error):
+        if sys.platform == "win32":
+            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+        else:
+            os.nice(10)

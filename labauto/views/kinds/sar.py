@@ -1,0 +1,48 @@
+"""A SAR run: its deviations against their limits, judged as `labauto sar verify` judges them."""
+
+from dataclasses import replace
+
+from ...files.sar_runs import load_measurements
+from ...sar.steps import verify_measurements
+from ...store import Run
+from ..sar_report import verdict_page
+from ..sections import Findings, Section, Table
+
+_LATEST = 8
+_LIMITS = (
+    "A deviation is the measured SAR over its target, in dB, with the target scaled to the forward "
+    "power. Its limit is the maximum permissible error (MPE)."
+)
+
+
+def in_full(run: Run) -> Findings:
+    verdict = verify_measurements(load_measurements(run.path, None, None, "all"))
+    page = verdict_page(verdict, "verify", "")
+    banner = ("Passed", f"All {verdict.rows:,} measurements are within their MPE.", "good")
+    if verdict.failures:
+        beyond = f"Beyond their MPE: {verdict.failures:,} of {verdict.rows:,} measurements."
+        banner = ("Failed", beyond, "bad")
+    elif not verdict.passed:
+        within = "No measurement is beyond its MPE so far, but some are missing."
+        banner = ("Incomplete", within, "caution")
+    facts = {"Averaging mass": f"{verdict.mass_g} g", "Catalogue": verdict.catalogue.name}
+    rows = Table(list(page.columns), list(zip(*page.columns.values(), strict=True)))
+    sections = [
+        Section("Deviations", _LIMITS, facts, plots=page.plots),
+        Section("Every row", table=rows),
+    ]
+    figures = {name: text for name, text in page.figures.items() if name != "Measurements"}
+    return Findings(sections, figures, verdict.notes, banner)
+
+
+def at_a_glance(run: Run) -> Findings:
+    found = in_full(run)
+    deviations, every_row = found.sections
+    assert every_row.table is not None and found.verdict is not None
+    rows, sections = every_row.table.rows[::-1], [Section("Deviations", plots=deviations.plots)]
+    beyond = [row for row in rows if row[-1] is False]
+    for title, some in (("Latest beyond their MPE", beyond), ("Latest readings", rows)):
+        if some:
+            sections.append(Section(title, table=replace(every_row.table, rows=some[:_LATEST])))
+    is_news = beyond or run.status().state != "running"
+    return Findings(sections, found.figures, verdict=found.verdict if is_news else None)

@@ -1,0 +1,75 @@
+"""The distributions that an uncertainty study finds."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+from ...files.studies import Study
+from ...models.uncertainty import Uncertainty
+from ..page import ACCENT, INK, Plot
+from ..sections import Section, Table
+from ..wording import label_of, name_of
+from .plain import MOST_PLOTS, some_of
+
+_TOO_COARSE = 0.2
+"""Of the deviation: a surrogate's error above this is worth a warning."""
+
+
+def study_sections(study: Study) -> Iterator[Section]:
+    shown = dict(islice(study.outputs.items(), MOST_PLOTS))
+    text = (
+        "The parameters' distributions, carried through a kriging surrogate of the readings. "
+        + "Some points failed, and the surrogate only guesses near them. "
+        * bool(study.failed_points)
+        + some_of(len(study.outputs), MOST_PLOTS)
+    )
+    plots = [_density(name, result) for name, result in shown.items() if result.density]
+    names = ("Output", "Mean", "Deviation", "Skewness", "Excess kurtosis")
+    headings = [(name, "") for name in names]
+    headings += [("Surrogate's error", "RMS"), ("Leave-one-out error", "RMS")]
+    moments = [
+        (
+            label_of(name),
+            _shown(result.mean, result),
+            _shown(result.deviation, result),
+            f"{result.skewness:z.2f}",
+            f"{result.excess_kurtosis:z.2f}",
+            f"{result.surrogate_error:.2g}",
+            f"{result.leave_one_out_error:.2g}",
+        )
+        for name, result in study.outputs.items()
+    ]
+    yield Section("Distributions", text, plots=plots, table=Table(headings, moments))
+    quantiles = [
+        [f"{_shown(each.value, result)} ± {each.error:.1g}" for each in result.quantiles]
+        for result in shown.values()
+    ]
+    for first in islice(shown.values(), 1):
+        shares = [f"{100 * each.probability:g} %" for each in first.quantiles]
+        headings = [("Share below", ""), *((label_of(name), "") for name in shown)]
+        text = "The ± is how far a value moves if the surrogate is off by its standard error."
+        rows = list(zip(shares, *quantiles, strict=True))
+        yield Section("Quantiles", text, table=Table(headings, rows))
+
+
+def _density(name: str, result: Uncertainty) -> Plot:
+    caption = "The lines mark the mean, and the interval that holds 95 %."
+    if result.surrogate_error > _TOO_COARSE * result.deviation:
+        caption += " The surrogate's error is large beside this spread. Take more readings."
+    plot = Plot(f"Density of {name_of(name)}", caption)
+    with plot.draw() as axes:
+        axes.stairs(result.density, result.bin_edges, fill=True, color=ACCENT, alpha=0.6)
+        axes.axvline(result.mean, color=INK, lw=1.2)
+        for each in result.quantiles:
+            if each.probability in (0.025, 0.975):
+                axes.axvline(each.value, color=INK, lw=0.9, ls="--")
+        axes.set(xlabel=label_of(name), ylabel="Probability density")
+    return plot
+
+
+def _shown(value: float, result: Uncertainty) -> str:
+    """To the deviation's fourth digit, however large the mean."""
+    if not result.deviation or not value:
+        return f"{value:.6g}"
+    digits = 4 + math.floor(math.log10(abs(value))) - math.floor(math.log10(result.deviation))
+    return f"{value:.{max(digits, 1)}g}"

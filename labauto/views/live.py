@@ -1,0 +1,157 @@
+"""What the live page shows, in parts that its script swaps as they change."""
+
+import hashlib
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import LabautoError
+from ..store import Run, Status
+from . import course, kinds
+from .frames import Frame
+from .pacing import Paced
+from .page import render, render_part
+from .sections import Findings
+
+_MOST_EVENTS = 30
+_TRAIL = 20
+"""How many points behind the probe, and ahead of it, are drawn on the maps."""
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    """The slow parts, which need every reading."""
+
+    began: object
+    found: Findings
+    parts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Glance:
+    """The page at one moment."""
+
+    name: str
+    simulated: bool = False
+    kind: str = ""
+    tab: str = ""
+    """The title of the browser's tab."""
+    parts: dict[str, str] = field(default_factory=dict)
+    """HTML, by the id of the element that holds it."""
+
+    def page(self) -> str:
+        return render("live.html", title=self.name, simulated=self.simulated, glance=self)
+
+    @property
+    def identity(self) -> str:
+        """When this changes, the whole page is loaded afresh."""
+        return _digest(repr((self.name, self.simulated, self.kind)))
+
+    def changes(self, known: list[str]) -> dict[str, object]:
+        """Return the parts that a page lacks, given the versions that it has."""
+        versions = {name: _digest(name + html) for name, html in self.parts.items()}
+        return {
+            "identity": self.identity,
+            "tab": "SIMULATED: " * self.simulated + (self.tab or self.name),
+            "versions": list(versions.values()),
+            "parts": {
+                name: html for name, html in self.parts.items() if versions[name] not in known
+            },
+        }
+
+
+class Watcher:
+    """Follows a run file by its name, so it also follows a new run that takes that name."""
+
+    def __init__(self, path: str | Path) -> None:
+        run = Run(path)
+        self._path, self._last = run.path, Glance(run.header.name, run.header.simulated)
+        self._glances = Paced(self._glance, least_rest_s=0.4)
+        self._drawings = Paced(self._draw, least_rest_s=1.0)
+
+    def glance(self) -> Glance:
+        return self._glances.latest(time.monotonic_ns(), wait_s=3.0) or self._last
+
+    def _glance(self) -> Glance:
+        try:
+            self._last = self._read(Run(self._path))
+        except (LabautoError, OSError) as error:
+            banner = render_part("parts.html", "banner", "Cannot read the run", str(error), "bad")
+            return replace(self._last, tab="", parts=self._last.parts | {"summary": banner})
+        return self._last
+
+    def _read(self, run: Run) -> Glance:
+        status, events, header = run.status(), run.events(), run.header
+        began = _beginning(run)
+        version = (began, status.points, status.failed_points, status.state, status.estimated_error)
+        drawing = self._drawings.latest(version, wait_s=0.0 if self._last.parts else 2.0)
+        if drawing is None or drawing.began != began:
+            waiting = render_part("live_parts.html", "waiting")
+            drawing = _Drawing(began, Findings(), {"pictures": waiting, "details": ""})
+        found, share = drawing.found, _share_done(status)
+        banners = course.banners(run, status, found.verdict)
+        figures = {**course.headline_figures(run, status), **found.figures}
+        latest = [
+            (course.local_time(it, "%H:%M:%S"), it) for it in events[: -_MOST_EVENTS - 1 : -1]
+        ]
+        warnings = sum(event.kind == "warning" for event in events)
+        summary = (status, banners, share, figures, found.notes)
+        parts = drawing.parts | {
+            "summary": render_part("live_parts.html", "summary", *summary),
+            "probe": _probe(run, status),
+            "events": render_part("live_parts.html", "events", latest, warnings),
+        }
+        state = status.state.capitalize()
+        if status.state == "running":
+            state = "Operator needed" if status.prompt else f"{share:.0%}" if share else state
+        kind = kinds.title_of(header.kind)
+        return Glance(header.name, header.simulated, kind, f"{state} · {header.name}", parts)
+
+    def _draw(self) -> _Drawing:
+        began: object = None
+        try:
+            run = Run(self._path)
+            began = _beginning(run)
+            with threadpool_limits(1):
+                found = kinds.find(run, in_full=False)
+            errors = [replace(each, text="", facts={}, aside=True) for each in course.accuracy(run)]
+            sections = [*found.sections, *(each for each in errors if each.plots)]
+        except Exception as error:  # the progress and the events are still worth showing
+            found, sections = Findings(notes=[f"The readings cannot be drawn. {error}"]), []
+        parts = {
+            name: render_part(
+                "live_parts.html", "column", [s for s in sections if s.aside == aside]
+            )
+            for name, aside in (("pictures", False), ("details", True))
+        }
+        return _Drawing(began, found, parts)
+
+
+def _beginning(run: Run) -> object:
+    """Return what tells a run from an earlier one of the same name."""
+    return run.header.name, run.header.problem.space, run.events()[:1]
+
+
+def _share_done(status: Status) -> float | None:
+    if status.state == "finished":
+        return 1.0
+    if status.seconds_left is None:
+        return None
+    return status.bench_seconds / (status.bench_seconds + status.seconds_left or 1)
+
+
+def _probe(run: Run, status: Status) -> str:
+    """Draw where the probe has just been, and where it is going."""
+    space = run.header.problem.space
+    if len(space.axes) != 2 or status.state == "finished" or not status.points:
+        return ""
+    behind = [record.asked for record in run.records[-_TRAIL:]]
+    ahead = [behind[-1], *run.unmeasured()[1][:_TRAIL]]
+    paths = space.points(behind), space.points(ahead)
+    return render_part("live_parts.html", "probe", Frame.around(space), *paths)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

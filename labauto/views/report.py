@@ -1,0 +1,48 @@
+"""The report of a run: one HTML file that needs nothing else."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..files.drafts import replacing
+from ..store import Run
+from . import course, kinds
+from .page import render
+
+
+def report(run: str | Path, out: str | Path | None = None) -> Path:
+    """Write the report of a run, finished or not. By default it goes beside the run file.
+
+    An existing file is replaced, but only by a complete one, and a run file never is.
+    """
+    opened = Run(run)
+    out = opened.path.with_suffix(".html") if out is None else Path(out)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{out}: a report is a web page, so end its name in .html. For a PDF, print that page."
+        )
+    with replacing(out) as draft:
+        draft.write_text(_render(opened), encoding="utf-8", errors="replace")
+    return out
+
+
+def _render(run: Run) -> str:
+    status, events = run.status(), run.events()
+    found = kinds.find(run, in_full=True)
+    return render(
+        "run_report.html",
+        title=run.header.name,
+        simulated=run.header.simulated,
+        kind=kinds.title_of(run.header.kind),
+        banners=course.banners(run, status, found.verdict),
+        figures={**course.headline_figures(run, status), **found.figures},
+        notes=[*found.notes, *course.warnings_of(events)],
+        explorer=found.explorer,
+        sections=[
+            *found.sections,
+            *course.accuracy(run),
+            *course.failed_points(run, status),
+            course.provenance(run, events),
+            *course.event_log(events),
+        ],
+        settings=course.settings_of(run),
+    )
