@@ -47,6 +47,11 @@ def wide_signals(random: np.random.Generator) -> dict[str, Any]:
     return {"defects": [{"error": "-1.3 dB", **where}]}
 
 
+def one_signal(random: np.random.Generator) -> dict[str, Any]:
+    where = {"frequency": ["2 GHz", "4 GHz"], "par": ["11 dB", "12 dB"]}
+    return {"defects": [{"error": "-2.5 dB", **where}]}
+
+
 def compressing_sensors(random: np.random.Generator) -> dict[str, Any]:
     return {"nonlinearity": "1.5 dB"}
 
@@ -55,6 +60,7 @@ DEFECTS: dict[str, Callable[[np.random.Generator], dict[str, Any]]] = {
     "weak patch": weak_patch,
     "wide signals": wide_signals,
     "compressing sensors": compressing_sensors,
+    "one signal": one_signal,
 }
 
 
