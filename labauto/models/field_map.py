@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
+from .linear import Simplices, roughness
 from .local_process import LocalProcess
-from .patches import Patches
+from .patches import Patches, distance_scale
 from .posterior import one_thread
 
 _REACH = 0.9
@@ -41,6 +42,8 @@ class FieldMap:
             raise ValueError("A map needs at least one sample.")
         self._points, self._responses = _merge_repeats(samples)
         self._height_mm = problem.source_distance_mm
+        self._scale = distance_scale(problem.space)
+        self._simplices = Simplices(self._points / self._scale)
         self._patches = Patches(self._points, problem.space)
         is_scan = self._height_mm is not None or problem.space.is_physical
         self._are_magnitudes = np.all(self._responses.real >= 0, axis=0)
@@ -50,9 +53,7 @@ class FieldMap:
 
     def predict(self, points: Floats) -> Values:
         """Return the field at points of shape (m, d), as an array of shape (m, k)."""
-        return np.column_stack(
-            [self._blend(points, k, False).mean for k in range(len(self._ranges))]
-        )
+        return np.column_stack([self.estimate(points, k).mean for k in range(len(self._ranges))])
 
     def uncertainty(self, points: Floats) -> Floats:
         """Return the standard deviation of `predict`'s error, in the same shape and unit."""
@@ -62,13 +63,14 @@ class FieldMap:
     def estimate(self, points: Floats, column: int) -> Estimate:
         from scipy.spatial import KDTree
 
-        blend = self._blend(points, column, split_noise=True)
-        caution = np.full(len(points), _CAUTION)
+        blend = self._blend(points, column)
+        caution = np.full(len(points), _CAUTION / self._patches.fullness)
         if self._height_mm:
             gaps = KDTree(self._points).query(points)[0] / self._height_mm
             caution += _CAUTION_PER_SQUARED_GAP * gaps**2
-        variance = blend.noise_variance + caution * (blend.variance - blend.noise_variance)
-        return Estimate(blend.mean, variance, blend.noise_variance)
+        unresolved = caution * (blend.variance - blend.noise_variance)
+        mean = self._hedged(blend.mean, unresolved, points, column)
+        return Estimate(mean, unresolved + blend.noise_variance, blend.noise_variance)
 
     def process(self, column: int) -> LocalProcess:
         """Return the model of a response that is not constant. It is fitted on first use."""
@@ -77,7 +79,18 @@ class FieldMap:
             self._processes[column] = LocalProcess(self._patches, values, is_magnitude)
         return self._processes[column]
 
-    def _blend(self, points: Floats, column: int, split_noise: bool) -> Estimate:
+    def _hedged(self, mean: Values, variance: Floats, points: Floats, column: int) -> Values:
+        """Lean on linear interpolation as the variance nears the steps between the samples."""
+        if self._ranges[column] == 0:
+            return mean
+        values, points = self._responses[:, column], points / self._scale
+        linear = self._simplices.interpolate(values, points)
+        steps = self._simplices.interpolate(roughness(values, self._patches.neighbours), points)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            share = 1 / (1 + (1.2 * steps / variance) ** 2)
+        return mean + np.nan_to_num(share * (linear - mean))
+
+    def _blend(self, points: Floats, column: int) -> Estimate:
         """Average the patches. Where they disagree, that adds to the variance."""
         total, variance, noise = np.zeros((3, len(points)))
         if self._ranges[column] == 0 or not len(points):
@@ -90,8 +103,7 @@ class FieldMap:
                 total[inside] += weight
                 mean[inside] += share * change
                 variance[inside] += weight * belief.variance + before * share * np.abs(change) ** 2
-                if split_noise:
-                    noise[inside] += weight * (1 - belief.noiseless_variance() / belief.variance)
+                noise[inside] += weight * (1 - belief.noiseless_variance() / belief.variance)
         variance /= total
         mean = np.abs(mean) if self._are_magnitudes[column] else mean
         return Estimate(mean, variance, variance * np.maximum(noise / total, 0))

@@ -34,7 +34,7 @@ class LocalProcess:
         self._patches = patches
         self._range = float(np.abs(values - values[0]).max())
         values = values / self._range
-        has_nulls = is_magnitude and values.min() < _DIP * values.max()
+        has_nulls = is_magnitude and patches.fullness > 0.5 and values.min() < _DIP * values.max()
         local = values[patches.members]
         self._levels = np.zeros(len(local)) if has_nulls else local.mean(axis=1)
         local = local - self._levels[:, None]
@@ -107,7 +107,7 @@ class LocalProcess:
             gradient, ratio, seen, expected = map(np.concatenate, zip(*results, strict=True))
             mean, square = 0.7 * mean + 0.3 * gradient, 0.8 * square + 0.2 * gradient**2
             direction = mean / (1 - 0.7**step) / (np.sqrt(square / (1 - 0.8**step)) + 1e-3)
-            rate = _RATE * min(1, 2 * left)
+            rate = _RATE * self._patches.fullness * min(1, 2 * left)
             self._shapes = self._shapes.moved(-rate * direction, ratio)
             self._noise *= np.clip(seen.sum(axis=0) / (expected.sum(axis=0) + 1e-300), 0.1, 10)
 

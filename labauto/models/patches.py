@@ -42,7 +42,10 @@ class Patches:
 
         self._scale = _scale(points, space)
         samples = points / self._scale
-        size = min(_SAMPLES_PER_DIMENSION * max(points.shape[1], 2), len(points))
+        full = _SAMPLES_PER_DIMENSION * max(points.shape[1], 2)
+        size = min(full, len(points))
+        self.fullness = size / full
+        """Under 1 while there are too few samples to fill a patch, or to trust a close fit."""
         tree = KDTree(samples)
         if size == len(points):
             self._centres = (space.low + space.high)[None] / 2 / self._scale
