@@ -11,7 +11,7 @@ from contextlib import suppress
 import typer
 
 from ..errors import LabautoError
-from . import exchange, listing, output, predict, running, sar, uncertainty
+from . import exchange, listing, output, predict, running, sar, terminal, uncertainty, viewing
 from .output import Exit
 
 app = typer.Typer(
@@ -29,6 +29,8 @@ for _command in (
     running.pause,
     running.stop,
     running.sim,
+    viewing.report,
+    viewing.watch,
     exchange.export,
     exchange.import_,
     exchange.subtract,
@@ -45,11 +47,14 @@ app.add_typer(sar.app, name="sar")
 
 
 def main(arguments: list[str] | None = None) -> None:
+    is_whole_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     verbose = "--verbose" in arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no µ or Ω
+    if is_whole_process:
+        terminal.outlive_terminal()
     try:
         with output.showing_log(verbose):
             app([each for each in arguments if each != "--verbose"], prog_name="labauto")

@@ -123,10 +123,7 @@ def status(run: _RunFile, json: JsonFlag = False) -> None:
     """Show how far a run has got."""
     from ..sequencer import remote
 
-    now = remote.status(run)
-    show_status(now, json)
-    if now.message and not json:
-        output.out.print(now.message)
+    _show_with_cause(remote.status(run), json)
 
 
 def pause(run: _RunFile, json: JsonFlag = False) -> None:
@@ -178,8 +175,14 @@ def show_status(status: "Status", json: bool) -> None:
         output.out.print(f"Waiting for the operator: {status.prompt}")
 
 
-def _show_request(status: "Status", json: bool) -> None:
+def _show_with_cause(status: "Status", json: bool) -> None:
     show_status(status, json)
+    if status.message and not json:
+        output.out.print(status.message)
+
+
+def _show_request(status: "Status", json: bool) -> None:
+    _show_with_cause(status, json)
     if status.state == "running":
         output.err.print("The run is busy. The request stands, and will be met when it can be.")
 

@@ -19,6 +19,8 @@ from .station import Station
 _T = TypeVar("_T")
 _LONGEST_WAIT_S = 300.0
 _WAITS_TO_TURN_RF_OFF_S = (1.0, 2.0, 4.0)
+_ALARM_AFTER_S = 30.0
+"""How long RF may be in doubt, in the hope of a reconnection, before someone is called."""
 
 
 class Measurer:
@@ -29,7 +31,9 @@ class Measurer:
         wiring: Wiring,
         writer: RunWriter,
         recovery: Recovery,
+        raise_alarm: Callable[[str], None],
     ) -> None:
+        self._raise_alarm = raise_alarm
         self._procedure, self._station, self._wiring = procedure, station, wiring
         self._writer, self._journal, self._recovery = writer, Journal(writer), recovery
         self._parallel = procedure if isinstance(procedure, MeasuresBatches) else None
@@ -92,14 +96,18 @@ class Measurer:
         return list(unsafe.values())
 
     def _persist(self, action: Callable[[], _T], retries: int | None = None) -> _T:
-        wait_s = self._recovery.first_wait
+        wait_s, waited_s, is_raised = self._recovery.first_wait, 0.0, False
         for _ in range(self._recovery.retries if retries is None else retries):
             try:
                 return action()
             except (InstrumentError, OSError) as error:
-                self.stand_down(error)
+                rf_warnings = self.stand_down(error)
                 self._writer.add_failed_attempt(str(error))
                 self._journal.log("warning", f"{error} Trying again in {wait_s:g} s.")
+            waited_s += wait_s
+            if rf_warnings and waited_s > _ALARM_AFTER_S and not is_raised:
+                self._raise_alarm("\n".join(rf_warnings))
+                is_raised = True
             self._wiring.clock.sleep(wait_s)
             wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
         return action()

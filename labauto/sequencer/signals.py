@@ -20,7 +20,7 @@ class Signals:
     """A context manager. Outside the main thread, where no signal arrives, `check` does the job."""
 
     ends_the_process: ClassVar[bool] = False
-    """If so, signals stay ignored after an interruption: a closing terminal sends two SIGHUPs."""
+    """If so, signals stay ignored after an early end: a closing terminal sends two SIGHUPs."""
 
     def __init__(self, *, held: bool = False) -> None:
         self._cause: str | None = None
@@ -38,11 +38,11 @@ class Signals:
             self._watch_console(True)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         self._left.set()
         self._watch_console(False)
         for number, handler in self._previous.items():
-            if self._cause is not None and self.ends_the_process:
+            if self.ends_the_process and (self._cause or failure):
                 handler = signal.SIG_IGN
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 

@@ -58,7 +58,12 @@ class _Sitting:
         self._requests, self._options, self._journal = requests, options, Journal(writer)
         self._assembly, wiring = equipment.assembly, equipment.wiring
         self._measurer = Measurer(
-            self._assembly.procedure, equipment.station, wiring, writer, sequence.outline.recovery
+            self._assembly.procedure,
+            equipment.station,
+            wiring,
+            writer,
+            sequence.outline.recovery,
+            equipment.notifier.send,
         )
         self._paused_s = self._progress_due = 0.0
         writer.bench_seconds = lambda: wiring.clock.now() - self._paused_s
@@ -74,6 +79,8 @@ class _Sitting:
         outcome: StopReason | BaseException
         try:
             try:
+                if not self._is_new:
+                    self._reopen()
                 signals.arm()
                 outcome = self._measure_all()
             finally:
@@ -83,8 +90,6 @@ class _Sitting:
         return self._end(outcome, self._measurer.stand_down(insist=True))
 
     def _measure_all(self) -> StopReason:
-        if not self._is_new:
-            self._reopen()
         budget = self._sequence.outline.stop.budget
         stop_rule = StopRule(budget, self._assembly, self._run, self._writer)
         loop = Loop(

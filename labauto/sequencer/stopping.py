@@ -12,6 +12,8 @@ from .journal import Journal
 
 _GROWTH_BETWEEN_ESTIMATES = 1.08
 _NEAR_THE_NOISE = 1.3
+_OUT_OF_REACH = 1.5
+"""Noise of up to this many targets is still averaged away, by two or three times the points."""
 
 
 class StopRule:
@@ -79,4 +81,7 @@ def _is_noise(estimate: Estimate, target: float) -> bool:
     """Tell whether more points could not bring the error down to the target."""
     if estimate.error is None or estimate.noise is None:
         return False
-    return estimate.noise > target and estimate.error <= _NEAR_THE_NOISE * estimate.noise
+    return (
+        estimate.noise > _OUT_OF_REACH * target
+        and estimate.error <= _NEAR_THE_NOISE * estimate.noise
+    )

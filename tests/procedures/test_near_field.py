@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from kit.runs import SCAN, dry_run, warnings_of
 
 import labauto
-from labauto.errors import InputError
+from labauto.errors import InputError, Interrupted
+from labauto.procedures.near_field.travel import Travel
 
 NOISELESS = {"simulation.noise": False}
 
@@ -184,3 +185,53 @@ def test_a_device_that_drifts_can_stop_the_run(tmp_path):
         dry_run(tmp_path, SCAN, changes)
     assert 10 <= stopped.value.status.points < 20
     assert labauto.resume(tmp_path / "a.run").points == 20
+
+
+def test_the_reference_is_still_visited_after_a_long_pause_and_a_resume(tmp_path):
+    run = dry_run(tmp_path, SCAN, {"procedure.reference.every": "1 h", "stop.points": 18})
+    with labauto.store.RunWriter(run.path) as writer:
+        writer.reopen()
+        writer.keep("reference", run.recall("reference") | {"visited_s": 36_000.0})
+    labauto.resume(run.path, overrides={"stop.points": 20})
+    assert sum(event.kind == "reference" for event in run.events()) == 1
+
+
+def test_the_probe_is_lifted_again_after_a_move_that_failed(tmp_path, mocker, worlds):
+    grbl = labauto.plugins.load("drivers", "grbl")
+    move_to = grbl.move_to
+
+    def fail_at_the_first_corner(stage, target):
+        position = move_to(stage, target)
+        if (position["x_mm"], position["y_mm"], position["z_mm"]) == (0, 0, 3):
+            raise labauto.errors.ReadingError("The encoder cannot be read.")
+        return position
+
+    mocker.patch.object(grbl, "move_to", fail_at_the_first_corner)
+    (tmp_path / "l.csv").write_text("x_mm,y_mm\n0,0\n20,20\n", encoding="utf-8")
+    changes = {"procedure.keep_out": [HEAT_SINK], "planner": {"kind": "list", "file": "l.csv"}}
+    assert dry_run(tmp_path, SCAN, changes).status().failed_points == 1
+    crossing = [it for it in worlds[0].travels if (it.start["x_mm"], it.end["x_mm"]) == (0, 20)]
+    assert [it.start["z_mm"] for it in crossing] == [11]
+
+
+def test_an_end_at_any_move_of_the_survey_or_a_drift_check_changes_no_reading(tmp_path, mocker):
+    changes = TWO_LINES | NOISELESS | {"procedure.frequencies": None, "stop.points": 2}
+    changes |= {"procedure.survey": BAND | {"points": 4}, "procedure.reference.every": "1 ms"}
+    go_to, moves = Travel.go_to, []
+    fatal = None
+
+    def counted(travel, x_mm, y_mm):
+        moves.append(x_mm)
+        if len(moves) == fatal:
+            raise Interrupted("Ctrl-C")
+        return go_to(travel, x_mm, y_mm)
+
+    mocker.patch.object(Travel, "go_to", counted)
+    expected = list(dry_run(tmp_path, SCAN, changes).rows())
+    assert len(moves) >= 4 + 2 + 1 + 1  # the grid, the points, a peak and the reference
+    for fatal in range(1, len(moves) + 1):
+        moves.clear()
+        with pytest.raises(labauto.RunInterrupted) as stopped:
+            dry_run(tmp_path / str(fatal), SCAN, changes)
+        resumed = labauto.resume(stopped.value.status.path)
+        assert list(labauto.store.Run(resumed.path).rows()) == expected

@@ -1,11 +1,16 @@
 """Each fault of a bad night, injected from `[simulation]`, against a run that had none."""
 
+import weakref
+
+import numpy as np
 import pytest
-from kit.runs import POWER_SWEEP, SCAN, dry_run, warnings_of
+from kit.runs import POWER_SWEEP, SCAN, dry_run, warnings_of, write
 
 import labauto
 from labauto.errors import InputError
-from labauto.store import Run
+from labauto.models.field_map import FieldMap
+from labauto.simulators.wiring import DryWiring
+from labauto.store import Run, RunWriter
 
 
 def fault(kind, instrument, reading=7, **more):
@@ -57,7 +62,7 @@ def test_leftover_input_is_never_taken_for_a_reply(tmp_path, clean_rows, instrum
 )
 def test_a_lasting_fault_ends_the_run_resumable(tmp_path, clean_rows, kind, cause):
     with pytest.raises(labauto.RunInterrupted, match=cause) as stopped:
-        dry_run(tmp_path, SCAN, fault(kind, "receiver"))
+        dry_run(tmp_path, SCAN, fault(kind, "receiver") | {"recovery.retries": 6})
     run = Run(stopped.value.status.path)
     assert (run.status().state, run.status().points) == ("interrupted", 7)
     waits = [warning.split()[-2] for warning in warnings_of(run) if "again in" in warning]
@@ -110,3 +115,46 @@ def test_a_bug_in_one_driver_does_not_spare_the_others(tmp_path, worlds, mocker)
         dry_run(tmp_path, POWER_SWEEP)
     assert any(source.on for source in worlds[0].sources)
     assert not worlds[0].source.on
+
+
+def test_a_real_run_holds_off_sleep_until_it_ends_and_goes_on_if_it_cannot(tmp_path, mocker):
+    mocker.patch("labauto.drivers.wiring.RealWiring", DryWiring)
+    awake, seen = mocker.patch("wakepy.keep").running.return_value, []
+    awake.__enter__.return_value.active = False
+    labauto.run(
+        write(tmp_path, SCAN, {"stop.points": 1, "instruments.receiver.address": str(tmp_path)}),
+        tmp_path / "a.run",
+        on_progress=lambda _: seen.append((awake.__enter__.called, awake.__exit__.called)),
+    )
+    assert (seen, awake.__exit__.called) == ([(True, False)], True)
+
+
+def test_planners_and_maps_are_given_the_position_reached(tmp_path):
+    (tmp_path / "l.csv").write_text("x_mm,y_mm\n10.005,20.007\n", encoding="utf-8")
+    marlin = {"instruments.scanner.driver": "marlin", "planner": {"kind": "list", "file": "l.csv"}}
+    # It has 80 steps to the millimetre.
+    assert dry_run(tmp_path, SCAN, marlin).history.samples.points.tolist() == [[10.0, 20.0125]]
+
+
+@pytest.mark.parametrize("planner", ["tour", "lola-voronoi"])
+def test_a_silent_board_is_scanned_to_the_end_and_mapped_as_flat(tmp_path, mocker, planner):
+    mocker.patch("labauto.simulators.faults.Faults.gain", return_value=0.0)
+    changes = {"planner": {"kind": planner}, "stop.points": 30, "simulation.noise": False}
+    run = dry_run(tmp_path, SCAN, changes)
+    samples, everywhere = run.history.samples, np.random.default_rng(0).uniform(0, 30, (50, 2))
+    assert (len(samples), np.ptp(samples.responses)) == (30, 0)
+    flat = FieldMap(samples, run.header.problem).predict(everywhere)
+    assert flat == pytest.approx(np.full_like(flat, samples.responses[0, 0]), rel=1e-6, abs=0)
+
+
+def test_a_spectrum_is_not_kept_in_memory_once_it_is_stored(tmp_path, mocker):
+    add, spectra, most_alive = RunWriter.add_records, [], []
+
+    def add_and_count(writer, records):
+        spectra.append(weakref.ref(records[0].reading.arrays["spectrum_db"]))
+        most_alive.append(sum(spectrum() is not None for spectrum in spectra))
+        add(writer, records)
+
+    mocker.patch.object(RunWriter, "add_records", add_and_count)
+    dry_run(tmp_path, SCAN, {"procedure.spectrum": {"start": "30 MHz", "stop": "1 GHz"}})
+    assert most_alive == [1] * 20

@@ -1,8 +1,8 @@
 """A user's package adds a driver and a planner, with no change to labauto."""
 
 import json
-import os
 
+from kit.packages import install_package
 from kit.runs import process, write
 
 from labauto.store import Run
@@ -47,12 +47,10 @@ class Halving:
     def plan(self, history):
         return [{"gap_mm": self.start / 2 ** len(history)}]
 """
-ENTRY_POINTS = """
-[labauto.drivers]
-ruler = my_lab:Ruler
-[labauto.planners]
-halving = my_lab:Halving
-"""
+ENTRY_POINTS = {
+    "labauto.drivers": {"ruler": "my_lab:Ruler"},
+    "labauto.planners": {"halving": "my_lab:Halving"},
+}
 SEQUENCE = {
     "instruments": {"ruler": {"driver": "ruler", "offset": "1 cm"}},
     "procedure": {
@@ -67,12 +65,9 @@ SEQUENCE = {
 
 
 def test_a_users_driver_and_planner_are_found_by_entry_point(tmp_path):
-    (tmp_path / "my_lab.py").write_text(PACKAGE, encoding="utf-8")
-    (metadata := tmp_path / "my_lab-1.0.dist-info").mkdir()
-    (metadata / "METADATA").write_text("Name: my-lab\nVersion: 1.0\n", encoding="utf-8")
-    (metadata / "entry_points.txt").write_text(ENTRY_POINTS, encoding="utf-8")
+    environment = install_package(tmp_path, PACKAGE, ENTRY_POINTS)
     arguments = ["run", write(tmp_path, SEQUENCE), "--out", tmp_path / "a.run", "--json"]
-    with process(*arguments, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as child:
+    with process(*arguments, env=environment) as child:
         out, err = child.communicate()
     assert child.returncode == 0, err
     assert not json.loads(out)["simulated"]

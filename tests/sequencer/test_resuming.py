@@ -124,3 +124,16 @@ def test_a_full_disk_stops_the_run_and_a_resume_finishes_it(tmp_path):
     assert 0 < points_in(path) < 99
     labauto.resume(path)
     assert list(Run(path).rows()) == list(dry_run(tmp_path, SCAN, changes).rows())
+
+
+def test_a_resume_can_change_how_many_workers_a_solver_gets(tmp_path):
+    (tmp_path / "model.py").write_text("def solve(x):\n    return {'y': x}\n", encoding="utf-8")
+    parameters = {"x": {"set": "model.x", "range": [0, 1], "points": 3}}
+    document = {
+        "instruments": {"model": {"driver": "python", "function": "model.py:solve"}},
+        "procedure": {"kind": "sweep", "workers": 2, "parameters": parameters},
+        "stop": {"points": 1},
+    }
+    path = dry_run(tmp_path, document).path
+    assert labauto.resume(path, overrides={"procedure.workers": 1, "stop.points": 3}).points == 3
+    assert Run(path).header.settings["procedure"]["workers"] == 1

@@ -2,6 +2,7 @@ import pytest
 from kit.runs import SCAN, dry_run, warnings_of
 
 from labauto.errors import InputError
+from labauto.models.accuracy import Accuracy
 
 
 def test_the_first_rule_to_be_met_ends_the_run(tmp_path):
@@ -31,3 +32,11 @@ def test_a_target_that_noise_puts_out_of_reach_is_said_to_be(tmp_path):
 def test_an_adaptive_planner_with_no_stop_rule_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"Add a \[stop\] table"):
         dry_run(tmp_path, SCAN, {"planner": None})
+
+
+def test_noise_a_little_above_the_target_is_left_to_be_averaged_away(tmp_path, mocker):
+    accuracy = Accuracy(error=0.07, noise=0.06, mse=0, rrse=0, beeq=0)
+    mocker.patch("labauto.models.accuracy.estimate_accuracy", return_value=accuracy)
+    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "5 %", "points": 70}}
+    run = dry_run(tmp_path, SCAN, changes)
+    assert (len(run.estimates()) > 2, run.status().stopped_by) == (True, "points")

@@ -1,4 +1,5 @@
 import sqlite3
+import sys
 from collections import namedtuple
 from contextlib import closing
 
@@ -11,7 +12,7 @@ from labauto.errors import InputError
 from labauto.history import Reading, Record
 from labauto.planning import Problem
 from labauto.spaces import Axis, Box, Space
-from labauto.store import Header, Run, RunWriter, shares
+from labauto.store import Header, Run, RunWriter, claims, shares
 
 HEADER = Header(
     "'); DROP TABLE readings; --",
@@ -123,3 +124,25 @@ def test_a_later_format_is_refused(tmp_path):
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="format version 99"):
         Run(tmp_path / "a.run")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows deletes no file that is open")
+def test_a_writer_that_leaves_does_not_take_the_next_ones_claim_with_it(tmp_path, mocker):
+    first, second = claims.Claim(tmp_path / "a.run"), []
+    release = first._lock.release
+
+    def hand_over(**_):
+        release()
+        second.append(claims.Claim(tmp_path / "a.run"))
+
+    mocker.patch.object(first._lock, "release", hand_over)
+    first.release()
+    mocker.stopall()
+    assert claims.is_claimed(tmp_path / "a.run")
+    second[0].release()
+
+
+def test_a_run_does_not_wait_on_its_own_lock_to_show_its_progress(tmp_path, mocker):
+    with RunWriter(tmp_path / "a.run") as writer:
+        run, lock = writer.create(HEADER), mocker.spy(claims, "FileLock")
+        assert (run.status().state, lock.call_count) == ("running", 0)
