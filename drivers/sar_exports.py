@@ -14,8 +14,10 @@ from labauto.tables.text import decode
 from .sar_requests import W_PER_KG, SarUnit
 
 _AFTER_LABEL = (
-    r"""[ \t:=;,"]*(?:[(\[](?P<before>m?W/k?g)[)\]][ \t:=;,"]*)?"""
-    r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d{1,2})?)(?![.,]?\d)[ \t]*(?P<after>[a-zµμ]*W/k?g)?"
+    r"""[ \t\xa0:=;,"]*(?:[(\[](?P<before>m?W/k?g)[)\]][ \t\xa0:=;,"]*)?"""
+    r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)"
+    r"(?![.,'’]?\d|[ed][-+]?\d|[ \xa0\u202f]\d{3})"  # never just the start of a number
+    r"[ \t\xa0]*(?P<after>[a-zµμ]*W/k?g)?"
 )
 
 

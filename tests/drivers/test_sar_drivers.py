@@ -92,10 +92,17 @@ def test_the_operator_can_skip_a_row(tmp_path):
         ("Prüfung;Peak [mW/kg]\r\nx;1250,0\r\n", "cp1252", {"column": "Peak"}),
         ("SAR(1 g) = 1,25 W/kg; SAR(10 g) = 0,6 W/kg\r\n", "utf-16", {"label": "SAR(1 g)"}),
         ("1g SAR [mW/kg]: 1250", "utf-8", {"label": "1g SAR"}),
+        ("SAR\t1.25E+003\xa0mW/kg\n", "cp1252", {"label": "SAR"}),
     ],
 )
 def test_an_export_is_read_as_a_table_or_as_a_report(tmp_path, text, encoding, table):
     assert exported(tmp_path, Person(saving(tmp_path / "a.txt", text, encoding)), **table) == 1.25
+
+
+@pytest.mark.parametrize("number", ["1 250,0", "1.250,0", "1'250", "1.2D+03", "-1.2", "2 uW/g"])
+def test_a_report_is_refused_rather_than_read_in_part(tmp_path, number):
+    with pytest.raises(ReadingError, match="skipped"):
+        exported(tmp_path, Person(saving(tmp_path / "a", f"SAR: {number}\n"), "skip"), label="SAR")
 
 
 def test_no_stale_file_is_taken_be_it_left_renamed_or_copied_in(tmp_path):
