@@ -95,8 +95,6 @@ def _read(file: FileContent) -> dict[float, float]:
     """Return the couplings by rising frequency. A network analyzer gives them as negative."""
     table = read_table(file, _COLUMNS)
     frequencies, couplings = (table.numbers(column.name) for column in _COLUMNS)
-    if not len(table):
-        raise InputError(f"{file.name} has no rows. Add some below the header.")
     if couplings.min() < 0 < couplings.max():
         raise InputError(f"{file.name} has couplings of both signs. Write them all as positive.")
     found: dict[float, float] = {}
