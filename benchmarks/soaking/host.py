@@ -1,0 +1,245 @@
+"""Keeps a night's world alive, in virtual time, while process after process is run against it."""
+
+import csv
+import os
+import pickle
+import random
+import select
+import signal
+import socket
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from labauto.errors import LabautoError
+from labauto.sequence.resolved import load
+from labauto.sequencer.assembly import rig_of
+from labauto.simulators.wiring import DryWiring
+
+from .auditor import Auditor, Finding
+from .nights import Blow, Night
+from .truth import Phantom, Slope
+from .worker import LONGEST_MESSAGE, POLL_S, work
+
+_MOST_SITTINGS = 20
+_HUNG_AFTER_S = 120.0
+_CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP")
+_LASTING = {
+    "link-dies": ("cannot be opened", "STILL BE ON"),
+    "wrong-instrument": ("SIMULATED-2", "STILL BE ON"),
+    "output-stuck": ("STILL BE ON",),
+    "dut-dies": ("dB off", "does not follow", "Nothing stands"),
+    "dut-drifts": ("dB off",),
+}
+"""The faults that may end a run, and what its message must then say."""
+
+
+def write_sequence(night: Night, folder: Path) -> Path:
+    if night.listed:
+        with (folder / "list.csv").open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows([night.listed[0], *(row.values() for row in night.listed)])
+    (folder / "night.toml").write_text(tomli_w.dumps(night.document), encoding="utf-8")
+    return folder / "night.toml"
+
+
+def sit_through(
+    night: Night, folder: Path, tally: Counter[str], bug: Callable[[], None] | None = None
+) -> list[Finding]:
+    """Run the night and resume it to its end. Count what happened, and return what was wrong."""
+    sequence, run = write_sequence(night, folder), folder / "night.run"
+    wiring = DryWiring(rig_of(load(sequence)))
+    world, chance = wiring.world, random.Random(night.seed)
+    world.scene = Phantom(world.scene.settings, world) if night.kind == "sar" else Slope(world)
+    for device in wiring.devices.values():
+        if hasattr(device, "_scene"):
+            device._scene = world.scene
+    auditor, blows = Auditor(night, wiring, run), iter(night.blows)
+    for _ in range(_MOST_SITTINGS):
+        start = ["run", str(sequence), "--dry-run", "--out"]
+        sitting = _Sitting(wiring, auditor, run, next(blows, None), tally)
+        status = sitting.hold([*(["resume"] if run.exists() else start), str(run)], bug)
+        if status == 0 or auditor.findings:
+            break
+        wiring.clock.sleep(chance.choice((0.01, 30.0)))  # a stage may still be moving
+    else:
+        auditor.charge("gave up", "it never finished")
+    wiring.close()
+    if status == 0:
+        auditor.judge_night()
+    tally.update(runs=1, readings=len(auditor.stored), moves=auditor.moves)
+    tally[f"{night.kind} runs"] += 1
+    tally["failed attempts"] += len(auditor.read("SELECT 1 FROM failed_attempts"))
+    return auditor.findings
+
+
+class _Sitting:
+    """One process, from its fork to its end."""
+
+    def __init__(
+        self, wiring: DryWiring, auditor: Auditor, run: Path, blow: Blow | None, tally: Counter[str]
+    ) -> None:
+        self._wiring, self._auditor, self._run, self._tally = wiring, auditor, run, tally
+        self._blow, self._request = blow, Path(f"{run}.request")
+        self._attempts = self._exchanges = 0
+        self._has_fallen = self._has_touched = self._is_pausing = False
+        self._said = b""
+
+    def hold(self, arguments: list[str], bug: Callable[[], None] | None) -> int:
+        self._channel, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        terminal, screen = os.pipe()
+        sys.stdout.flush()
+        self._pid = os.fork()
+        if not self._pid:
+            os.close(terminal)
+            self._channel.close()
+            work(arguments, theirs, screen, self._blow, self._run, bug)
+        theirs.close()
+        os.close(screen)
+        with self._channel, os.fdopen(terminal, "rb", 0) as self._terminal:
+            try:
+                self._serve()
+            except BaseException:
+                os.kill(self._pid, signal.SIGKILL)
+                raise
+            finally:
+                status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+            self._said += b"" if self._terminal.closed else self._terminal.readall()
+        self._close_links()
+        if self._has_fallen and self._blow and self._blow.kind in _CATCHABLE:
+            is_over = self._auditor.state().get("state") == "finished"
+            if is_over and status in (130, -getattr(signal, self._blow.kind)):
+                status = 0  # the signal only cut short the printing of the results
+        self._judge(status)
+        return status
+
+    def _serve(self) -> None:
+        heard = time.monotonic()
+        while time.monotonic() < heard + _HUNG_AFTER_S:
+            watched = [self._channel, *([] if self._terminal.closed else [self._terminal])]
+            ready = select.select(watched, [], [], 2 * POLL_S)[0]
+            if self._channel in ready:
+                with suppress(ConnectionError):
+                    if message := self._channel.recv(LONGEST_MESSAGE):
+                        self._answer(*pickle.loads(message))
+                        heard = time.monotonic()
+                        continue
+                return
+            if ready:
+                self._said += self._terminal.read(LONGEST_MESSAGE)
+            if self._is_pausing and b"Paused." in self._said:
+                self._auditor.require_rf_off("in a pause")
+                self._tally["pause"] += 1
+                self._is_pausing = False
+                self._request.unlink()
+        raise TimeoutError(f"The run hangs, having said: {self._said.decode()}")
+
+    def _answer(self, number: int, target: str, method: str, *arguments: Any) -> None:
+        cue = self._strike(method)
+        try:
+            answer = self._perform(target, method, *arguments)
+        except LabautoError as error:
+            answer = error
+        self._channel.send(pickle.dumps((number, self._wiring.clock.now(), answer, cue)))
+
+    def _perform(self, target: str, method: str, *arguments: Any) -> Any:
+        wiring = self._wiring
+        if (
+            self._has_fallen
+            and self._blow
+            and self._blow.kind == "SIGKILL"
+            and not self._blow.calls
+        ):
+            return None
+        if target in ("clock", "operator"):
+            return getattr(getattr(wiring, target), method)(*arguments)
+        if target != "wiring":
+            self._has_touched = True
+            if method == "open" and target == "stage" and not self._attempts:
+                self._auditor.require_rf_off("while the stage is connected")
+            return getattr(wiring.link(target), method)(*arguments)
+        if method == "begin_sitting":
+            wiring.world.faults.mend(*arguments)
+        elif method == "begin_reading":
+            (self._auditor.begun,) = arguments
+            getattr(wiring.world.scene, "gains_db", {}).pop(self._auditor.begun, None)
+            wiring.begin_reading(*arguments)
+        return None
+
+    def _strike(self, method: str) -> bool:
+        """Deal the blow if it is due. Return whether the worker is to count down to it instead."""
+        self._attempts += method == "begin_reading"
+        blow = self._blow
+        if blow is None or self._attempts < blow.attempts:
+            return False
+        if self._has_fallen:
+            if blow.is_repeated and blow.kind in _CATCHABLE and not blow.calls:
+                os.kill(self._pid, getattr(signal, blow.kind))
+            return False
+        self._exchanges += 1
+        if self._exchanges <= blow.exchanges:
+            return False
+        if blow.in_motion and self._exchanges < blow.exchanges + 100:
+            if not self._is_moving():
+                return False
+            self._wiring.clock.sleep(0.05)
+        self._has_fallen = True
+        if blow.kind in ("stop", "pause"):
+            self._request.write_text(blow.kind, encoding="utf-8")
+            self._is_pausing = blow.kind == "pause"
+            time.sleep(3 * POLL_S)
+            return False
+        if blow.kind == "SIGHUP":
+            self._terminal.close()
+        if blow.kind.startswith("SIG") and not blow.calls:
+            os.kill(self._pid, getattr(signal, blow.kind))
+            return False
+        return True
+
+    def _is_moving(self) -> bool:
+        now = self._wiring.clock.now()
+        soon, later = (self._wiring.world.pose(now + ahead_s).values() for ahead_s in (0.1, 9.0))
+        return max(abs(a - b) for a, b in zip(soon, later, strict=True)) > 0.5
+
+    def _close_links(self) -> None:
+        for name in self._wiring.devices:
+            self._wiring.link(name).close()
+
+    def _judge(self, status: int) -> None:
+        auditor, tally = self._auditor, self._tally
+        kind = self._blow.kind if self._blow and self._has_fallen else ""
+        auditor.judge_sitting()
+        said = self._said.decode(errors="replace")
+        tally["sittings"] += 1
+        if (kind, status) in (("SIGKILL", -signal.SIGKILL), ("torn write", -signal.SIGXFSZ)):
+            tally[kind] += 1
+            tally["kills with RF on"] += bool(auditor.live_sources())
+            tally["kills in mid-move"] += self._is_moving()
+            return
+        if status == 2 and kind == "full disk" and not self._has_touched:
+            tally[kind] += 1
+            return
+        if status not in (0, 3):
+            auditor.charge("status", f"{status} after {kind or 'no blow'}: {said[-600:]}")
+            return
+        state = auditor.state().get("message") or ""
+        auditor.require_rf_off(f"after exit {status}", said + state)
+        leftovers = [path.name for path in self._run.parent.glob(f"{self._run.name}?*")]
+        if leftovers and kind not in ("full disk", "torn write", "stop", "pause"):
+            auditor.charge("status", f"{leftovers} are left")
+        if status == 0:
+            return
+        causes = {"SIGINT": "Ctrl-C", "stop": "labauto stop", "full disk": "cannot be"}
+        if kind and kind != "pause" and causes.get(kind, kind) in said + state:
+            tally[kind] += 1
+        elif any(auditor.holds(f) and it in said + state for f in _LASTING for it in _LASTING[f]):
+            tally["lasting faults"] += 1
+        else:
+            auditor.charge("gave up", f"after {kind or 'no blow'}: {state or said[-600:]}")
+        if "Unexpected" in said + state:
+            auditor.charge("status", f"after {kind or 'no blow'}: {state or said[-600:]}")
