@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...arrays import Values
-from ...errors import ReadingError
+from ...errors import InputError, ReadingError
 from ...units import unit_of
 
 
@@ -13,7 +13,13 @@ def real_columns(results: Mapping[str, Values]) -> dict[str, Values]:
     columns: dict[str, Values] = {}
     for name, value in results.items():
         if np.iscomplexobj(value):
-            columns |= {f"{name}_re": value.real, f"{name}_im": value.imag}
+            parts = {f"{name}_re": value.real, f"{name}_im": value.imag}
+            if taken := sorted(parts.keys() & results.keys()):
+                raise InputError(
+                    f"The complex {name} needs the column {taken[0]}, which another reading has. "
+                    "Rename one, or choose among them with procedure.readings."
+                )
+            columns |= parts
         else:
             columns[name] = value
     return columns

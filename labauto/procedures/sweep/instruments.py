@@ -10,10 +10,13 @@ from ...errors import InputError, suggest
 from ...history import Reading
 from ...measuring import Bench
 from ...planning import Problem
-from ...roles import Control, Generator, Instrument, Positioner, PowerMeter
+from ...roles import Control, Generator, Instrument, Positioner, PowerMeter, Receiver
 from ...spaces import Axis, Configuration, Space
 from .columns import real_columns, response_of
 from .settings import Parameter, Quantity, SweepSettings, shared_unit
+
+_METER_CHANNELS = {"power2_dbm": 2}
+"""Any other reading of a power meter is its first channel's."""
 
 
 @dataclass(frozen=True)
@@ -34,21 +37,24 @@ class InstrumentSweep:
         axes = [self._bind(name, parameter) for name, parameter in settings.parameters.items()]
         self.problem = Problem(Space(tuple(axes)))
         self._fixed = dict(self._fix(address, value) for address, value in settings.fixed.items())
-        self._gauges = self._find_gauges(settings.readings)
+        self._read = self._find_readings(settings.readings)
         knobs = [*self._fixed, *(knob for bound in self._bound.values() for knob in bound)]
         self._generators = _check_knobs(knobs, bench.instruments)
+        _check_tuning([owner for owner, _ in self._read.values()], knobs, bench.instruments)
         self._positioners = {
             name: it for name, it in bench.instruments.items() if isinstance(it, Positioner)
         }
         self._moved = {knob.instrument for knob in knobs} & self._positioners.keys()
         self._set: dict[_Knob, tuple[float, float]] = {}
         """What was last asked of each knob, and what it reached."""
+        self._is_radiating = False
 
     def check(self, configuration: Configuration) -> None:
         self.problem.space.check(configuration)
 
     def set_up(self) -> None:
         self._set.clear()
+        self._is_radiating = False
         instruments = self._bench.instruments
         for instrument in instruments.values():
             if set_up := getattr(instrument, "set_up", None):
@@ -56,27 +62,47 @@ class InstrumentSweep:
         for name, instrument in instruments.items():
             # Only with a generator of ours is it known that no RF reaches the sensor now.
             if isinstance(instrument, PowerMeter) and self._generators:
-                instrument.zero()
+                read = [gauge for owner, gauge in self._read.values() if owner == name]
+                for channel in sorted({_METER_CHANNELS.get(gauge, 1) for gauge in read}):
+                    instrument.zero(channel)
             if name in self._moved:
                 self._positioners[name].home()
 
     def measure(self, configuration: Configuration) -> Reading:
-        is_first = not self._set
         wanted = self._fixed | {
             knob: float(configuration[name])
             for name, bound in self._bound.items()
             for knob in bound
         }
         self._apply({k: v for k, v in wanted.items() if k not in self._set or self._set[k][0] != v})
-        for generator in self._generators if is_first else ():
-            generator.set_output(True)
+        if not self._is_radiating:
+            for generator in self._generators:
+                generator.set_output(True)
+            self._is_radiating = True
         self._bench.clock.sleep(self._settle_s)
-        results = {column: np.asarray(gauge()) for column, gauge in self._gauges.items()}
+        results = {
+            column: np.asarray(_gauges(self._bench.instruments[owner])[name]())
+            for column, (owner, name) in self._read.items()
+        }
         reached = {name: self._set[bound[0]][1] for name, bound in self._bound.items()}
         values = {name: float(value) for name, value in real_columns(results).items()}
         return Reading(reached, values, response_of(results))
 
     def _apply(self, changes: Mapping[_Knob, float]) -> None:
+        """Lower levels first and raise them last, so that neither point gets the other's power."""
+        levels = [knob for knob in changes if units.unit_of(knob.name) == "dBm"]
+        falling = [k for k in levels if k in self._set and changes[k] < self._set[k][0]]
+        rising = [knob for knob in levels if knob not in falling]
+        others = [k for k in changes if k not in levels and k.instrument not in self._moved]
+        self._turn(falling, changes)
+        self._move(changes)
+        self._turn(others + rising, changes)
+
+    def _turn(self, knobs: list[_Knob], changes: Mapping[_Knob, float]) -> None:
+        for knob in knobs:
+            self._set[knob] = (changes[knob], self._control(knob).set(changes[knob]))
+
+    def _move(self, changes: Mapping[_Knob, float]) -> None:
         for name in sorted(self._moved):
             target = {knob.name: at for knob, at in changes.items() if knob.instrument == name}
             level = {axis: at for axis, at in target.items() if axis != "z_mm"}
@@ -86,9 +112,6 @@ class InstrumentSweep:
             if target:
                 position = self._positioners[name].move_to(target)
                 self._set |= {_Knob(name, a): (at, position[a]) for a, at in target.items()}
-        for knob, value in changes.items():
-            if knob.instrument not in self._moved:
-                self._set[knob] = (value, self._control(knob).set(value))
 
     def _bind(self, name: str, parameter: Parameter) -> Axis:
         try:
@@ -121,17 +144,17 @@ class InstrumentSweep:
     def _find_knob(self, address: str) -> _Knob:
         return _Knob(*_look_up(address, self._bench.instruments, _controls))
 
-    def _find_gauges(self, addresses: tuple[str, ...]) -> dict[str, Callable[[], float | complex]]:
-        instruments = self._bench.instruments
+    def _find_readings(self, addresses: tuple[str, ...]) -> dict[str, tuple[str, str]]:
+        """Return each column's instrument and gauge."""
         try:
             if not addresses:
                 raise InputError('Say what to read, like readings = ["meter.power"].')
-            found = [_look_up(address, instruments, _gauges) for address in addresses]
+            found = [_look_up(address, self._bench.instruments, _gauges) for address in addresses]
         except InputError as error:
             raise InputError(f"procedure.readings: {error}") from error
         taken = [*self._bound, *(name for _, name in found)]
         return {
-            name if taken.count(name) == 1 else f"{owner}_{name}": _gauges(instruments[owner])[name]
+            name if taken.count(name) == 1 else f"{owner}_{name}": (owner, name)
             for owner, name in found
         }
 
@@ -174,3 +197,20 @@ def _check_knobs(knobs: list[_Knob], instruments: Mapping[str, Instrument]) -> l
                     )
             generators.append(instrument)
     return generators
+
+
+def _check_tuning(
+    read: list[str], knobs: list[_Knob], instruments: Mapping[str, Instrument]
+) -> None:
+    """Refuse to read a meter or a receiver that is never told the frequency."""
+    for name in read:
+        instrument = instruments[name]
+        if (
+            isinstance(instrument, PowerMeter | Receiver)
+            and "frequency_hz" in _controls(instrument)
+            and _Knob(name, "frequency_hz") not in knobs
+        ):
+            raise InputError(
+                f'procedure.readings: {name} has no frequency to read at. Add "{name}.frequency" '
+                "to a parameter's set, or to procedure.fixed."
+            )

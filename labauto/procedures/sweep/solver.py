@@ -18,6 +18,8 @@ from .settings import Parameter, Quantity, SweepSettings, shared_unit
 
 COLUMNS_KEY = "solver_columns"
 """In the notebook: the shape of each column in the first reading, which all others must match."""
+_ECHO = 0.01
+"""Of a parameter's range: an output of its name that is this close is only the value, rounded."""
 
 
 def gradient_name(output: str) -> str:
@@ -47,6 +49,7 @@ class SolverSweep:
         example = self._inputs({axis.name: axis.low for axis in axes})
         self._evaluator = Evaluator(solver, settings, bench.notebook, example)
         self._shapes: dict[str, list[int]] | None = None
+        self._warned_of: set[str] = set()
 
     def check(self, configuration: Configuration) -> None:
         self.problem.space.check(configuration)
@@ -79,7 +82,8 @@ class SolverSweep:
         return swept | self._fixed
 
     def _reading(self, configuration: Configuration, solution: Solution) -> Reading:
-        outputs = {name: np.asarray(solution.outputs[name]) for name in self._choose(solution)}
+        chosen = self._choose(configuration, solution)
+        outputs = {name: np.asarray(solution.outputs[name]) for name in chosen}
         response, columns = response_of(dict(sorted(outputs.items()))), real_columns(outputs)
         self._check_shapes({name: list(value.shape) for name, value in columns.items()})
         gradients = {
@@ -87,9 +91,7 @@ class SolverSweep:
                 [sum(slopes[each] for each in bound) for bound in self._bound.values()]
             )
             for name, slopes in solution.gradients.items()
-            if name in columns
-            and not columns[name].ndim
-            and all(each in slopes for bound in self._bound.values() for each in bound)
+            if name in columns and not columns[name].ndim and self._is_whole(name, slopes)
         }
         return Reading(
             {name: configuration[name] for name in self._bound},
@@ -98,19 +100,41 @@ class SolverSweep:
             gradients,
         )
 
-    def _choose(self, solution: Solution) -> list[str]:
+    def _is_whole(self, output: str, slopes: Mapping[str, float]) -> bool:
+        """Tell whether a gradient covers every swept input, and warn once if it does not."""
+        missing = [each for bound in self._bound.values() for each in bound if each not in slopes]
+        if missing and output not in self._warned_of:
+            self._warned_of.add(output)
+            self._notebook.log(
+                "warning",
+                f"The gradient of {output} is not stored, as it has no slope by {missing[0]}. "
+                "Give one for every swept input, under that input's name.",
+            )
+        return not missing
+
+    def _choose(self, configuration: Configuration, solution: Solution) -> list[str]:
         """Return the outputs to store. One that only repeats a parameter is left out."""
+        for axis in () if self._wanted else self.problem.space.axes:
+            asked = float(configuration[axis.name])
+            given = np.asarray(solution.outputs.get(axis.name, asked))
+            if np.abs(given - asked).max() > _ECHO * (axis.high - axis.low):
+                raise self._misnamed(
+                    f"The solver's output {axis.name} differs from the parameter of that name. "
+                    "Rename one, or list the other outputs."
+                )
         offered = [name for name in solution.outputs if name not in self._bound]
         known = {units.stem_of(name): name for name in offered} | {name: name for name in offered}
         for name in self._wanted:
             if name not in known:
-                cause = f'The solver gave no "{name}". {suggest(name, offered)}'
-                if self._shapes is None:  # it never has, so every point would fail alike
-                    raise InputError(f"procedure.readings: {cause}")
-                raise ReadingError(cause)
+                raise self._misnamed(f'The solver gave no "{name}". {suggest(name, offered)}')
         if not offered:
             raise ReadingError("The solver gave only its parameters. Name its outputs otherwise.")
         return [known[name] for name in self._wanted] or offered
+
+    def _misnamed(self, cause: str) -> InputError | ReadingError:
+        if self._shapes is None:  # no point has worked, so every one would fail alike
+            return InputError(f"procedure.readings: {cause}")
+        return ReadingError(cause)
 
     def _check_shapes(self, shapes: dict[str, list[int]]) -> None:
         if self._shapes is None:

@@ -3,6 +3,7 @@ import pytest
 
 import labauto
 from labauto.errors import InputError
+from labauto.simulators.world import World
 from labauto.store import Run
 
 CABLE = """
@@ -67,6 +68,33 @@ def test_planners_see_a_level_as_a_linear_amplitude(tmp_path):
     assert samples.responses[:, 0] == pytest.approx(10 ** ((samples.points[:, 1] - 3) / 20), 1e-3)
 
 
+def test_every_channel_that_is_read_is_zeroed(tmp_path):
+    overrides = {
+        "procedure.readings": ["meter.power", "meter.power2"],
+        "procedure.parameters.level.range": ["-50 dBm", "-40 dBm"],
+        "instruments.meter.averages": 1024,
+        "simulation.noise": True,
+    }
+    for row in dry_run(tmp_path, CABLE, overrides).rows():
+        expected = row["level_dbm"] - 3
+        assert [row["power_dbm"], row["power2_dbm"]] == pytest.approx([expected] * 2, abs=0.3)
+
+
+def test_no_frequency_is_ever_given_a_higher_level_than_its_own(tmp_path, monkeypatch):
+    radiated, set_source = set(), World.set_source
+
+    def watch(world, source, now):
+        if source.on:
+            radiated.add((source.frequency_hz, source.level_dbm))
+        set_source(world, source, now)
+
+    monkeypatch.setattr(World, "set_source", watch)
+    points = "frequency_hz,level_dbm\n1e9,0\n2e9,-20\n1e9,0\n"
+    (tmp_path / "points.csv").write_text(points, encoding="utf-8")
+    dry_run(tmp_path, CABLE, {"planner": {"kind": "list", "file": "points.csv"}})
+    assert radiated == {(1e9, 0), (1e9, -20), (2e9, -20)}
+
+
 def test_a_stage_is_moved_and_a_complex_reading_takes_two_columns(tmp_path):
     quarter_turn = {"s21_re": 0, "s21_im": -0.1}
     assert list(dry_run(tmp_path, NETWORK).rows()) == [
@@ -100,6 +128,7 @@ def test_an_uncertain_level_comes_through_the_cable_unchanged(tmp_path):
         ("parameters.level.points", 3, "with a step or points"),
         ("parameters.level.distribution", "normal", "A mean and a deviation"),
         ("parameters.frequency.set", "meter.frequency", 'Add "generator.frequency"'),
+        ("parameters.frequency.set", "generator.frequency", 'Add "meter.frequency"'),
         ("fixed", {"generator.level": "0 dBm"}, "set twice"),
     ],
 )

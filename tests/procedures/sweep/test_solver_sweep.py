@@ -85,6 +85,28 @@ def test_a_command_is_swept_and_only_the_named_readings_are_kept(tmp_path):
     assert rows == [{"length_mm": n, "gain_db": 2000 + n} for n in range(6)]
 
 
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        ("{'length_mm': 7, 'area': 1}", "differs from the parameter"),
+        ("{'s': 1j, 's_re': 5}", "needs the column s_re"),
+    ],
+)
+def test_an_output_is_never_lost_to_a_column_of_the_same_name(tmp_path, result, message):
+    sequence = write(tmp_path, f"def solve(length_mm, frequency_hz): return {result}")
+    with pytest.raises(InputError, match=message):
+        labauto.run(sequence, tmp_path / "a.run")
+
+
+def test_an_echo_is_left_out_and_a_misnamed_slope_is_warned_of_once(tmp_path):
+    result = "{'length_mm': length_mm, 'area': 1, 'gradients': {'area': {'length': 0}}}"
+    sequence = write(tmp_path, f"def solve(length_mm, frequency_hz): return {result}")
+    labauto.run(sequence, tmp_path / "a.run")
+    run = Run(tmp_path / "a.run")
+    assert list(run.rows()) == [{"length_mm": n, "area": 1} for n in range(6)]
+    assert sum("no slope by length_mm" in event.message for event in run.events()) == 1
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
 def test_an_unguarded_script_that_is_ended_leaves_no_process_and_resumes(tmp_path, ending):
