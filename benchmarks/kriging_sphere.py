@@ -6,7 +6,8 @@
 Samples are evenly spaced over the mean ± 3 standard deviations. An error is the RMS error of the
 radar cross-section over its RMS, at 1,024 points that stratify the inputs' distribution. Trends and
 the chaos expansion take the highest order that the samples allow, up to 5, as in the source.
-Then come the gain from gradients on plain random draws, and a check of a study's stated error.
+Then come the gain from gradients for other placements of six samples and on plain random draws,
+and a check of a study's stated error.
 """
 
 import argparse
@@ -29,6 +30,15 @@ CASES = [
     (50e6, (4.5, 1), [0.25, 0.25], (3, 4, 6)),
 ]
 KINDS = ["OK", "UK", "TK", "GEK", "GETK", "Chaos", "Tangent", "OK / GEK"]
+# Six samples, in standard deviations from the mean.
+PLACEMENTS = {
+    "Even, ±3σ": np.linspace(-3, 3, 6),
+    "Gauss-Hermite nodes": np.polynomial.hermite_e.hermegauss(6)[0],
+    "Chebyshev nodes, ±3σ": 3 * np.polynomial.chebyshev.chebpts1(6),
+    "Even, ±2.5σ": np.linspace(-2.5, 2.5, 6),
+    "Even, ±2σ": np.linspace(-2, 2, 6),
+    "Quantiles": norm.ppf(np.arange(0.5, 6) / 6),
+}
 
 
 def solve(points, frequency_hz, means):
@@ -86,6 +96,28 @@ def compare(frequency_hz, means, variances, counts, method, sigmas):
         print(f"| {frequency_hz / 1e6:g} MHz | {len(x)} | {cells} | {errors[0] / errors[3]:.0f} |")
 
 
+def gain_by_placement(frequency_hz, means, variances, method):
+    """Yield OK's and GEK's errors, and their ratio: overall, between the samples, and at best.
+
+    The best is with the length scale that the truth itself would choose, so no fit can beat it.
+    """
+    deviation = variances[0] ** 0.5
+    draws = norm.ppf(np.arange(0.5, 1024)[:, None] / 1024, means[0], deviation)
+    truth = solve(draws, frequency_hz, means)[0]
+    for steps in PLACEMENTS.values():
+        x = means[0] + deviation * steps[:, None]
+        y, gradients = solve(x, frequency_hz, means)
+        models = [Kriging(method=method).fit(x, y, each) for each in (None, gradients)]
+        models += [Kriging().fit(x, y, gradients, lengths=it) for it in np.geomspace(0.2, 50, 200)]
+        misses = np.array([model.predict(draws) - truth for model in models])
+        plain, enhanced, *others = np.linalg.norm(misses, axis=1) / np.linalg.norm(truth)
+        between = np.linalg.norm(
+            misses[:2, (x.min() < draws[:, 0]) & (draws[:, 0] < x.max())], axis=1
+        )
+        gains = plain / enhanced, between[0] / between[1], plain / min(enhanced, *others)
+        yield f"{plain:.1e} | {enhanced:.1e} | " + " | ".join(f"{each:.0f}" for each in gains)
+
+
 def gain_on_random_draws(frequency_hz, means, variances, method, sigmas):
     """A single draw far beyond the samples can dominate an error, so try several sets."""
     x = grid(means[:1], np.sqrt(variances), sigmas, 6)
@@ -131,6 +163,10 @@ def main():
     for case in CASES:
         compare(*case, options.method, options.sigmas)
     print("\nChaos is skipped where chaospy is not installed.")
+    print("\n| Case | Placement | OK | GEK | OK / GEK | Between the samples | At the best length |")
+    for case in CASES[:2]:
+        for name, row in zip(PLACEMENTS, gain_by_placement(*case[:3], options.method), strict=True):
+            print(f"| {case[0] / 1e6:g} MHz | {name} | {row} |")
     for case in CASES[:2]:
         gain_on_random_draws(*case[:3], options.method, options.sigmas)
     misses = np.array([miss for case in CASES for miss in study_misses(*case)])

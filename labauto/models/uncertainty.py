@@ -20,6 +20,8 @@ _BINS = 60
 _UNBINNED = 5e-4
 """The share left out of the density at each end, so that one far draw cannot squash it."""
 _MOST_OBSERVATIONS = 1000
+_MISLED = 10
+"""Gradients that make the leave-one-out error this many times larger contradict the values."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,15 @@ def propagate(
         kept = np.random.default_rng(0).permutation(len(x))[: _MOST_OBSERVATIONS // rows]
         x, y, gradients = x[kept], y[kept], None if gradients is None else gradients[kept]
     model, left_out = _best_model(x, y, gradients, noise)
+    surrogate = _describe(model, gradients is not None)
+    if gradients is not None and left_out > 1e-4 * np.ptp(y) and _spans_every_axis(x):
+        plain, plain_left_out = _best_model(x, y, None, noise)
+        if left_out > _MISLED * plain_left_out:
+            model, left_out = plain, plain_left_out
+            surrogate = (
+                f"{_describe(plain, False)}, without the gradients, which contradict the values "
+                "(check their signs and units)"
+            )
 
     draws = _draw(inputs)
     outputs, errors = model.predict(draws), _standard_errors(model, draws, left_out)
@@ -95,7 +106,7 @@ def propagate(
         density=density,
         surrogate_error=_rms(errors),
         leave_one_out_error=left_out,
-        surrogate=_describe(model, gradients is not None),
+        surrogate=surrogate,
         readings=len(x),
     )
 
@@ -107,14 +118,17 @@ def _check_coverage(x: Floats, has_gradients: bool) -> None:
             f"{distinct} distinct reading(s) are too few for a surrogate with an error estimate. "
             f"Take at least {needed}."
         )
-    spans = np.ptp(x, axis=0)
-    if not spans.all() or (
-        not has_gradients and np.linalg.matrix_rank((x - x[0]) / spans, 1e-6) < x.shape[1]
-    ):
+    if not np.ptp(x, axis=0).all() or not (has_gradients or _spans_every_axis(x)):
         raise InputError(
             "The readings do not vary every parameter on its own, so some of the spread would be "
             "missed. Take more, or use the latin planner."
         )
+
+
+def _spans_every_axis(x: Floats) -> bool:
+    """Tell whether values alone, at `x`, give a surrogate and an estimate of its error."""
+    rank = np.linalg.matrix_rank((x - x[0]) / np.ptp(x, axis=0), 1e-6)
+    return bool(rank == x.shape[1] and len(np.unique(x, axis=0)) >= rank + 2)
 
 
 def _best_model(

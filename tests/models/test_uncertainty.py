@@ -65,6 +65,14 @@ def test_a_kink_gets_the_rougher_kernel_and_an_error_that_covers_it():
     assert 1e-3 < abs(result.mean - 0.5) < result.surrogate_error < result.leave_one_out_error
 
 
+@pytest.mark.parametrize("slip", [1000, -1])
+def test_gradients_in_the_wrong_unit_or_sign_are_left_out_and_named(slip):
+    x = np.linspace(0, 1, 8)[:, None]
+    result = propagate([Bounded(0, 1)], x, np.exp(x[:, 0]), slip * np.exp(x))
+    assert "contradict the values" in result.surrogate
+    assert result.mean == pytest.approx(np.e - 1, rel=1e-4)
+
+
 def test_noise_is_left_out_of_the_spread():
     x = np.linspace(-1, 1, 100)
     y = x + np.random.default_rng(0).normal(0, 0.4, 100)

@@ -27,8 +27,8 @@ class Kriging:
     `trend` and `order` choose ordinary, universal or Taylor kriging. Passing gradients to `fit`
     makes any of them gradient-enhanced. `method` finds the length scales: by maximum likelihood,
     by restricted maximum likelihood, or from the empirical covariance. With `noise`, the model
-    estimates the values' noise and smooths it; without, it passes through the samples, and
-    averages repeated ones.
+    estimates the values' noise and smooths it; without, it passes through the samples as
+    far as rounding lets the kernel follow them, and averages repeated ones.
     """
 
     def __init__(

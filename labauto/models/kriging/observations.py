@@ -32,7 +32,7 @@ class Observations:
 
     @classmethod
     def of(cls, x: ArrayLike, y: ArrayLike, gradients: ArrayLike | None, merge: bool) -> Self:
-        points, outputs = as_points(x), _numbers("y", y)
+        points, outputs = _points(x), _numbers("y", y)
         count, dimensions = points.shape
         if not count or not dimensions:
             raise InputError("x is empty. Give at least one sample.")
@@ -40,8 +40,11 @@ class Observations:
             raise InputError(f"y has shape {outputs.shape}. Give one row for each of {count} in x.")
         table = outputs.reshape(count, 1, -1)
         if gradients is not None:
-            slopes, wanted = _numbers("gradients", gradients), (*points.shape, *outputs.shape[1:])
-            if slopes.shape != wanted and (dimensions > 1 or slopes.shape != outputs.shape):
+            slopes = _numbers("gradients", gradients)
+            wanted = (*points.shape, *outputs.shape[1:])
+            # An axis of length 1 may be left out, or added.
+            needed = tuple(length for length in wanted if length != 1)
+            if slopes.shape[:1] != (count,) or slopes.squeeze().shape != needed:
                 raise InputError(f"gradients has shape {slopes.shape}. It must be {wanted}.")
             table = np.concatenate([table, slopes.reshape(count, dimensions, -1)], axis=1)
         is_complex = np.iscomplexobj(table)
@@ -73,7 +76,7 @@ class Observations:
 
     def locate(self, x: ArrayLike) -> Floats:
         """Scale new points as the samples were."""
-        points, dimensions = as_points(x), len(self.centre)
+        points, dimensions = _points(x), len(self.centre)
         if points.shape[1] != dimensions:
             raise InputError(
                 f"x has shape {np.shape(x)}. It must be (m, {dimensions}), as in the fit."
@@ -89,8 +92,8 @@ class Observations:
         return outputs.reshape(len(columns), *self.shape)
 
 
-def as_points(x: ArrayLike) -> Floats:
-    points = _numbers("x", x)
+def _points(x: ArrayLike) -> Floats:
+    points = np.atleast_1d(_numbers("x", x))
     if np.iscomplexobj(points) or points.ndim not in (1, 2):
         raise InputError("x must be real, and of shape (n, d): one row for each point.")
     return points[:, None] if points.ndim == 1 else points

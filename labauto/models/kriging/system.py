@@ -71,11 +71,16 @@ class System:
         return trend + self._cross(points).T @ self._weights
 
     def unexplained(self, points: Floats) -> Floats:
-        """Return the prediction variance as a share of the process variance."""
+        """Return the prediction variance as a share of the process variance.
+
+        The jitter counts: where the kernel cannot follow the data, the likelihood inflates the
+        process until the jitter takes up the misfit, and the model then misses its own samples.
+        """
         whitened = _solve(self._factor, self._cross(points))
         trend = _solve(self._trend_factor, self.setup.trend.basis(points).T)
         trend -= self._span.T @ whitened
-        return np.maximum(1 - np.sum(whitened**2, axis=0) + np.sum(trend**2, axis=0), 0)
+        share = 1 - np.sum(whitened**2, axis=0) + np.sum(trend**2, axis=0)
+        return np.maximum(share, 0) + self._jitter
 
     def leave_one_out(self) -> Floats:
         """Return each value less its prediction without that point's value and slopes.

@@ -172,6 +172,18 @@ def test_a_warm_start_ends_at_the_same_lengths():
     assert warm.lengths == pytest.approx(Kriging().fit(X, wave(X)).lengths, rel=0.03)
 
 
+def test_a_model_that_cannot_follow_its_samples_says_so_in_its_variance():
+    x = np.linspace(0, 1, 30)
+    model = Kriging().fit(x, x > 0.4, gradients=0 * x)
+    assert rms(model.predict(x) - (x > 0.4)) < 2 * model.variance(x).mean() ** 0.5 + 1e-9
+
+
+def test_one_column_of_values_takes_plain_gradients_and_one_axis_a_plain_number():
+    column, flat = (Kriging().fit(X, y, wave_gradients(X)) for y in (wave(X)[:, None], wave(X)))
+    assert np.array_equal(column.predict(NEW), flat.predict(NEW)[:, None])
+    assert Kriging().fit([0, 1, 2, 3], [0, 1, 4, 9]).predict(2) == pytest.approx([4], abs=1e-3)
+
+
 def test_repeated_samples_are_averaged():
     model = Kriging().fit(np.vstack([X, X]), np.concatenate([wave(X) + 0.1, wave(X) - 0.1]))
     assert model.predict(X) == pytest.approx(wave(X), abs=1e-6)
