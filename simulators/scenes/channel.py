@@ -99,8 +99,9 @@ class ChannelScene:
         self._receiver_mm = np.array(settings.receiver.position)
         transmitter_m = np.array(settings.transmitter.position) * _M_PER_MM
         try:
+            surroundings = _surroundings(settings)
             coverage = rays.Coverage(
-                _surroundings(settings),
+                surroundings,
                 transmitter_m,
                 transmit=_antenna(settings.transmitter),
                 receive=_antenna(settings.receiver),
@@ -110,7 +111,9 @@ class ChannelScene:
         except InputError as error:
             raise InputError(f"simulation.channel: {error}") from None
         self._gain = lru_cache(maxsize=16)(coverage.gain)
-        coverage.gain(transmitter_m + 1.0, 1e9)  # compiles the last of the tracer
+        # Any place inside will do to compile the last of the tracer.
+        middle_m = np.divide(surroundings.size_m, 2) if isinstance(surroundings, rays.Box) else 0.0
+        coverage.gain(transmitter_m + np.where(transmitter_m < middle_m, 1e-4, -1e-4), 1e9)
 
     def power_mw(self, meter: str, channel: int, now: float) -> float:
         source = self._world.source

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -38,9 +39,15 @@ class Antenna:
 
 
 def wavelength_m(frequency_hz: float) -> float:
-    if not 0 < frequency_hz < math.inf:
-        raise InputError(f"The frequency is {frequency_hz} Hz. Give one above zero.")
-    return _LIGHT_M_PER_S / frequency_hz
+    if not (isinstance(frequency_hz, Real) and 0 < frequency_hz < math.inf):
+        raise InputError(f"The frequency is {frequency_hz!r}. Give one number of Hz, above zero.")
+    return _LIGHT_M_PER_S / float(frequency_hz)
+
+
+def require_antennas(*antennas: object) -> None:
+    for each in antennas:
+        if not isinstance(each, Antenna):
+            raise InputError(f'{each!r} is not an Antenna. Give one like Antenna("dipole").')
 
 
 def coordinates(values: ArrayLike, what: str) -> Floats:

@@ -42,7 +42,10 @@ def _across(axis: Vector, heading: Vector) -> Vector:
 
 @part
 def _radiated(antenna: tuple[int, Vector], heading: Vector) -> Vector:
-    """Return the polarisation in one direction, times the square root of the gain."""
+    """Return the polarisation of a wave that travels one way, times the square root of the gain.
+
+    End on, an isotropic antenna has none of its own, and takes the limit from one side.
+    """
     pattern, axis = antenna
     sine = norm(cross(axis, heading))
     if pattern == _ISOTROPIC:
@@ -81,7 +84,7 @@ def path_gain(
     """
     length = norm(minus(image, receiver))
     heading = unit(minus(image, receiver))
-    wave = _radiated(radio.receive, heading)
+    wave = _radiated(radio.receive, times(heading, -1.0))
     field = (complex(wave[0]), complex(wave[1]), complex(wave[2]))
     start = seen_at = receiver
     left, route = length - 4 * (reflections + 1) * walls.gap_m, 1

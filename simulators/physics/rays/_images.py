@@ -12,7 +12,15 @@ from labauto.arrays import Complexes, Floats, Indices
 from labauto.errors import InputError
 from labauto.limits import refuse_above
 
-from ._antennas import DIPOLE_GAIN, ISOTROPIC, Antenna, point, receivers, wavelength_m
+from ._antennas import (
+    DIPOLE_GAIN,
+    ISOTROPIC,
+    Antenna,
+    point,
+    receivers,
+    require_antennas,
+    wavelength_m,
+)
 from ._surfaces import Box, require_inside
 
 _MOST_CELLS = 5_000_000
@@ -29,6 +37,9 @@ def image_theory(
     reflections: int = 6,
 ) -> Complexes:
     """Return the complex gain to each receiver, over every path of at most so many reflections."""
+    if not isinstance(box, Box):
+        raise InputError("Image theory needs a Box. For a mesh, use Coverage or trace.")
+    require_antennas(transmit, receive)
     source = point(transmitter_m, "The transmitter's position")
     places = receivers(receivers_m, source)
     require_inside(box, source, "The transmitter")
@@ -83,12 +94,12 @@ def _pattern(antenna: Antenna, flips: ArrayLike, headings: Floats, frames: Float
         return np.sqrt(1.5) * field
     end_on = sine < 1e-9
     sine[end_on] = 1.0
+    cosine = (headings * axes).sum(axis=-1)
     if antenna.pattern == "dipole":
-        cosine = (headings * axes).sum(axis=-1)
         return np.sqrt(DIPOLE_GAIN) * np.cos(np.pi / 2 * cosine) * field / sine**2
-    # End on, an isotropic antenna has no polarisation of its own: take the one least like its axis.
-    spare = np.eye(3)[np.abs(antenna.axis).argmin()] * flips
-    stand_in = (frames * spare).sum(axis=-1)
+    # End on, an isotropic antenna has no polarisation of its own: take the limit from one side.
+    side = np.eye(3)[0 if abs(antenna.axis[0]) < 0.9 else 2] * flips
+    stand_in = -cosine * (frames * side).sum(axis=-1)
     field[:, end_on] = stand_in[:, end_on] / np.hypot(*stand_in[:, end_on])
     return field / sine
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +28,11 @@ class Material:
     conductivity_s_per_m: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 1 <= self.permittivity < math.inf:
-            raise InputError(f"The relative permittivity is {self.permittivity}. Give 1 or more.")
+        if not (isinstance(self.permittivity, Real) and 1 <= self.permittivity < math.inf):
+            raise InputError(
+                f"The relative permittivity is {self.permittivity!r}. Give a real number, 1 or "
+                "more, and any loss as a conductivity."
+            )
         if not 0 <= self.conductivity_s_per_m < math.inf:
             raise InputError(
                 f"The conductivity is {self.conductivity_s_per_m} S/m. "
@@ -53,7 +57,7 @@ class Mesh:
     """
 
     def __init__(
-        self, triangles_m: ArrayLike = (), materials: Material | Sequence[Material] = ABSORBER
+        self, triangles_m: ArrayLike = (), materials: Material | Sequence[Material] = ()
     ) -> None:
         empty = isinstance(triangles_m, list | tuple) and not triangles_m
         corners = np.empty((0, 3, 3)) if empty else coordinates(triangles_m, "A triangle's corner")
@@ -89,6 +93,8 @@ class Box:
     def __post_init__(self) -> None:
         if not all(0 < side < math.inf for side in self.size_m):
             raise InputError(f"The box measures {self.size_m} m. Give three sides above zero.")
+        if not isinstance(self.material, Material):
+            raise InputError(f"The box is of {self.material!r}. Give one like Material(5, 0.01).")
 
     @property
     def size_m(self) -> tuple[float, float, float]:
@@ -103,11 +109,13 @@ class Box:
         return Mesh(triangles, self.material)
 
 
-def require_inside(box: Box, points_m: Floats, what: str) -> None:
-    """Refuse points that are on a wall or beyond one. An open end counts as inside."""
+def require_inside(box: Box | Mesh, points_m: Floats, what: str) -> None:
+    """Refuse points on a box's wall or beyond it. An open end is inside; a mesh has no outside."""
+    if isinstance(box, Mesh):
+        return
     inside = (points_m > 0) & (points_m < box.size_m)
-    if box.open_ends:
-        inside[..., 2] = (points_m[..., 2] >= 0) & (points_m[..., 2] <= box.length_m)
+    if box.open_ends:  # a change of unit may round a position at the very end to beyond it
+        inside[..., 2] = abs(points_m[..., 2] / box.length_m - 0.5) <= 0.5 + 1e-12
     if not inside.all():
         stray = points_m[~inside.all(axis=-1)][0]
         raise InputError(

@@ -14,7 +14,15 @@ from numpy.typing import ArrayLike
 from labauto.arrays import Complexes, Floats
 from labauto.errors import InputError
 
-from ._antennas import ISOTROPIC, PATTERNS, Antenna, point, receivers, wavelength_m
+from ._antennas import (
+    ISOTROPIC,
+    PATTERNS,
+    Antenna,
+    point,
+    receivers,
+    require_antennas,
+    wavelength_m,
+)
 from ._batches import in_batches
 from ._surfaces import Box, Mesh, require_inside
 
@@ -54,6 +62,8 @@ def trace(
 
     mesh, source = _placed(surroundings, transmitter_m)
     places = receivers(receivers_m, source)
+    require_inside(surroundings, places, "A receiver")
+    require_antennas(transmit, receive)
     threads = _checked_effort(rays, reflections, threads)
     steps = _launch.steps_for(rays)
     if cone in ("per-ray", "constant"):
@@ -102,7 +112,8 @@ class Coverage:
         from . import _beams, _bouncing, _launch
 
         self._mesh, self._source = _placed(surroundings, transmitter_m)
-        self._antennas = transmit, receive
+        require_antennas(transmit, receive)
+        self._surroundings, self._antennas = surroundings, (transmit, receive)
         self._threads = _checked_effort(rays, reflections, threads)
         self._walls = _bouncing.index(self._mesh)
         steps, source = _launch.steps_for(rays), tuple(self._source.tolist())
@@ -128,6 +139,7 @@ class Coverage:
         from . import _beams
 
         places = receivers(receivers_m, self._source)
+        require_inside(self._surroundings, places, "A receiver")
         points = places.reshape(-1, 3)
         radio = _radio(self._mesh, self._source, frequency_hz, *self._antennas)
 
@@ -144,10 +156,10 @@ class Coverage:
 
 def _placed(surroundings: Mesh | Box, transmitter_m: ArrayLike) -> tuple[Mesh, Floats]:
     source = point(transmitter_m, "The transmitter's position")
-    if isinstance(surroundings, Mesh):
-        return surroundings, source
+    if not isinstance(surroundings, Mesh | Box):
+        raise InputError("The surroundings must be a Box or a Mesh. Open a file with read_mesh.")
     require_inside(surroundings, source, "The transmitter")
-    return surroundings.mesh(), source
+    return surroundings if isinstance(surroundings, Mesh) else surroundings.mesh(), source
 
 
 def _checked_effort(rays: int, reflections: int, threads: int | None) -> int:
@@ -168,7 +180,7 @@ def _radio(mesh: Mesh, source: Floats, frequency_hz: float, *antennas: Antenna) 
 
     return Radio(
         tuple(source.tolist()),
-        float(wavelength_m(frequency_hz)),
+        wavelength_m(frequency_hz),
         np.array([each.complex_permittivity(frequency_hz) for each in mesh.materials], complex),
         *((PATTERNS.index(antenna.pattern), antenna.axis) for antenna in antennas),
     )

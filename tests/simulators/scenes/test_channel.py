@@ -98,3 +98,24 @@ def test_the_shipped_room_survey_finds_standing_waves_over_the_floor(tmp_path):
     in_free_space_dbm = 10 + 2 * 2.15 - 37.3  # at 434 MHz and 4 m, as in the area's middle
     assert table.power_dbm.median() == pytest.approx(in_free_space_dbm, abs=6)
     assert np.ptp(table.power_dbm) > 10
+
+
+def test_an_analyzer_surveys_the_far_end_of_the_tunnel_with_the_noise_on(tmp_path):
+    overrides = {
+        "instruments.meter.driver": "rs-fsv",
+        "procedure.readings": ["meter.level"],
+        "procedure.parameters.z.range": ["995 m", "1000 m"],
+        "simulation.noise": True,
+    }
+    out = tmp_path / "tunnel.run"
+    labauto.run(SHIPPED / "tunnel-survey.toml", out, dry_run=True, overrides=overrides)
+    tunnel = Box(4, 4, 1000, Material(5), open_ends=True)
+    exact = image_theory(tunnel, (1.1, 2.1, 0), (1.9, 1.7, 1000), 1e9, reflections=50)
+    assert exported(out).level_dbm.iloc[-1] == pytest.approx(20 * np.log10(abs(exact)), abs=0.2)
+
+
+def test_a_receiver_that_is_carried_out_of_the_box_is_named():
+    world = world_with(box=BOX, material=ROCK)
+    world.set_source(Source(True, 1e9, 0.0), 0.0)
+    with pytest.raises(InputError, match=r"receiver at \(1.0, 1.0, 21.0\) m is not inside"):
+        world.scene.power_mw("meter", 1, 19.0)

@@ -190,7 +190,7 @@ def test_an_absorber_casts_a_sharp_shadow_and_reflects_nothing(solve):
 @both_ways
 def test_nothing_leaks_out_of_a_closed_room(solve):
     outside = [(-0.001, 1, 1), (2, 3.001, 3), (6, 4, 8)]
-    assert not solve(ROOM, (2.5, 1.5, 3.5), outside, 1e9, rays=5000).any()
+    assert not solve(ROOM.mesh(), (2.5, 1.5, 3.5), outside, 1e9, rays=5000).any()
 
 
 def test_a_street_grid_is_reciprocal_and_weaker_round_the_corner():
@@ -240,7 +240,10 @@ def test_too_many_beams_are_refused(monkeypatch):
         ({"transmitter_m": (1, 1)}, "x, y, z"),
         ({"receivers_m": [(2, np.nan, 2)]}, "finite"),
         ({"receivers_m": [(1, 1, 1)]}, "stands on the transmitter"),
+        ({"receivers_m": [(2, 2, 2), (2, 3.5, 2)]}, r"receiver at \(2.0, 3.5, 2.0\)"),
         ({"frequency_hz": 0}, "above zero"),
+        ({"frequency_hz": np.array([1e9, 2e9])}, "one number"),
+        ({"transmit": "dipole"}, "not an Antenna"),
         ({"rays": 1e5}, "whole number"),
         ({"reflections": -1}, "reflections is -1"),
         ({"threads": 0}, "threads is 0"),
@@ -251,6 +254,29 @@ def test_nonsense_is_refused(change, complaint):
     link = {"transmitter_m": (1, 1, 1), "receivers_m": (2, 2, 2), "frequency_hz": 1e9}
     with pytest.raises(InputError, match=complaint):
         trace(ROOM, **link | change)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "complaint"),
+    [
+        (lambda: Material(5 - 1j), "loss as a conductivity"),
+        (lambda: Box(1, 1, 1, 5), "like Material"),
+        (lambda: Mesh(ground(1)), "Give one material"),
+        (lambda: Coverage("room.obj", (1, 1, 1)), "read_mesh"),
+        (lambda: image_theory(Mesh(), (0, 0, 0), (1, 1, 1), 1e9), "needs a Box"),
+        (lambda: by_beams(TUNNEL, PORTAL, (2, 2, 1001), 1e9, rays=12), "not inside the box"),
+    ],
+)
+def test_surroundings_that_make_no_sense_are_refused(attempt, complaint):
+    with pytest.raises(InputError, match=complaint):
+        attempt()
+
+
+@pytest.mark.parametrize("solve", [by_cones, by_beams, image_theory])
+def test_the_gain_does_not_jump_straight_below_an_isotropic_antenna(solve):
+    places = [(1.13, 0.9, 2.31), (1.13 + 1e-6, 0.9, 2.31)]
+    below, beside = solve(ROOM, (1.13, 2.6, 2.31), places, 1e9, reflections=2)
+    assert below == pytest.approx(beside, rel=1e-3)
 
 
 def test_without_numba_image_theory_works_and_tracing_names_the_extra():
