@@ -85,11 +85,7 @@ def save_network(
 
 def _reference_ohm(run: Run) -> float:
     """A solver may state its own."""
-    stated = {
-        str(record.reading.values.get("reference_ohm", _USUAL_OHM))
-        for record in run.records
-        if record.reading is not None
-    }
+    stated = {row.get("reference_ohm") or _USUAL_OHM for row in run.rows()}
     if len(stated) > 1:
         raise InputError(f"reference_ohm varies in {run.path}, and Touchstone has one. Use .csv.")
     return float(stated.pop())

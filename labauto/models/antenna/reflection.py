@@ -7,7 +7,8 @@ magnitude of each S-parameter. There are three guards:
 - Both models of a coefficient use one basis, and keep the coefficient complex, so a singular
   vector's arbitrary phase cannot change their difference.
 - Equations 12 and 13 divide the difference by the model, which crosses zero. Here they divide by
-  the model's largest magnitude, as the paper does to choose between the two coefficients.
+  the model's largest magnitude, as the paper does to choose between the two coefficients. A
+  faint output, such as a dipole's second coefficient, counts as a tenth of the strongest.
 - A difference no larger than the pattern's noise does not count against convergence.
 """
 
@@ -21,7 +22,9 @@ from .basis import Basis
 
 _COEFFICIENTS = 2
 _NOISE_MARGIN = 3.0
+_FAINTEST = 0.1
 _ANCHOR_GROWTH = 1.3
+_MOST_WITH_OWN_LENGTHS = 200
 _FIRST_LENGTH = 0.5
 
 
@@ -38,8 +41,9 @@ class Difference:
 @dataclass(frozen=True)
 class _Outputs:
     basis: Basis
-    coefficients: list[Values]
-    magnitudes: list[Floats]
+    coefficients: dict[int, Values]
+    magnitudes: dict[int, Values]
+    """Numbered on from the coefficients."""
 
 
 class Reflector:
@@ -47,6 +51,7 @@ class Reflector:
 
     Each model has its own most likely length scales. The search for them starts from those at an
     anchor, one of a fixed series of counts, so that it is short and yet needs no unbroken chain.
+    With hundreds of samples one more hardly moves them, and both models take the anchor's.
     """
 
     def __init__(self) -> None:
@@ -64,24 +69,25 @@ class Reflector:
     def of_pattern(self, older: int, count: int, candidates: Floats) -> Difference:
         outputs = self._outputs(count)
         noise = _NOISE_MARGIN * outputs.basis.noise
-        return self._compare(dict(enumerate(outputs.coefficients)), older, candidates, noise)
+        return self._compare(outputs.coefficients, older, candidates, noise)
 
     def of_scattering(self, older: int, count: int, candidates: Floats) -> Difference:
-        outputs = dict(enumerate(self._outputs(count).magnitudes, _COEFFICIENTS))
-        return self._compare(outputs, older, candidates, 0.0)
+        return self._compare(self._outputs(count).magnitudes, older, candidates, 0.0)
 
     def _compare(
         self, outputs: dict[int, Values], older: int, candidates: Floats, noise: float
     ) -> Difference:
         differences = [Difference(np.zeros(len(candidates)), 0.0)]
+        least = _FAINTEST * max((np.abs(values).max() for values in outputs.values()), default=0)
+        shared = _anchor_below(older) if older > _MOST_WITH_OWN_LENGTHS else None
         for output, values in outputs.items():
             high, low = (
                 Kriging(kernel="matern52")
-                .fit(self._points[:n], values[:n], lengths=self._most_likely(output, n))
+                .fit(self._points[:n], values[:n], lengths=self._most_likely(output, shared or n))
                 .predict(candidates)
                 for n in (len(values), older)
             )
-            sizes, scale = np.abs(high - low), max(np.abs(high).max(), np.abs(values).max())
+            sizes, scale = np.abs(high - low), max(np.abs(high).max(), np.abs(values).max(), least)
             if scale:
                 differences.insert(0, Difference(sizes, max(sizes.max() - noise, 0) / scale))
         return max(differences, key=lambda each: each.relative)
@@ -92,11 +98,7 @@ class Reflector:
             start = np.full(self._points.shape[1], _FIRST_LENGTH)
             lengths = self._most_likely(output, anchor) if anchor else start
             found = self._outputs(count)
-            values = {
-                **dict(enumerate(found.coefficients)),
-                **dict(enumerate(found.magnitudes, _COEFFICIENTS)),
-            }.get(output)
-            if values is not None:
+            if (values := (found.coefficients | found.magnitudes).get(output)) is not None:
                 model = Kriging(kernel="matern52").fit(self._points[:count], values, start=lengths)
                 lengths = np.where(np.isfinite(model.lengths), model.lengths, lengths)
             self._lengths[output, count] = lengths
@@ -105,8 +107,9 @@ class Reflector:
     def _outputs(self, count: int) -> _Outputs:
         if count not in self._latest:
             basis = Basis.of(self._patterns[:count])
-            coefficients = list(basis.coefficients.T[:_COEFFICIENTS])
-            found = _Outputs(basis, coefficients, list(np.abs(self._scattering[:count]).T))
+            coefficients = dict(enumerate(basis.coefficients.T[:_COEFFICIENTS]))
+            magnitudes = dict(enumerate(np.abs(self._scattering[:count]).T, _COEFFICIENTS))
+            found = _Outputs(basis, coefficients, magnitudes)
             self._latest = dict([*self._latest.items()][-2:]) | {count: found}
         return self._latest[count]
 

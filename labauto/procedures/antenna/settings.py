@@ -1,8 +1,8 @@
 """An antenna measurement's table."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ... import limits
 from ...errors import InputError
@@ -65,11 +65,6 @@ class AntennaSettings(ParallelSettings):
     settle_time: NotNegative[Duration] = 0.1
     """The wait between a move and a reading."""
 
-    @field_validator("fixed")
-    @classmethod
-    def _with_dotted_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
-        return SweepSettings._with_dotted_keys(table)
-
     @model_validator(mode="after")
     def _has_one_frequency(self) -> Self:
         if sum(name in self.parameters for name in FREQUENCY_NAMES) + bool(self.frequency) != 1:
@@ -80,17 +75,21 @@ class AntennaSettings(ParallelSettings):
             raise InputError("The frequency goes to the analyzer or solver itself. Remove its set.")
         return self
 
-    def as_sweep(self, frequency_address: str, **changes: object) -> SweepSettings:
-        """Return the sweep that sets these parameters, with the frequency bound to an address."""
+    def as_sweep(self, frequency_address: str, readings: tuple[str, ...] = ()) -> SweepSettings:
+        """Return the sweep that sets all but the operator's parameters."""
+        sweep = SweepSettings(
+            parameters=self.parameters,
+            fixed=self.fixed,
+            workers=self.workers,
+            scheduler=self.scheduler,
+        ).model_copy(update={"settle_time": self.settle_time, "readings": readings})
+        if frequency_address in sweep.fixed:
+            raise InputError(f"procedure.fixed: {frequency_address} is set twice. Remove it here.")
+        fixed = {frequency_address: f"{self.frequency!r} Hz"} if self.frequency else {}
+        bound = {"set": (frequency_address,)}
         parameters = {
-            name: each.model_copy(update={"set": (frequency_address,)})
-            if name in FREQUENCY_NAMES
-            else each
+            name: each.model_copy(update=bound) if name in FREQUENCY_NAMES else each
             for name, each in self.parameters.items()
             if each.set != (OPERATOR,)
         }
-        fixed = {frequency_address: f"{self.frequency!r} Hz"} if self.frequency else {}
-        shared = self.model_dump(include={"workers", "scheduler"})
-        return SweepSettings.model_construct(
-            **shared, parameters=parameters, fixed=self.fixed | fixed, settle_time=self.settle_time
-        ).model_copy(update=changes)
+        return sweep.model_copy(update={"parameters": parameters, "fixed": sweep.fixed | fixed})

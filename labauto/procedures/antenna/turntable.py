@@ -12,6 +12,7 @@ from ...models.antenna.columns import PATTERN, waves_in
 from ...planning import Problem
 from ...roles import NetworkAnalyzer, Positioner
 from ...spaces import Configuration, Space
+from ...units import format_frequency
 from ..sweep.instruments import InstrumentSweep
 from .by_hand import ByHand
 from .readings import antenna_reading
@@ -34,8 +35,8 @@ class TurnedAntenna:
         self._distance_mm, self._angles = settings.distance, settings.angles.listed()
         self._check_instruments(table, analyzer)
 
-        readings = tuple(f"{analyzer}.{name.lower()}" for name in set(settings.s_parameters))
-        sweep = settings.as_sweep(f"{analyzer}.frequency", readings=tuple(sorted(readings)))
+        readings = (f"{analyzer}.{name.lower()}" for name in sorted(set(settings.s_parameters)))
+        sweep = settings.as_sweep(f"{analyzer}.frequency", tuple(readings))
         addresses = [*sweep.fixed, *(a for each in sweep.parameters.values() for a in each.set)]
         if {f"{table}.angle", f"{table}.angle_deg"} & set(addresses):
             raise InputError(f"procedure: {table}.angle is set by procedure.angles. Remove it.")
@@ -92,6 +93,12 @@ class TurnedAntenna:
             raise InputError(
                 f"procedure.angles: {table} may not turn from {self._angles[0]:g} to "
                 f"{self._angles[-1]:g} deg. Change them, or instruments.{table}.limits.angle."
+            )
+        low, high = self._analyzer.frequency_range_hz
+        if self._settings.frequency and not low <= self._settings.frequency <= high:
+            raise InputError(
+                f"procedure.frequency: {analyzer} cannot tune to it. Choose a frequency from "
+                f"{format_frequency(low)} to {format_frequency(high)}."
             )
         gauges = getattr(self._analyzer, "gauges", {})
         wanted = [("s_parameters", name) for name in self._settings.s_parameters]
