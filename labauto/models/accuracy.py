@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
-from .field_map import FieldMap
+from .field_map import Estimate, FieldMap
 from .patches import distance_scale, even_points
 
 WIDEST_GAP = 2.5
@@ -88,7 +88,13 @@ class Appraisal:
     @cached_property
     def accuracies(self) -> list[Accuracy]:
         """One for each of `columns`."""
-        return [self._accuracy(column) for column in self.columns]
+        return [_accuracy(estimate) for estimate in self._estimates]
+
+    @property
+    def evenness(self) -> float:
+        """One where the map is equally uncertain everywhere, and near zero for a few hard spots."""
+        variances = [estimate.variance for estimate in self._estimates]
+        return min((float(np.sqrt(v).mean() ** 2 / v.mean()) for v in variances), default=1.0)
 
     @property
     def overall(self) -> Accuracy:
@@ -102,16 +108,20 @@ class Appraisal:
         ]
         return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
 
-    def _accuracy(self, column: int) -> Accuracy:
-        estimate = self.field_map.estimate(self._places, column)
-        mse = float(estimate.variance.mean())
-        squares = np.abs(estimate.mean - estimate.mean.mean()) ** 2 + estimate.variance
-        error = float(np.sqrt(mse / squares.mean()))
-        noise = float(np.sqrt(estimate.noise_variance.mean() / squares.mean()))
-        # The geometric mean of a Gaussian error's size, in standard deviations.
-        typical = 0.749 if np.iscomplexobj(estimate.mean) else 0.530
-        beeq = typical * float(np.exp(np.mean(np.log(estimate.variance / squares)) / 2))
-        return Accuracy(error, noise, mse, error, beeq)
+    @cached_property
+    def _estimates(self) -> list[Estimate]:
+        return [self.field_map.estimate(self._places, column) for column in self.columns]
+
+
+def _accuracy(estimate: Estimate) -> Accuracy:
+    mse = float(estimate.variance.mean())
+    squares = np.abs(estimate.mean - estimate.mean.mean()) ** 2 + estimate.variance
+    error = float(np.sqrt(mse / squares.mean()))
+    noise = float(np.sqrt(estimate.noise_variance.mean() / squares.mean()))
+    # The geometric mean of a Gaussian error's size, in standard deviations.
+    typical = 0.749 if np.iscomplexobj(estimate.mean) else 0.530
+    beeq = typical * float(np.exp(np.mean(np.log(estimate.variance / squares)) / 2))
+    return Accuracy(error, noise, mse, error, beeq)
 
 
 _latest: dict[tuple[Problem, bytes, bytes], Appraisal] = {}

@@ -35,12 +35,18 @@ def first_pass(problem: Problem, failed: Floats, random: np.random.Generator) ->
     return points[space.allows(points) & untried]
 
 
+def points_to_miss_nothing(problem: Problem) -> float:
+    """Count the lattice that leaves no room for a source to hide, by the probe's height."""
+    if not (height := problem.source_distance_mm):
+        return 0.0
+    return float(np.prod((problem.space.high - problem.space.low) / (_SPACING * height) + 1))
+
+
 def _count(problem: Problem) -> int:
-    """Be fine enough that no source hides between the points, if the budget allows."""
+    """Miss nothing, as far as the budget allows while leaving most of it for later passes."""
     space, affordable = problem.space, _affordable(problem)
-    usual = wanted = float(_USUAL_PER_DIMENSION * len(space.axes))
-    if height := problem.source_distance_mm:
-        wanted = max(usual, float(np.prod((space.high - space.low) / (_SPACING * height) + 1)))
+    usual = _USUAL_PER_DIMENSION * len(space.axes)
+    wanted = max(usual, points_to_miss_nothing(problem))
     if problem.budget.error or math.isinf(affordable):
         wanted = min(wanted, affordable / 2)
     else:

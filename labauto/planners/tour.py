@@ -12,11 +12,12 @@ from ..models.patches import distance_scale, even_points
 from ..models.posterior import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
-from .first_pass import first_pass
+from .first_pass import first_pass, points_to_miss_nothing
 from .gains import Gains
 from .route import detours, shortest_route
 
-_GROWTH = 1.25
+_EVENNESS, _GROWTH = (0.45, 0.7), (1.25, 2.5)
+"""Each pass costs a tour, which pays only while there are hard spots to home in on."""
 _LEAST_GROWTH = 1.1
 """Enough for the sequencer to estimate the error again."""
 _FEWEST_IN_A_PASS = 8
@@ -60,14 +61,14 @@ class Tour:
         return self._space.configurations(route)
 
     def _count(self, history: History, appraisal: Appraisal) -> int:
-        """Grow by about a fixed factor, in steps that land on the budget or the target."""
+        """Grow by a factor, in steps that land on the budget or the target."""
         budget, done = self._problem.budget, len(history.samples)
         goal = budget.points or math.inf
         if budget.seconds and history.bench_seconds:
             goal = min(goal, done * budget.seconds / history.bench_seconds)
-        growth = _GROWTH
+        growth = float(np.interp(appraisal.evenness, _EVENNESS, _GROWTH))
         if done < goal < math.inf:
-            growth = (goal / done) ** (1 / max(1, round(math.log(goal / done, _GROWTH))))
+            growth = (goal / done) ** (1 / max(1, round(math.log(goal / done, growth))))
         if budget.error and not appraisal.is_coarse:
             # At its fastest, the error falls about as the cube of the points.
             needed = (appraisal.overall.error / budget.error) ** (1 / 3)
@@ -113,7 +114,8 @@ class Tour:
         scaled = candidates / self._scale
         tree, gaps = KDTree(scaled), KDTree(measured / self._scale).query(scaled)[0]
         height = self._problem.source_distance_mm or float(np.quantile(gaps, 0.9))
-        suspicion, seconds = self._suspicion(gaps / height), np.ones(len(candidates))
+        closes = self._closes_gaps(len(measured) + count)
+        suspicion, seconds = _suspicion(gaps / height, closes), np.ones(len(candidates))
         least, widest = _LEAST_GAIN * gains.values.mean() + 1e-12, gaps.max()
         chosen: list[int] = []
         for share in _ROUNDS:
@@ -124,21 +126,17 @@ class Tour:
                 near = np.array(tree.query_ball_point(scaled[best], min(widest, 3 * gaps[best])))
                 distances = np.linalg.norm(scaled[near] - scaled[best], axis=1)
                 gaps[near] = np.minimum(gaps[near], distances)
-                suspicion[near] = self._suspicion(gaps[near] / height)
+                suspicion[near] = _suspicion(gaps[near] / height, closes)
             route = shortest_route(measured[-1], candidates[chosen], self._space)
             if self._space.is_physical and share < 1:
                 seconds = self._seconds(np.vstack([measured[-1], route]), candidates)
         return route
 
-    def _suspicion(self, gaps: Floats) -> Floats:
-        """Weight a gain by its gap, in probe heights: a source may lie there unseen by the model.
-
-        With an error target, gaps that would hold up the stop rule come before all else.
-        """
-        suspicion = (1 + (gaps / 1.5) ** 2) ** 2.5 * (gaps > 0)
-        if self._problem.budget.error and self._problem.source_distance_mm:
-            suspicion[gaps > 0.95 * WIDEST_GAP] *= 1e15
-        return suspicion
+    def _closes_gaps(self, points: int) -> bool:
+        """Gaps that hold up the error estimate come first if it is needed, or costs little."""
+        problem = self._problem
+        is_due = bool(problem.budget.error) or points >= 4 * points_to_miss_nothing(problem)
+        return is_due and problem.source_distance_mm is not None
 
     def _seconds(self, route: Floats, candidates: Floats) -> Floats:
         """Return what each candidate would add to the route's bench time."""
@@ -146,3 +144,11 @@ class Tour:
         longest = _LONGEST_DETOUR * np.linalg.norm(np.diff(route, axis=0), axis=1).mean()
         travel_s = np.minimum(detours(route, candidates), longest) / cost.speed_mm_s
         return max(cost.reading_s, 0.01) + travel_s
+
+
+def _suspicion(gaps: Floats, closes_gaps: bool) -> Floats:
+    """Weight a gain by its gap, in probe heights: a source may lie there unseen by the model."""
+    suspicion = (1 + (gaps / 1.5) ** 2) ** 2.5 * (gaps > 0)
+    if closes_gaps:
+        suspicion[gaps > 0.95 * WIDEST_GAP] *= 1e15
+    return suspicion
