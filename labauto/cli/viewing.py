@@ -37,11 +37,11 @@ def watch(
     ] = "127.0.0.1",
 ) -> None:
     """Serve a live, read-only page of a run, until Ctrl-C."""
+    _give_way()
     from ..errors import Interrupted
     from ..sequencer.signals import Signals
     from ..views.server import watch as serve
 
-    _give_way()  # before the server's threads start, since on Linux each has its own priority
     with suppress(Interrupted), Signals(), serve(run, host=host, port=port) as url:
         output.out.print(f"{url}\nOpen that in a browser. Ctrl-C ends the page, not the run.")
         if host not in _LOOPBACK:
@@ -51,9 +51,13 @@ def watch(
 
 
 def _give_way() -> None:
-    """Lower this process's priority, so that the run always has the processor first."""
+    """Take one core at most, and only when the run does not want it.
+
+    This must come before NumPy is loaded and, on Linux, before any thread is started.
+    """
     import psutil
 
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     with suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

@@ -12,6 +12,7 @@ from ..spaces import Space
 from .colours import ColourScale
 from .frames import Frame, Ruler, extent_of
 
+MOST_DOTS = 3000
 _LEAST_REACH = 0.03
 """Of the area's longer side."""
 _WIDEST_GAP_IN_HEIGHTS = 2.5

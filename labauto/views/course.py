@@ -13,6 +13,7 @@ from .sections import MOST_ROWS, Banner, Section, Table
 from .wording import describe_configuration, explain_state, percent
 
 _TONES = {"running": "plain", "paused": "caution", "interrupted": "bad", "finished": "good"}
+_ROUTINE = ("prompt", "answer", "reference")
 _MOST_WARNINGS = 6
 _LONGEST_SETTING = 600
 
@@ -122,10 +123,14 @@ def provenance(run: Run, events: Sequence[Event]) -> Section:
 
 
 def event_log(events: Sequence[Event]) -> Iterator[Section]:
-    text, half = "", MOST_ROWS // 2
-    if len(events) > MOST_ROWS:
-        text = f"These are the first and the last {half:,} of {len(events):,}."
-        events = [*events[:half], *events[-half:]]
+    text, half, count = "", MOST_ROWS // 2, len(events)
+    if count > MOST_ROWS:
+        events = [each for each in events if each.kind not in _ROUTINE]
+        events = events if len(events) <= MOST_ROWS else [*events[:half], *events[-half:]]
+        text = (
+            f"These are {len(events):,} of {count:,}, without the routine ones. "
+            "`labauto.open_run(...).events()` gives them all."
+        )
     rows = [
         (
             local_time(it, "%Y-%m-%d %H:%M:%S"),

@@ -68,6 +68,15 @@ class Explorer:
     first: tuple[int, int]
     """The position and the map that are shown before any click."""
     text: str
+    stems_from_zero: bool
+
+    @property
+    def foot(self) -> float | None:
+        """Where in the chart the stems begin, if the spectrum is drawn as stems."""
+        if self.chart is None or not self.spectra.are_stems:
+            return None
+        level = np.clip(0 if self.stems_from_zero else -np.inf, self.chart.y.low, self.chart.y.high)
+        return self.chart.place(np.array([0, level]))[0][1]
 
     @property
     def unit(self) -> str:
@@ -78,9 +87,9 @@ class Explorer:
         assert self.chart is not None
         levels_db = np.maximum(levels_db, self.chart.y.low)
         points = np.column_stack([self.spectra.frequency_hz, levels_db])
-        if not self.spectra.are_stems:
+        if (foot := self.foot) is None:
             return self.chart.line(points)
-        return "".join(f"M{x:g} {self.chart.height:g}V{y:g}" for x, y in self.chart.place(points))
+        return "".join(f"M{x:g} {foot:g}V{y:g}" for x, y in self.chart.place(points))
 
     def data(self) -> dict[str, object]:
         """Return what the page's script needs. Levels are 16-bit counts of 0.01 dB."""
@@ -93,7 +102,7 @@ class Explorer:
             "spectra": _counts(self.spectra.level_db),
             "across": (WIDTH * across).round(1).tolist(),
             "range": [chart.y.low, chart.y.high] if chart else None,
-            "stems": self.spectra.are_stems,
+            "foot": self.foot,
         }
 
 
@@ -118,7 +127,7 @@ def gather_spectra(run: Run, scan: Scan, numbers: Indices, wanted: Sequence[int]
             return scan.level_db[row]
         return np.asarray(run.arrays(int(numbers[row]))["spectrum_db"], float)
 
-    levels = np.array([np.maximum.reduceat(spectrum(row)[order], starts) for row in rows])
+    levels = np.array([np.maximum.reduceat(spectrum(row)[order], starts) for row in rows.tolist()])
     centres = np.add.reduceat(frequency_hz[order], starts) / np.diff(starts, append=len(order))
     return Spectra(rows, centres, levels, joined)
 

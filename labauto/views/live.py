@@ -5,18 +5,18 @@ import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from ..errors import LabautoError
 from ..store import Run, Status
+from ..units import format_duration
 from . import course, kinds
 from .frames import Frame
 from .pacing import Paced
 from .page import render, render_part
-from .sections import Findings
+from .sections import Banner, Findings
+from .wording import describe_configuration
 
 _MOST_EVENTS = 30
-_TRAIL = 20
+_QUIET_S = 120.0
+_TRAIL = 12
 """How many points behind the probe, and ahead of it, are drawn on the maps."""
 
 
@@ -68,6 +68,9 @@ class Watcher:
     def __init__(self, path: str | Path) -> None:
         run = Run(path)
         self._path, self._last = run.path, Glance(run.header.name, run.header.simulated)
+        self._seen = -1, 0.0
+        """The number of points, and when it was first seen."""
+        self._failed_drawings = 0
         self._glances = Paced(self._glance, least_rest_s=0.4)
         self._drawings = Paced(self._draw, least_rest_s=1.0)
 
@@ -77,7 +80,7 @@ class Watcher:
     def _glance(self) -> Glance:
         try:
             self._last = self._read(Run(self._path))
-        except (LabautoError, OSError) as error:
+        except Exception as error:  # or the page would go on showing old figures as new
             banner = render_part("parts.html", "banner", "Cannot read the run", str(error), "bad")
             return replace(self._last, tab="", parts=self._last.parts | {"summary": banner})
         return self._last
@@ -85,13 +88,16 @@ class Watcher:
     def _read(self, run: Run) -> Glance:
         status, events, header = run.status(), run.events(), run.header
         began = _beginning(run)
-        version = (began, status.points, status.failed_points, status.state, status.estimated_error)
+        turns = status.points + status.failed_points
+        version = (began, turns, status.state, status.estimated_error, self._failed_drawings)
         drawing = self._drawings.latest(version, wait_s=0.0 if self._last.parts else 2.0)
         if drawing is None or drawing.began != began:
             waiting = render_part("live_parts.html", "waiting")
             drawing = _Drawing(began, Findings(), {"pictures": waiting, "details": ""})
         found, share = drawing.found, _share_done(status)
         banners = course.banners(run, status, found.verdict)
+        if status.state == "running" and status.points:
+            banners[-1] = self._activity(run, status)
         figures = {**course.headline_figures(run, status), **found.figures}
         latest = [
             (course.local_time(it, "%H:%M:%S"), it) for it in events[: -_MOST_EVENTS - 1 : -1]
@@ -109,16 +115,27 @@ class Watcher:
         kind = kinds.title_of(header.kind)
         return Glance(header.name, header.simulated, kind, f"{state} · {header.name}", parts)
 
+    def _activity(self, run: Run, status: Status) -> Banner:
+        """Say where the run is, and if it has been there for long."""
+        turns, now = status.points + status.failed_points, time.monotonic()
+        if turns != self._seen[0]:
+            self._seen = turns, now
+        text = f"Last at {describe_configuration(run.records[turns - 1].asked)}."
+        usual_s, quiet_s = status.bench_seconds / turns, now - self._seen[1]
+        if quiet_s > max(_QUIET_S, 10 * usual_s) and not status.prompt:
+            return "Running", f"No new point for {format_duration(quiet_s)}. {text}", "caution"
+        return "Running", text if run.header.problem.space.axes else "", "plain"
+
     def _draw(self) -> _Drawing:
         began: object = None
         try:
             run = Run(self._path)
             began = _beginning(run)
-            with threadpool_limits(1):
-                found = kinds.find(run, in_full=False)
+            found = kinds.find(run, in_full=False)
             errors = [replace(each, text="", facts={}, aside=True) for each in course.accuracy(run)]
             sections = [*found.sections, *(each for each in errors if each.plots)]
         except Exception as error:  # the progress and the events are still worth showing
+            self._failed_drawings += 1
             found, sections = Findings(notes=[f"The readings cannot be drawn. {error}"]), []
         parts = {
             name: render_part(

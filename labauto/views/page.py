@@ -51,6 +51,8 @@ class Plot:
     title: str
     caption: str = ""
     uri: str = ""
+    wide: bool = False
+    """Whether it takes a whole row."""
 
     @contextmanager
     def draw(

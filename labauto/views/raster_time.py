@@ -36,15 +36,12 @@ def estimate_rasters(problem: Problem, points: Floats, bench_seconds: Floats) ->
     beyond_travel = np.diff(bench_seconds) - moves / speed
     point_s = max(float(np.median(beyond_travel[moves <= np.median(moves)])), 0.0)
     closest = float(np.quantile(KDTree(points).query(points, [2])[0], 0.1))
-    steps = {
-        "the probe's height": problem.source_distance_mm,
-        "this scan's close spacing": float(f"{closest:.2g}"),
-    }
+    steps = {float(f"{closest:.2g}"): "this scan's close spacing"}
+    steps[problem.source_distance_mm or 0.0] = "the probe's height"
     rasters = []
-    for why, step in steps.items():
-        if step:
-            nodes = _nodes(problem.space, step)
-            rasters.append(RasterTime(step, why, nodes, nodes * (point_s + step / speed)))
+    for step in sorted(filter(None, steps), reverse=True):
+        nodes = _nodes(problem.space, step)
+        rasters.append(RasterTime(step, steps[step], nodes, nodes * (point_s + step / speed)))
     return rasters
 
 

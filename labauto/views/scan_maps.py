@@ -11,19 +11,26 @@ from ..files.scans import DIFFERENCE, Scan
 from ..store import Header
 from .area_maps import AreaMap, Layer, Pixels
 from .colours import ColourScale
+from .dense_maps import DENSE, DenseModel, affordable_maps
 from .frames import Frame
 from .wording import describe_frequency, symbol_of
 
 _SWEPT = 100
-"""With more frequencies than this, neighbouring ones show the same emission."""
+"""With more frequencies than this, neighbours show the same emission, so only peaks count."""
+_PROMINENCE_DB = 3.0
 
 
 def strongest_frequencies(scan: Scan, header: Header, most: int) -> Indices:
     """Return the indices of the frequencies most worth mapping, in the scan's order."""
     strength = _strength(scan, header).max(axis=0)
-    around = np.pad(strength, 1, constant_values=-np.inf)
-    is_flank = (len(strength) > _SWEPT) & (strength < np.maximum(around[:-2], around[2:]))
-    return np.sort(np.lexsort((-strength, is_flank))[:most])
+    candidates = np.arange(len(strength))
+    if len(strength) > _SWEPT:
+        from scipy.signal import find_peaks
+
+        # The padding lets the first or last frequency be a peak, and the highest always is one.
+        padded = np.pad(strength, 1, constant_values=strength.min() - 2 * _PROMINENCE_DB)
+        candidates = find_peaks(padded, prominence=_PROMINENCE_DB)[0] - 1
+    return np.sort(candidates[np.argsort(-strength[candidates], kind="stable")[:most]])
 
 
 def level_scale(header: Header, levels_db: Floats) -> ColourScale:
@@ -40,11 +47,13 @@ class ScanMaps:
     """Each list has one item for each frequency of `scan`."""
 
     def __init__(self, whole: Scan, header: Header, most: int, pixels_along: int) -> None:
+        most = affordable_maps(len(whole), most)
         self.scan = whole.at_frequencies(strongest_frequencies(whole, header, most))
         self._header, self._space = header, header.problem.space
         self._pixels = Pixels(header.problem, whole.positions[:, :2], pixels_along)
         self.is_partial = self._pixels.is_partial
-        self._model = ScanModel(self.scan, header)
+        self.is_dense = len(whole) > DENSE
+        self._model = (DenseModel if self.is_dense else ScanModel)(self.scan, header)
         self._modelled = self._model.at(self._pixels.points)
         self._columns = range(len(self.scan.frequency_hz))
         self.spots = [self._spots(column) for column in self._columns]

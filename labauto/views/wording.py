@@ -14,7 +14,11 @@ _ENDINGS = {
     "exhausted": "the plan is complete",
 }
 _SYMBOLS = {"deg": "°", "degC": "°C", "ohm": "Ω", "m^2": "m²"}
-_FREQUENCY_UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
+_LARGER_UNITS = {
+    "Hz": ((3e9, 1e9, "GHz"), (1e6, 1e6, "MHz"), (1e3, 1e3, "kHz")),
+    "mm": ((1e4, 1e3, "m"),),
+}
+"""From what value on each is used, its size and its symbol."""
 
 
 def describe_state(status: Status) -> str:
@@ -57,7 +61,7 @@ def symbol_of(unit: str) -> str:
 def scaled_unit(column: str, largest: float) -> tuple[float, str]:
     """Return the unit that suits a column's values, after what to divide them by."""
     unit = unit_of(column)
-    fitting = (each for each in _FREQUENCY_UNITS if unit == "Hz" and largest >= each[0])
+    fitting = (each[1:] for each in _LARGER_UNITS.get(unit, ()) if largest >= each[0])
     return next(fitting, (1.0, symbol_of(unit)))
 
 
@@ -74,16 +78,19 @@ def label_of(column: str, unit: str | None = None) -> str:
 def describe_cell(cell: Cell, divisor: float = 1.0) -> str:
     if isinstance(cell, bool) or not isinstance(cell, int | float):
         return "" if cell is None else str(cell)
-    return f"{cell / divisor:z.{6 if divisor == 1 else 10}g}"
+    return f"{cell / divisor:z.{6 if divisor == 1 else 9}g}"
 
 
 def describe_configuration(configuration: Mapping[str, Cell]) -> str:
     """Return "x = 5 mm, y = 2 mm"."""
-    parts = []
-    for name, cell in configuration.items():
-        divisor, unit = scaled_unit(name, abs(cell) if isinstance(cell, int | float) else 0)
-        parts.append(f"{name_of(name)} = {describe_cell(cell, divisor)} {unit}".strip())
-    return ", ".join(parts)
+    return ", ".join(
+        f"{name_of(name)} = {describe_quantity(name, cell)}" for name, cell in configuration.items()
+    )
+
+
+def describe_quantity(column: str, cell: Cell) -> str:
+    divisor, unit = scaled_unit(column, abs(cell) if isinstance(cell, int | float) else 0)
+    return f"{describe_cell(cell, divisor)} {unit}".strip()
 
 
 def describe_frequency(frequency_hz: float) -> str:

@@ -16,7 +16,7 @@ from ...store import Run
 from ..frames import Ruler
 from ..page import ACCENT, CAUTION, GOOD, Plot
 from ..sections import MOST_ROWS, Findings, Section, Table
-from ..wording import describe_configuration, name_of, percent
+from ..wording import describe_configuration, describe_quantity, name_of, percent
 from . import plain
 
 if TYPE_CHECKING:
@@ -33,13 +33,16 @@ def in_full(run: Run) -> Findings:
     readings, space = plain.readings_of(run), run.header.problem.space
     rows = map(plain.single_cells, readings[:MOST_ROWS])
     text = "An export also holds each point's pattern."
-    rest = [_sampling(readings, space), Section("Readings", text, table=Table.of_cells(rows))]
+    sampling, table = (
+        _sampling(readings, space),
+        Section("Readings", text, table=Table.of_cells(rows)),
+    )
     try:
         model = open_antenna(run)
     except InputError as error:
-        return Findings([_latest(readings, space), *rest], notes=[str(error)])
+        return Findings([_latest(readings, space), sampling, table], notes=[str(error)])
     figures = {"Pattern's median error": percent(model.leave_one_out[PATTERN].median)}
-    return Findings([*_modelled(model, space), _errors(model), *rest], figures)
+    return Findings([*_modelled(model, space), _convergence(model, sampling), table], figures)
 
 
 def at_a_glance(run: Run) -> Findings:
@@ -69,7 +72,7 @@ def _modelled(model: AntennaModel, space: Space) -> Iterator[Section]:
     for name in space.names[:_MOST_PARAMETERS]:
         found = model.predict({**middle, name: thirds[name]})
         cuts = [
-            (describe_configuration({name: value}).partition("= ")[2], {**found.directions}, levels)
+            (describe_quantity(name, value), {**found.directions}, levels)
             for value, levels in zip(thirds[name], to_db(found.pattern), strict=True)
         ]
         plots.append(_pattern(f"Pattern by {name_of(name)}", _held(middle, name), cuts))
@@ -87,25 +90,28 @@ def _modelled(model: AntennaModel, space: Space) -> Iterator[Section]:
         plots.append(Plot(f"|{name.upper()}|", f"Modelled. {_held(middle, main, *second)}"))
         with plots[-1].draw() as axes:
             for case, waves, colour in zip(cases, curves, _COLOURS, strict=False):
-                label = describe_configuration(case)
+                label = "".join(describe_quantity(*each) for each in case.items())
                 axes.plot(sweep / across.divisor, to_db(waves[name]), color=colour, label=label)
             axes.set(xlabel=across.label, ylabel=f"|{name.upper()}| (dB)")
             if second:
-                axes.legend()
+                axes.legend(title=name_of(second[0]), title_fontsize=9)
     if plots:
         yield Section("S-parameters", plots=plots)
 
 
-def _errors(model: AntennaModel) -> Section:
-    rows = [
-        ("Pattern, relative RMS", percent(errors.median), percent(errors.worst))
-        if name == PATTERN
-        else (f"{name.upper()}, complex distance", f"{errors.median:.2g}", f"{errors.worst:.2g}")
-        for name, errors in model.leave_one_out.items()
-    ]
-    text = "The errors of predicting each reading from the others."
-    table = Table([("Quantity", ""), ("Median", ""), ("Worst", "")], rows, numeric=False)
-    return Section("Convergence", text, table=table)
+def _convergence(model: AntennaModel, sampling: Section) -> Section:
+    facts = {}
+    for name, errors in model.leave_one_out.items():
+        if name == PATTERN:
+            facts["Pattern, relative RMS"] = (
+                f"median {percent(errors.median)}, worst {percent(errors.worst)}"
+            )
+        else:
+            facts[f"{name.upper()}, complex distance"] = (
+                f"median {errors.median:.2g}, worst {errors.worst:.2g}"
+            )
+    text = "How far the model has converged: the errors of predicting each reading from the others."
+    return Section("Sampling and convergence", text, facts, plots=sampling.plots)
 
 
 def _sampling(readings: Sequence[Reading], space: Space) -> Section:

@@ -68,7 +68,10 @@ def draw_against(
     axes: "Axes", across: tuple[str, Floats], up: tuple[str, Floats], *, joined: bool
 ) -> None:
     """Plot one named column against another."""
-    x, y = (Ruler.of_column(name, np.nanmin(v), np.nanmax(v)) for name, v in (across, up))
+    x, y = (
+        Ruler.of_column(name, float(np.nanmin(values)), float(np.nanmax(values)))
+        for name, values in (across, up)
+    )
     order, is_few = np.argsort(across[1], kind="stable"), len(across[1]) <= _MOST_MARKERS
     axes.plot(
         across[1][order] / x.divisor,

@@ -39,7 +39,9 @@ def at_a_glance(run: Run) -> Findings:
     found = in_full(run)
     deviations, every_row = found.sections
     assert every_row.table is not None and found.verdict is not None
-    rows, sections = every_row.table.rows[::-1], [Section("Deviations", plots=deviations.plots)]
+    rows, plots = every_row.table.rows[::-1], [*deviations.plots]
+    plots[0] = replace(plots[0], caption="In the order measured.")
+    sections = [Section("Deviations", plots=plots)]
     beyond = [row for row in rows if row[-1] is False]
     for title, some in (("Latest beyond their MPE", beyond), ("Latest readings", rows)):
         if some:

@@ -9,7 +9,7 @@ from ...arrays import Floats, Indices
 from ...files.scans import DIFFERENCE, Scan, read_scan
 from ...store import Header, Run
 from ...units import format_duration
-from ..area_maps import AreaMap
+from ..area_maps import MOST_DOTS, AreaMap
 from ..colours import RANGE_DB
 from ..explorer import Explorer, gather_spectra, load_backdrop
 from ..frames import Frame, Ruler
@@ -20,9 +20,6 @@ from ..sections import Findings, Section, Table
 from ..wording import describe_frequency, symbol_of
 
 _MOST_MAPS, _MOST_LIVE_MAPS = 12, 5
-_MOST_MODELLED = 60_000
-"""Positions times frequencies, which bounds the time that a report takes."""
-_MOST_DOTS = 3000
 _BLANK = " Blank areas are too far from any reading."
 
 
@@ -36,21 +33,16 @@ class _Turns:
 
 def in_full(run: Run) -> Findings:
     scan, header = read_scan(run), run.header
-    turns, most = _turns(run, len(scan)), int(np.clip(_MOST_MODELLED // len(scan), 3, _MOST_MAPS))
-    maps = ScanMaps(scan, header, most, pixels_along=200)
+    turns, maps = _turns(run, len(scan)), ScanMaps(scan, header, _MOST_MAPS, pixels_along=200)
     levels, notes = maps.levels(), []
     explorer = _explorer(run, scan, maps, levels, turns)
     if header.photo and not explorer.photo:
         notes.append(f"The photo {header.photo.name} cannot be read. Use PNG or JPEG.")
-    uncertainty = (
-        "How far one standard deviation of the map's error would raise the level. It is the "
-        "model's own estimate, and leaves out the calibration of the probe and the receiver."
-    )
     sections = [
         _hot_spots(maps, header),
         Section("Maps", _about_levels(scan, maps, header), maps=levels),
         *([Section("Phase", maps=phases)] if (phases := maps.phases()) else ()),
-        Section("Uncertainty", uncertainty, maps=maps.uncertainties()),
+        Section("Uncertainty", _about_uncertainty(maps), maps=maps.uncertainties()),
         *_survey(run, scan),
         Section("Positions", facts=_extent(scan, header), maps=[_path(scan, header, turns)]),
         *_against_rasters(run, scan, turns),
@@ -68,7 +60,8 @@ def at_a_glance(run: Run) -> Findings:
 
 
 def _turns(run: Run, positions: int) -> _Turns:
-    numbers, seconds, failed = [], [], []
+    numbers: list[int] = []
+    seconds, failed = [], []
     for number, record in enumerate(run.records):
         if record.reading is None:
             failed.append(record.asked)
@@ -118,9 +111,20 @@ def _about_levels(scan: Scan, maps: ScanMaps, header: Header) -> str:
     if header.kind == DIFFERENCE:
         colours = "Blue is quieter and red is louder."
     hatching = " Keep-outs are hatched." * bool(header.problem.space.keep_outs)
+    how = "Interpolated linearly" if maps.is_dense else "Modelled"
     return (
-        f"Modelled between the readings.{_selection(scan, maps)} {colours}{hatching}"
+        f"{how} between the readings.{_selection(scan, maps)} {colours}{hatching}"
         f"{_BLANK * maps.is_partial}"
+    )
+
+
+def _about_uncertainty(maps: ScanMaps) -> str:
+    source = "It is the model's own estimate."
+    if maps.is_dense:
+        source = "It comes from predicting each half of the readings from the other, and errs high."
+    return (
+        f"How far one standard deviation of the map's error would raise the level. {source} "
+        "It leaves out the calibration of the probe and the receiver."
     )
 
 
@@ -137,7 +141,7 @@ def _path(scan: Scan, header: Header, turns: _Turns) -> AreaMap:
         Frame.around(space),
         caption="Crosses mark failed points." * bool(turns.failed),
         path=None if header.origin else points,
-        readings=points if header.origin or len(points) <= _MOST_DOTS else None,
+        readings=points if header.origin or len(points) <= MOST_DOTS else None,
         failed=turns.failed,
     )
 
@@ -178,6 +182,7 @@ def _explorer(
         chart=spectra.frame(level_label(run.header, scan.unit)) if is_stated else None,
         first=(int(np.searchsorted(spectra.rows, maps.peak[0])), maps.peak[1]),
         text=text,
+        stems_from_zero=run.header.kind == DIFFERENCE,
     )
 
 

@@ -1,29 +1,31 @@
 """A sweep: curves for one parameter, maps for two, and each against each for more."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Values
 from ...errors import InputError
+from ...files.scans import to_db
 from ...files.studies import is_study, study_uncertainty
-from ...history import Reading
+from ...history import Reading, Samples
+from ...models.field_map import FieldMap
 from ...planning import Problem
 from ...store import Run
 from ...units import unit_of
-from ..area_maps import AreaMap, Pixels
+from ..area_maps import MOST_DOTS, AreaMap, Pixels
 from ..colours import ColourScale
+from ..dense_maps import DENSE, affordable_maps, interpolate
 from ..frames import Frame
 from ..page import Plot
 from ..sections import Findings, Section
-from ..wording import describe_configuration, label_of, name_of
+from ..wording import describe_configuration, describe_quantity, label_of, name_of
 from . import plain
 from .study import study_sections
 
 _MOST_CURVES = 6
-_MOST_DOTS = 3000
 
 
 def in_full(run: Run) -> Findings:
@@ -33,11 +35,13 @@ def in_full(run: Run) -> Findings:
             sections[:0] = study_sections(study_uncertainty(run))
         except InputError as error:
             notes.append(f"`labauto uncertainty` needs more than this report has. {error}")
-    return Findings(sections, notes=notes)
+    return Findings(sections, _extremes(run), notes)
 
 
 def at_a_glance(run: Run) -> Findings:
-    return Findings([*_pictures(run, plain.MOST_LIVE_PLOTS), plain.latest_rows(run)])
+    return Findings(
+        [*_pictures(run, plain.MOST_LIVE_PLOTS), plain.latest_rows(run)], _extremes(run)
+    )
 
 
 def _pictures(run: Run, most: int) -> Iterator[Section]:
@@ -45,18 +49,25 @@ def _pictures(run: Run, most: int) -> Iterator[Section]:
     points = problem.space.points(each.reached for each in readings)
     outputs = plain.numeric_columns([each.values for each in readings])
     if outputs and len(problem.space.axes) == 2:
-        text = f"Interpolated linearly between the readings. {plain.some_of(len(outputs), most)}"
+        most = affordable_maps(len(points), most)
+        text = f"Interpolated between the readings. {plain.some_of(len(outputs), most)}"
         yield Section("Maps", text, maps=list(islice(_maps(problem, points, outputs), most)))
     elif outputs:
         pairs = list(product(outputs.items(), zip(problem.space.names, points.T, strict=True)))
         plots = []
         for up, across in pairs[:most]:
-            plots.append(Plot(f"{name_of(up[0])} against {name_of(across[0])}"))
-            with plots[-1].draw((7, 3.8) if len(pairs) == 1 else (4.8, 3.5)) as axes:
+            plots.append(
+                Plot(f"{name_of(up[0])} against {name_of(across[0])}", wide=len(pairs) == 1)
+            )
+            with plots[-1].draw((6.4, 3.4) if plots[-1].wide else (4.8, 3.5)) as axes:
                 plain.draw_against(axes, across, up, joined=points.shape[1] == 1)
         yield Section("Plots", plain.some_of(len(pairs), most), plots=plots)
     if lists := [name for name, cell in readings[0].values.items() if isinstance(cell, list)]:
-        plots = [_curves(name, readings) for name in lists[:most]]
+        first, last = readings[0].values, readings[-1].values
+        shared = [name for name in lists if unit_of(name) and first[name] == last.get(name)]
+        along = shared[0] if shared and len(lists) > 1 else None
+        lists = [name for name in lists if name != along]
+        plots = [_curves(name, along, readings) for name in lists[:most]]
         yield Section("Lists", plain.some_of(len(lists), most), plots=plots)
 
 
@@ -64,39 +75,56 @@ def _maps(problem: Problem, points: Floats, outputs: Mapping[str, Floats]) -> It
     space, pixels = problem.space, Pixels(problem, points, along=200)
     for name, values in outputs.items():
         known = np.isfinite(values)
-        places, values = points[known] / space.scale, values[known]
-        if unit_of(name) == "deg" and "phase" in name:  # 179° and −179° are neighbours
-            turned = _between(places, np.exp(1j * np.deg2rad(values)), pixels.points / space.scale)
-            mapped, scale = np.angle(turned, deg=True), ColourScale.of_phase()
-        else:
-            mapped = _between(places, values, pixels.points / space.scale)
-            scale = ColourScale.of_values(values)
+        mapped = _modelled(
+            name, Samples(points[known], values[known, None]), problem, pixels.points
+        )
+        scale = ColourScale.of_phase() if _is_phase(name) else ColourScale.of_values(values)
         layer = pixels.layer(mapped, scale, label_of(name))
-        dots = points if len(points) <= _MOST_DOTS else None
+        dots = points if len(points) <= MOST_DOTS else None
         yield AreaMap(name_of(name), space, Frame.around(space), layer=layer, readings=dots)
 
 
-def _between(places: Floats, values: Floats, wanted: Floats) -> Floats:
-    """Interpolate linearly among the places, and take the nearest beyond them."""
-    from scipy.interpolate import griddata
-    from scipy.spatial import QhullError
+def _modelled(name: str, samples: Samples, problem: Problem, wanted: Floats) -> Floats:
+    """Model a level as an amplitude, and a phase as a direction, in which 180° meets −180°."""
 
-    nearest = griddata(places, values, wanted, method="nearest")
-    with suppress(QhullError):  # places along a line make no triangle
-        linear = griddata(places, values, wanted)
-        return np.where(np.isnan(linear), nearest, linear)
-    return nearest
+    def predict(responses: Values) -> Values:
+        if len(samples) > DENSE:
+            scale = problem.space.scale
+            return interpolate(samples.points / scale, responses, wanted / scale)[:, 0]
+        return FieldMap(replace(samples, responses=responses), problem).predict(wanted)[:, 0]
+
+    if _is_phase(name):
+        return np.angle(predict(np.exp(1j * np.deg2rad(samples.responses))), deg=True)
+    if unit_of(name).startswith("dB"):
+        return to_db(np.maximum(predict(10 ** (samples.responses / 20)), 0))
+    return predict(samples.responses)
 
 
-def _curves(name: str, readings: Sequence[Reading]) -> Plot:
-    """Draw a list-valued output for a few readings, spread over the run."""
+def _is_phase(name: str) -> bool:
+    return unit_of(name) == "deg" and "phase" in name
+
+
+def _extremes(run: Run) -> dict[str, str]:
+    """Give the range of the first output."""
+    outputs = plain.numeric_columns([each.values for each in plain.readings_of(run)])
+    return {
+        f"{word} {name_of(name)}": describe_quantity(name, float(f"{extreme(values):.5g}"))
+        for name, values in islice(outputs.items(), 1)
+        for word, extreme in (("Lowest", np.nanmin), ("Highest", np.nanmax))
+    }
+
+
+def _curves(name: str, along: str | None, readings: Sequence[Reading]) -> Plot:
+    """Draw a list-valued output for a few readings, against another list if there is one."""
     chosen = np.unique(np.linspace(0, len(readings) - 1, _MOST_CURVES).round().astype(int))
     plot = Plot(name_of(name), f"At {len(chosen)} of {len(readings):,} points.")
     with plot.draw((4.8, 4.2)) as axes:
         for reading in (readings[index] for index in chosen):
             items = np.array(reading.values.get(name, []), float)
-            axes.plot(items, ".-", lw=1.1, label=describe_configuration(reading.reached)[:60])
-        axes.set(xlabel="Item", ylabel=label_of(name))
-        axes.locator_params(axis="x", integer=True)
+            places = np.array(reading.values[along] if along else range(len(items)), float)
+            label = describe_configuration(reading.reached)[:60]
+            axes.plot(places, items, ".-" if len(items) < 50 else "-", lw=1.1, label=label)
+        axes.set(xlabel=label_of(along or "Item"), ylabel=label_of(name))
+        axes.locator_params(axis="x", integer=along is None)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8)
     return plot

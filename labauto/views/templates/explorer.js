@@ -32,7 +32,7 @@
     const steps = data.across.map((x, bin) => {
       const level = Math.max(spectra[row * data.across.length + bin] / COUNTS_PER_DB, low);
       const y = ((height * (high - level)) / (high - low)).toFixed(1);
-      return data.stems ? `M${x} ${height}V${y}` : `${bin ? "L" : "M"}${x} ${y}`;
+      return data.foot === null ? `${bin ? "L" : "M"}${x} ${y}` : `M${x} ${data.foot}V${y}`;
     });
     trace.setAttribute("d", steps.join(""));
   }
