@@ -5,8 +5,8 @@ import threading
 import pytest
 import pyvisa
 
-from labauto.drivers.deadline import within
 from labauto.drivers.links import link_to
+from labauto.drivers.links._deadline import within
 from labauto.drivers.wiring import ServedWiring
 from labauto.errors import InputError, Interrupted, LinkError, LinkTimeout
 from labauto.instruments import Rig, WiredSettings
@@ -135,7 +135,7 @@ def test_a_message_based_resource_is_cleared_and_its_errors_are_sorted(manager):
 def test_a_resource_whose_read_was_interrupted_is_reopened_to_make_safe(manager, mocker):
     link = link_at("TCPIP::127.0.0.1::INSTR")
     link.open()
-    interruption = mocker.patch("labauto.drivers.visa_links.within", side_effect=Interrupted)
+    interruption = mocker.patch("labauto.drivers.links._visa.within", side_effect=Interrupted)
     with pytest.raises(Interrupted):
         link.receive(1)
     mocker.stop(interruption)

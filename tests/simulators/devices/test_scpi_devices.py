@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit.wired import wired
 
-from labauto.drivers.conformance_bench import KnownScene
+from labauto.drivers.conformance._bench import KnownScene
 
 
 class Client:

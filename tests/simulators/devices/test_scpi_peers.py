@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from kit.wired import rig_of
 
-from labauto.drivers.conformance_bench import KnownScene
+from labauto.drivers.conformance._bench import KnownScene
 from labauto.simulators.server import Server
 from labauto.simulators.world import World
 

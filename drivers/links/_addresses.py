@@ -19,13 +19,13 @@ def link_to(name: str, settings: WiredSettings) -> Link:
         numbered = f"COM{port}" if os.name == "nt" else f"/dev/ttyS{port}"
         address = numbered if port.isdigit() else port
     if _SERIAL_PORT.fullmatch(address) or _SERIAL_URL.fullmatch(address):
-        from .serial_link import SerialLink
+        from ._serial import SerialLink
 
         return SerialLink(name, address, settings.baud_rate, settings.timeout)
 
     from pyvisa import rname
 
-    from .visa_links import MessageLink, SocketLink
+    from ._visa import MessageLink, SocketLink
 
     try:
         parsed = rname.parse_resource_name(address)

@@ -11,7 +11,7 @@ import numpy as np
 from labauto import roles
 from labauto.errors import InputError
 
-from .conformance_bench import Bench, expect, expect_error, expect_near
+from ._bench import Bench, expect, expect_error, expect_near
 
 Trial = Callable[[Bench, int], None]
 Requirement = Callable[[Bench], None]

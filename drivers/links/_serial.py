@@ -11,7 +11,7 @@ import serial
 
 from labauto.errors import LinkError, LinkTimeout
 
-from .deadline import within
+from ._deadline import within
 
 _POLL_S = 0.01
 """The port's own time-out. It stays fixed, as changing it sets up the whole port again."""

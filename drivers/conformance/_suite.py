@@ -1,9 +1,4 @@
-"""Checks that a driver keeps the promises of its roles, against its simulator, in virtual time.
-
-@pytest.mark.parametrize("check", checks({"driver": "my-meter"}), ids=str)
-def test_my_meter_conforms(check):
-    check()
-"""
+"""Lists the checks for a driver, and holds those that do not depend on its role."""
 
 import itertools
 from collections.abc import Callable, Mapping
@@ -17,8 +12,8 @@ from labauto.errors import InputError, InstrumentError, Interrupted, ReadingErro
 from labauto.instruments import WiredSettings
 from labauto.settings import Folder
 
-from .conformance_bench import Bench, expect, expect_error, expect_near
-from .conformance_roles import ROLES, Requirement, Trial, try_controls_and_gauges
+from ._bench import Bench, expect, expect_error, expect_near
+from ._roles import ROLES, Requirement, Trial, try_controls_and_gauges
 
 __all__ = ["Check", "checks"]
 

@@ -15,7 +15,7 @@ from pyvisa.constants import StatusCode
 
 from labauto.errors import LinkError, LinkTimeout
 
-from .deadline import SLICE_S, within
+from ._deadline import SLICE_S, within
 
 _PIECE_BYTES = 4096
 """What pyvisa-py takes from a socket at once. It would hide the rest of a longer piece."""
