@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -13,6 +13,7 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    field_validator,
 )
 
 from . import limits
@@ -29,6 +30,21 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """To pydantic, true is as good a number as 1."""
+        items = list(value.values()) if isinstance(value, dict) else value
+        if any(isinstance(item, bool) for item in (items if isinstance(items, list) else [items])):
+            kinds = _kinds_in(cls.model_fields[str(info.field_name)].annotation)
+            if any(kind in (int, float) for kind in kinds) and bool not in kinds:
+                raise InputError("It takes a number or a quantity, not true or false.")
+        return value
+
+
+def _kinds_in(annotation: Any) -> list[Any]:
+    return [annotation, *(kind for each in get_args(annotation) for kind in _kinds_in(each))]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, WithJsonSchema
 
+from . import limits
 from .errors import InputError
 
 DBUV_PER_DBM = 10 * math.log10(50 * 1e-3 / 1e-12)
@@ -34,10 +35,13 @@ _UNIT_OF_SUFFIX = {
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.ASCII)
 _UNIT = re.compile(r"(?:%|°?[^\W\d_]*(?:\^[23]|[²³])?)(?:/[^\W\d_]+(?:\^[23]|[²³])?)?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "µ": "u", "μ": "u"})
-_DBM_OFFSETS = {"dbm": 0.0, "dbw": 30.0, "dbuv": -DBUV_PER_DBM, "dbmv": 60 - DBUV_PER_DBM}
+_DBM_OFFSETS = {"dbm": 0.0, "dbw": 30.0}
+_DBM_OFFSETS |= {"dbuv": -DBUV_PER_DBM, "dbmv": 60 - DBUV_PER_DBM, "dbv": 120 - DBUV_PER_DBM}
+_HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 # Pint reads these as other things (millihertz, or nothing at all); at an RF bench they are not.
-_SPELLINGS = {"hz": "Hz", "khz": "kHz", "KHz": "kHz", "mhz": "MHz", "Mhz": "MHz", "ghz": "GHz"}
-_SPELLINGS |= {"Ghz": "GHz", "Khz": "kHz", "°": "deg", "Ohm": "ohm", "mil": "thou"}
+_SPELLINGS = {unit.lower(): unit for unit in _HERTZ} | {"°": "deg", "º": "deg", "ohms": "ohm"}
+_SPELLINGS |= {"ohm": "ohm", "mil": "thou", "mils": "thou", "mm/s2": "mm/s^2", "m/s2": "m/s^2"}
+_MEGA_FOR_MILLI = re.compile(r"M[msWVA](?:/.*)?")
 
 
 def parse(quantity: object, unit: str) -> float:
@@ -45,16 +49,16 @@ def parse(quantity: object, unit: str) -> float:
     if isinstance(quantity, bool) or not isinstance(quantity, str | int | float):
         raise InputError(f'{quantity!r} is not a quantity. Write one like "2 {unit}".')
     match = _QUANTITY.fullmatch(str(quantity).translate(_TYPOGRAPHY))
-    if match is None or match[2].startswith(","):
+    if match is None or re.match(r"[\d,.:]|.*\s\d", match[2]):
         raise InputError(
-            f'"{quantity}" is not a quantity. Write a number with a decimal point, '
+            f'"{quantity}" is not a quantity. Write one number, with a decimal point, '
             f'then its unit, like "2.5 {unit}".'
         )
     if unit and not match[2]:
         raise InputError(f'{quantity} has no unit. Write it in quotes, like "{match[1]} {unit}".')
     value = convert(float(match[1]), match[2], unit)
-    if not math.isfinite(value):
-        raise InputError(f'"{quantity}" is too large.')
+    if abs(value) > limits.MAGNITUDE:
+        raise InputError(f'"{quantity}" is too large. Correct it.')
     return value
 
 
@@ -66,8 +70,13 @@ def parse_step(quantity: object, unit: str) -> float:
 def convert(value: float, unit: str, to_unit: str) -> float:
     """Convert between units. Levels (dBm, dBW, dBµV, W) convert across 50 Ω."""
     unit = unit.translate(_TYPOGRAPHY)
-    unit = _SPELLINGS.get(unit, unit)
     if unit == to_unit or (_is_decibel(unit) and unit.lower() == to_unit.lower()):
+        return value
+    if unit == "mHz":
+        raise InputError('"mHz" means millihertz. Write "MHz".')
+    if _MEGA_FOR_MILLI.fullmatch(unit):
+        raise InputError(f'The M in "{unit}" means mega. Write "m{unit[1:]}".')
+    if (unit := _SPELLINGS.get(unit.lower(), unit)) == to_unit:
         return value
     if _is_decibel(unit) or _is_decibel(to_unit):
         return _convert_level(value, unit, to_unit)
@@ -142,11 +151,8 @@ def _registry() -> Any:
 @cache
 def _linear_map(unit: str, to_unit: str) -> tuple[float, float]:
     """Return the scale and offset that take `unit` to `to_unit`."""
-    if unit == "mHz":
-        raise InputError('"mHz" means millihertz. Write "MHz".')
-    prefixes = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
-    if unit in prefixes and to_unit in prefixes:  # spares most sequences the loading of Pint
-        return prefixes[unit] / prefixes[to_unit], 0.0
+    if unit in _HERTZ and to_unit in _HERTZ:  # spares most sequences the loading of Pint
+        return _HERTZ[unit] / _HERTZ[to_unit], 0.0
     if not _UNIT.fullmatch(unit):
         raise _mismatch(unit, to_unit)
     import pint

@@ -9,6 +9,7 @@ from .errors import InputError, suggest
 from .settings import Folder
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_Path = tuple[int | str, ...]
 _MOST_FAULTS = 8
 _WORDING = {
     "model_type": "It must be a table",
@@ -16,6 +17,7 @@ _WORDING = {
     "tuple_type": "It must be a list, in square brackets",
     "list_type": "It must be a list, in square brackets",
     "string_type": "It must be text, in quotes",
+    "int_type": "It must be a whole number",
     "int_parsing": "It must be a whole number",
     "int_from_float": "It must be a whole number",
     "bool_parsing": "It must be true or false",
@@ -31,15 +33,37 @@ def validate(model: type[_Model], table: object, where: str, folder: Folder) -> 
     unknown = [fault for fault in faults if fault["type"] == "extra_forbidden"]
     # A misspelt key is also a missing one, and a bad item also leaves its list short.
     causes = unknown or [fault for fault in faults if fault["type"] != "too_short"] or faults
-    lines = [_describe(fault, model, where) for fault in causes[:_MOST_FAULTS]]
-    raise InputError("\n".join(lines))
+    # Where a key takes several forms, each has its complaint. Keep that of the form that was meant.
+    by_path: dict[_Path, Mapping[str, Any]] = {}
+    for fault in sorted(causes, key=_is_of_form):
+        path = _as_written(fault, table)
+        if not (_is_of_form(fault) and any(known[: len(path)] == path for known in by_path)):
+            by_path.setdefault(path, fault)
+    lines = [_describe(fault, path, model, where) for path, fault in by_path.items()]
+    raise InputError("\n".join(lines[:_MOST_FAULTS]))
 
 
-def _describe(fault: Mapping[str, Any], model: type[BaseModel], where: str) -> str:
-    path = fault["loc"]
+def _is_of_form(fault: Mapping[str, Any]) -> bool:
+    return bool(fault["type"].endswith("_type"))
+
+
+def _as_written(fault: Mapping[str, Any], value: Any) -> _Path:
+    """Return a fault's path without the names that pydantic gives to the forms of a key."""
+    path = []
+    for part in fault["loc"]:
+        items = dict(enumerate(value)) if isinstance(value, list | tuple) else value
+        if isinstance(items, Mapping) and part in items:
+            value = items[part]
+        elif not (fault["type"] == "missing" and part == fault["loc"][-1]):
+            continue
+        path.append(part)
+    return tuple(path)
+
+
+def _describe(fault: Mapping[str, Any], path: _Path, model: type[BaseModel], where: str) -> str:
     key = where + "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path)
     if fault["type"] == "extra_forbidden":
-        cause = f"There is no such key. {suggest(str(path[-1]), _keys(model, path[:-1]))}"
+        cause = f"There is no such key. {suggest(str(fault['loc'][-1]), _keys(model, path[:-1]))}"
     elif fault["type"] == "missing":
         cause = f"It is missing. Add it. {_purpose(model, path)}"
     elif fault["type"] == "value_error":
@@ -49,11 +73,12 @@ def _describe(fault: Mapping[str, Any], model: type[BaseModel], where: str) -> s
         cause = f"It must have at {bound.format(**fault['ctx'])} item(s)."
     else:
         wording = _WORDING.get(fault["type"]) or fault["msg"].replace("Input should", "It must")
-        cause = f"{wording}, not {fault['input']!r:.60}."
+        given = fault["input"]
+        cause = f"{wording}, not {repr(given) if isinstance(given, str) else str(given):.60}."
     return f"{key.lstrip('.')}: {cause}".strip().removeprefix(": ")
 
 
-def _keys(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+def _keys(model: type[BaseModel], path: _Path) -> list[str]:
     return [
         field.alias or name
         for table in _tables_at(model, path)
@@ -61,13 +86,13 @@ def _keys(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
     ]
 
 
-def _purpose(model: type[BaseModel], path: tuple[int | str, ...]) -> str:
+def _purpose(model: type[BaseModel], path: _Path) -> str:
     fields = (table.model_fields.get(str(path[-1])) for table in _tables_at(model, path[:-1]))
     purpose = next((field.description for field in fields if field and field.description), None)
     return f"({purpose.splitlines()[0].rstrip('.')}.)" if purpose else ""
 
 
-def _tables_at(annotation: Any, path: tuple[int | str, ...]) -> Iterator[type[BaseModel]]:
+def _tables_at(annotation: Any, path: _Path) -> Iterator[type[BaseModel]]:
     """Yield the models that can stand at `path` below a type."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         if not path:

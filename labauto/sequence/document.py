@@ -4,6 +4,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +18,9 @@ Overrides: TypeAlias = Mapping[str, Any]
 """Values by dotted key. None removes the key."""
 
 _BENCH_TABLES = ("instruments", "recovery", "notify", "operator")
+_BARE_QUANTITY = re.compile(
+    r"([\[,=] *)([-+]?[\d.]++(?:[eE][-+]?\d+)?+ *+(?:[^\W\d]|[%°])[\w/^]*)(?= *[,\]}])"
+)
 
 
 def read_document(path: Path, overrides: Overrides) -> Document:
@@ -38,11 +42,17 @@ def parse_overrides(assignments: Iterable[str]) -> Overrides:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f'--set "{assignment}": write KEY=VALUE, like stop.points=200.')
-        try:
-            (overrides[key],) = tomllib.loads(f"value = {text}").values()
-        except (ValueError, RecursionError):
-            overrides[key] = text or None
+        overrides[key] = _value(text)
     return overrides
+
+
+def _value(text: str) -> Any:
+    # A shell strips the quotes from ["1 GHz", "2 GHz"].
+    for attempt in (text, _BARE_QUANTITY.sub(r'\1"\2"', text)):
+        with suppress(ValueError, RecursionError):
+            (value,) = tomllib.loads(f"value = {attempt}").values()
+            return value
+    return text or None
 
 
 def override(document: Mapping[str, Any], overrides: Overrides) -> Document:
@@ -88,7 +98,6 @@ def _merge(below: Document, above: Document) -> Document:
 
 def _read_toml(path: Path) -> Document:
     text = decode(FileContent.read(path, limits.SEQUENCE_BYTES))
-    text = re.sub(r"\r\n?", "\n", text)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -105,6 +114,8 @@ def _remedy(line: str) -> str:
             "Between double quotes, a backslash starts an escape. "
             "Write the path with forward slashes, or between single quotes."
         )
+    if re.search(r"[^\S \t]", line):
+        return "It holds a no-break space, as text from a web page can. Type its spaces again."
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes ("), not typographic ones.'
     if re.search(r"[=\[,]\s*[-+]?[\d.]+\s*[A-Za-zµ%°]", line):

@@ -1,8 +1,8 @@
 """The tables that every sequence has, whatever its procedure, planner and instruments."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field, StrictInt
+from pydantic import Field
 
 from .. import limits
 from ..planning import Budget
@@ -13,7 +13,7 @@ from ..units import Duration, Fraction, Positive
 class Stop(Settings):
     """The first rule to be met ends the run."""
 
-    points: Annotated[StrictInt, Field(ge=1, le=limits.POINTS)] | None = None
+    points: int | None = Field(None, ge=1, le=limits.POINTS)
     """Good readings. A point is one configuration, however many frequencies it reads."""
     time: Positive[Duration] | None = None
     """Bench time, over all sittings, pauses left out."""

@@ -13,7 +13,7 @@ from .outline import Outline
 
 Schema: TypeAlias = dict[str, Any]
 
-_PLAIN = {
+_PLAIN: dict[str, type[BaseModel]] = {
     "drivers": InstrumentSettings,
     "procedures": Settings,
     "planners": PlannerSettings,

@@ -27,6 +27,11 @@ from labauto.settings import Folder
         ({"instruments.scanner.driver": "gbrl"}, r'scanner\.driver: .*Did you mean "grbl"'),
         ({"procedure.kind": None}, r"procedure\.kind: It is missing.*near-field"),
         ({"stop.points": 0}, r"stop\.points: It must be greater than or equal to 1"),
+        ({"procedure.averages": True}, r"procedure\.averages: .*not true or false"),
+        (
+            {"planner": {"kind": "raster", "points": {"x": 2.5}}},
+            r"planner\.points\.x: It must be a whole number, not 2\.5\.$",
+        ),
         ({"stop.error": 0.05}, r"stop\.error: 0.05 has no unit"),
         ({"procedure.probe_factor": "none.csv"}, r"probe_factor: .*none\.csv does not exist"),
         ({"procedure.probe_factor": "C:\temp\f.csv"}, "forward slashes"),
@@ -108,3 +113,21 @@ def test_any_value_under_any_key_is_accepted_or_clearly_refused(tmp_path_factory
     with contextlib.suppress(InputError):
         sequence = resolve(override(SCAN, {key: value}), folder, Folder(folder))
         assert sequence.procedure.kind == "near-field"
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("[100MHz, 2.4e3 MHz]", ["100MHz", "2.4e3 MHz"]),
+        ("{x=[-1mm,5 mm],n=1e3}", {"x": ["-1mm", "5 mm"], "n": 1000}),
+        ("[2 boards] rev B", "[2 boards] rev B"),
+    ],
+)
+def test_quantities_in_a_list_survive_the_shell_taking_their_quotes(text, value):
+    assert parse_overrides([f"key={text}"]) == {"key": value}
+
+
+def test_a_no_break_space_is_named(tmp_path):
+    (path := tmp_path / "a.toml").write_text('name\xa0= "a"', encoding="utf-8")
+    with pytest.raises(InputError, match="no-break space"):
+        load(path)
