@@ -119,4 +119,5 @@ def _announce(results: "Results") -> None:
         output.err.print(f"Note: {warning}")
     status = results.status()
     simulated = ", simulated" * status.simulated
-    output.out.print(f"Wrote {results.path}: {status.points:,} positions{simulated}.")
+    positions = f"{status.points:,} position{'s' * (status.points != 1)}"
+    output.out.print(f"Wrote {results.path}: {positions}{simulated}.")

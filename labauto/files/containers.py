@@ -52,7 +52,7 @@ class Archive:
 
     @property
     def is_workbook(self) -> bool:
-        return "[content_types].xml" in self._members
+        return not self._members.keys().isdisjoint(("[content_types].xml", "mimetype"))
 
     def scan_xml(self) -> FileContent:
         """Return the one XML file, from whose folder other names are then taken."""

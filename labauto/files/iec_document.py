@@ -49,7 +49,7 @@ class Document:
             if len(found) > 1 and path.startswith("Data/"):
                 raise self.error(path, f"there are {len(found)} <{step}>. Give each its own file.")
             element = found[0]
-        return (element.text or "").strip()
+        return "\n".join(element.itertext()).strip()
 
     def words(self, path: str) -> list[str]:
         return self.text(path).replace(",", ".").split()

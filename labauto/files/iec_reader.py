@@ -1,6 +1,7 @@
 """Reads an emission scan in the exchange format of IEC TR 61967-1-1."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -58,6 +59,8 @@ def _frequencies(document: Document) -> tuple[Floats, bool]:
     if not (words := document.words(path)):
         return np.array([np.nan]), False
     listed = _numbers(words, f"{document.name}, {path}")
+    if listed.min() < 0:
+        raise document.error(path, "a frequency is negative. Correct it.")
     if respaced := len(set(listed)) < len(listed):
         even = np.linspace(listed[0], listed[-1], len(listed))
         # The closest two distinct values are one unit apart in the last digit that was kept.
@@ -102,7 +105,8 @@ def _table(document: Document, container: Container, width: int) -> tuple[Floats
         positions = _grid(document, len(numbers), width)
         return positions, numbers.reshape(-1, width)
     for where, row in lines:
-        if len(row) % (3 + width):
+        # Some XML writers run all rows together on one line.
+        if len(row) % (3 + width) or (len(row) != 3 + width and len(lines) > 1):
             raise InputError(
                 f"{where}: it has {len(row)} numbers, but x, y, z and the frequencies listed "
                 f"need {3 + width}. Complete or remove the row."
@@ -126,18 +130,28 @@ def _data_lines(document: Document, container: Container) -> list[tuple[str, Flo
     lines = []
     for name, text in sources.items():
         limits.refuse_above(limits.TABLE_ROWS, text.count("\n"), f"rows in {name}", "Split it.")
-        for number, line in enumerate(text.replace(",", ".").split("\n"), 1):
+        for number, line in enumerate(text.split("\n"), 1):
             if line.strip() and not COMMENT.match(line):
                 where = f"{name}, row {number}"
-                lines.append((where, _numbers(line.split(), where)))
+                lines.append((where, _numbers(_words(line), where)))
     if not lines:
         raise document.error(_MEASUREMENT, "there is no data in a List or in Data_files.")
     return lines
 
 
+def _words(line: str) -> list[str]:
+    """Split a row. A comma between digits is a decimal mark, unless nothing else parts the row."""
+    if "," not in line and ";" not in line:
+        return line.split()
+    words = re.sub(r",(?!\S)|;", " ", line).split()
+    if len(words) == 1 and (words[0].count(",") > 1 or "." in line):
+        return words[0].split(",")
+    return [word.replace(",", ".") for word in words]
+
+
 def _numbers(words: list[str], where: str) -> Floats:
     with suppress(ValueError):
-        if np.isfinite(numbers := np.array(words, float)).all():
+        if (np.abs(numbers := np.array(words, float)) <= limits.MAGNITUDE).all():
             return numbers
     bad = next(word for word in words if not _is_number(word))
     raise InputError(f'{where}: "{bad[:40]}" is not a number. Correct it.')
@@ -145,7 +159,7 @@ def _numbers(words: list[str], where: str) -> Floats:
 
 def _is_number(word: str) -> bool:
     try:
-        return math.isfinite(float(word))
+        return abs(float(word)) <= limits.MAGNITUDE
     except ValueError:
         return False
 
@@ -165,7 +179,9 @@ def _grid(document: Document, numbers: int, width: int) -> Floats:
         start = start or 0.0
         count = round((end - start) / step) + 1 if step and end is not None else 1
         axes.append((start, step or 0.0, max(count, 0)))
-    if (needed := math.prod(count for *_, count in axes) * width) != numbers:
+    nodes = math.prod(count for *_, count in axes)
+    limits.refuse_above(limits.POINTS, nodes, f"positions in {document.name}", "Check its steps.")
+    if (needed := nodes * width) != numbers:
         shape = " x ".join(str(count) for *_, count in axes)
         raise document.error(
             "Data",

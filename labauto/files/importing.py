@@ -11,6 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..settings import FileContent
+from ..tables.field import from_linear
 from ..tables.headings import spell_unit
 from ..units import format_frequency, parse
 from .containers import Archive, Directory
@@ -43,11 +44,13 @@ def import_scan(
     refuse_taken(out)
     names = columns.split(",") if isinstance(columns, str) else columns
     unit = spell_unit(unit) if unit else None
+    wanted_hz = [_option("--frequency", each, "Hz") for each in frequencies]
+    height_mm = None if height is None else _option("--height", height, "mm")
     content = FileContent.read(file)
     new = _read(content, file, [each.strip() for each in names] if names else None, unit)
     scan = _in_unit(new.scan, unit, file)
-    scan = _at_frequencies(scan, [parse(each, "Hz") for each in frequencies], file)
-    scan = _at_height(scan, None if height is None else parse(height, "mm"), file)
+    scan = _at_frequencies(scan, wanted_hz, file)
+    scan = _at_height(scan, height_mm, file)
     limits.refuse_above(
         limits.FREQUENCIES, len(scan.frequency_hz), "frequencies", "Pick some with --frequency."
     )
@@ -60,10 +63,17 @@ def import_scan(
     return open_run(out)
 
 
+def _option(name: str, quantity: str, unit: str) -> float:
+    try:
+        return parse(quantity, unit)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def _read(content: FileContent, path: Path, names: list[str] | None, unit: str | None) -> NewRun:
     if content.data.startswith(b"SQLite format 3"):
         raise InputError(f"{path} is a run file already. Export or report it as it is.")
-    archive = Archive(content) if content.data.startswith(b"PK") else None
+    archive = Archive(content) if content.data.startswith(b"PK\x03\x04") else None
     is_xml = re.match(rb"[\xef\xbb\xbf\xfe\xff\s\0]*<\0?[?!EI]", content.data)
     if archive.is_workbook if archive else not (is_xml or path.suffix.lower() == ".xml"):
         return read_plain_table(content, names, unit)
@@ -76,9 +86,12 @@ def _read(content: FileContent, path: Path, names: list[str] | None, unit: str |
 
 def _in_unit(scan: Scan, unit: str | None, file: Path) -> Scan:
     """Let the user say what a plain "dB" refers to, but not contradict the file."""
-    if unit is None or not unit.startswith("dB") or unit == scan.unit:
+    if unit is None:
         return scan
-    if scan.unit != "dB":
+    is_level = unit.startswith("dB")
+    if scan.unit == (unit if is_level else from_linear(np.ones(1), unit, "--unit")[1]):
+        return scan
+    if scan.unit != "dB" or not is_level:
         raise InputError(f"{file} gives its levels in {scan.unit}, not {unit}. Remove --unit.")
     return replace(scan, unit=unit)
 

@@ -22,9 +22,14 @@ def read_plain_table(file: FileContent, names: Sequence[str] | None, unit: str |
     """Read a scan. `names` replace the headings, and `unit` stands in where values have none."""
     bare = ("level",) if unit and unit.startswith("dB") else ("level", "re", "im")
     columns = [replace(c, bare_unit=unit) if c.name in bare else c for c in FIELD_COLUMNS]
-    table = Table(_layout(file, names, columns), columns)
-    field = field_of(table, file.name)
-    return NewRun(_by_position(field, table), "", "", simulated=field.simulated)
+    layout = _layout(file, names, columns)
+    table = Table(layout, columns)
+    field = field_of(table, layout)
+    new = NewRun(_by_position(field, table), "", "", simulated=field.simulated)
+    unread = [heading for index in layout.unread() if (heading := layout.headings[index])]
+    if unread and not names:
+        return new.warned(f"These columns were not read: {', '.join(unread)[:200]}.")
+    return new
 
 
 def _layout(file: FileContent, names: Sequence[str] | None, columns: list[Column]) -> Layout:

@@ -8,7 +8,8 @@ from ..arrays import Floats, Values
 from ..errors import InputError
 from ..settings import FileContent
 from .headings import ANY_UNIT, Column, spell_unit
-from .table import Table, read_table
+from .layout import Layout, find_layout
+from .table import Table
 
 
 def _axis(name: str, required: bool = True) -> Column:
@@ -65,16 +66,19 @@ class FieldTable:
 
 def read_field(file: FileContent) -> FieldTable:
     """Read positions with either levels in decibels (and perhaps phases) or `re` and `im`."""
-    return field_of(read_table(file, FIELD_COLUMNS), file.name)
+    layout = find_layout(file, FIELD_COLUMNS)
+    return field_of(Table(layout, FIELD_COLUMNS), layout)
 
 
-def field_of(table: Table, name: str) -> FieldTable:
+def field_of(table: Table, layout: Layout) -> FieldTable:
     """Return the field in a table of `FIELD_COLUMNS`."""
+    name = layout.sheet.name
     level, real, imaginary = (_whole(table, column) for column in ("level", "re", "im"))
     if real is not None and imaginary is not None:
         if table.unit("re") != table.unit("im"):
             raise InputError(f"{name}: re and im have different units. Give both in one.")
-        values, unit = from_linear(real + 1j * imaginary, table.unit("re"), name)
+        stated = table.unit("re") or _linear_unit(table)
+        values, unit = from_linear(real + 1j * imaginary, stated, name)
     elif level is not None:
         values, unit = _from_levels(table, level, name)
     else:
@@ -86,7 +90,7 @@ def field_of(table: Table, name: str) -> FieldTable:
     if frequency_hz is not None and (frequency_hz < 0).any():
         where = table.where(int(frequency_hz.argmin()))
         raise InputError(f"{where}: the frequency is negative. Correct it.")
-    return FieldTable(
+    field = FieldTable(
         points=np.column_stack([table.numbers("x_mm"), table.numbers("y_mm")]),
         values=values,
         z_mm=_whole(table, "z_mm"),
@@ -94,6 +98,38 @@ def field_of(table: Table, name: str) -> FieldTable:
         unit=None if unit == "dB" else unit,
         simulated=bool({t.lower() for t in table.texts("simulated")} - {"", "0", "false", "no"}),
     )
+    _refuse_several_scans(field, table, layout)
+    return field
+
+
+def _refuse_several_scans(field: FieldTable, table: Table, layout: Layout) -> None:
+    """Refuse rows that only an unknown column tells apart, such as one for Hx and Hy."""
+    if not (unread := layout.unread()):
+        return
+    known = [each for each in (field.points, field.z_mm, field.frequency_hz) if each is not None]
+    places = np.unique(np.column_stack(known), axis=0, return_inverse=True)[1].ravel()
+    if (distinct := places.max() + 1) == len(places):
+        return
+    for index in unread:
+        cells = [cells[index] for _, cells in layout.rows]
+        # A time or a row number also tells repeats apart, but no value of it covers the area.
+        covers = len(set(cells)) * distinct <= 1.5 * len(cells)
+        if covers and len(set(zip(places.tolist(), cells, strict=True))) == len(cells):
+            again = np.flatnonzero(places == np.bincount(places).argmax())[1]
+            raise InputError(
+                f"{table.where(int(again))}: the position comes again, with another "
+                f'"{layout.headings[index]}". Head that column frequency or z if it is one, keep '
+                "only the rows with one of its values, or remove it if they are mere repeats."
+            )
+
+
+def _linear_unit(table: Table) -> str:
+    """Return what a `unit` column says of `re` and `im`. Decibels can only be a level's."""
+    units = {spell_unit(text) for text in set(table.texts("unit"))}
+    linear = sorted(unit for unit in units if not unit.startswith("dB"))
+    if len(linear) > 1:
+        raise InputError(f"{table.where(0)}: the unit changes further down. Give values in one.")
+    return linear[0] if linear else ""
 
 
 def _whole(table: Table, name: str) -> Floats | None:
@@ -128,9 +164,10 @@ def _level_unit(table: Table, name: str) -> str:
         stated = spell_unit(text)
         refines = text == texts[0] and (not unit or (unit == "dB" and stated.startswith("dB")))
         if stated and stated != unit and not refines:
+            where = "by their heading" if text == texts[0] else "above"
             raise InputError(
                 f'{table.where(texts.index(text))}: the unit is "{text}", but the levels are in '
-                f"{unit or 'no unit'} elsewhere. Give all levels in one unit."
+                f"{unit or 'no unit'} {where}. Give all levels in one unit."
             )
         unit = stated or unit
     if not unit:

@@ -16,7 +16,9 @@ from .sheets import Sheet, open_sheets
 SKIP, SKIP_THE_REST = "-", "..."
 
 _NUMBER = re.compile(r"\s*[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?\s*")
-_FREQUENCY = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d{1,2})?)\s*([kmg]?hz)?\s*", re.IGNORECASE)
+_FREQUENCY = re.compile(  # A comma before three digits could group thousands.
+    r"\s*(\d+(?:\.\d*|,(?!\d{3}(?!\d))\d+)?(?:e[-+]?\d{1,2})?)\s*([kmg]?hz)?\s*", re.IGNORECASE
+)
 _SURELY_HERTZ = 1e6
 
 
@@ -90,7 +92,9 @@ def _first_numbers(sheet: Sheet) -> tuple[int, int, int, Sheet] | None:
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
         while cells and not cells[-1].strip():
             cells = cells[:-1]
-        if numbers > max(1, len(cells) / 2) and without_remarks([(number, cells)]):
+        # A first row that lacks its values must not pass for a title.
+        opens = sheet.delimiter != " " and len(cells) > 2 and _NUMBER.fullmatch(cells[0])
+        if (opens or numbers > max(1, len(cells) / 2)) and without_remarks([(number, cells)]):
             return number, -numbers, len(cells), sheet
     return None
 
@@ -113,7 +117,10 @@ def _wide_headings(sheet: Sheet, columns: Sequence[Column]) -> tuple[Layout, int
 
 def _hertz(wide: Layout, lead: int) -> list[str]:
     parts = [each for cell in wide.headings[lead:] if (each := _FREQUENCY.fullmatch(cell))]
-    hertz = [convert(float(each[1]), spell_unit(each[2] or "Hz"), "Hz") for each in parts]
+    hertz = [
+        convert(float(each[1].replace(",", ".")), spell_unit(each[2] or "Hz"), "Hz")
+        for each in parts
+    ]
     if max(hertz) < _SURELY_HERTZ and not all(each[2] for each in parts):
         raise InputError(
             f"{wide.sheet.name}, row {wide.heading_row}: the frequencies have no unit. "

@@ -18,7 +18,10 @@ _UNITS = "mm cm m um nm in mil Hz kHz MHz GHz deg rad s ms us ns W mW uW V mV uV
 _UNITS += " W/kg mW/g V/m A/m dB dBm dBW dBV dBmV dBuV dBuA dBuV/m dBuA/m dBV/m dBA/m dB/m dBS/m"
 _SPELLINGS = {unit.lower(): unit for unit in _UNITS.split()}
 _SPELLINGS |= {"°": "deg", "º": "deg", "degree": "deg", "degrees": "deg", "percent": "%"}
-_SPELLINGS |= {"inch": "in", "inches": "in", "mils": "mil", "-": "", "1": ""}
+_SPELLINGS |= {"inch": "in", "inches": "in", "mils": "mil", "-": "", "1": "", "a.u.": ""}
+_ENGLISH = dict.fromkeys(("frequenz", "fréquence", "frequence"), "frequency")
+_ENGLISH |= dict.fromkeys(("pegel", "niveau"), "level")
+_ENGLISH |= dict.fromkeys(("faktor", "facteur"), "factor")
 _NO_NAME = re.compile(r"(?:[\W\d]|(?<=\d)[eE])*")
 _BRACKETED = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})\s*:?")
 _BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_.-]+|(?<=[a-z])(?=[A-Z])", re.ASCII)
@@ -106,7 +109,8 @@ def is_unit_for(unit: str, column: Column) -> bool:
 
 @lru_cache(maxsize=1024)
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    return _ENGLISH.get(key, key)
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 """Where the table is in a file: its headings, and its rows without titles and comments."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from .headings import Column, Match, is_unit_for, match_headings, spell_unit
 from .sheets import COMMENT, Row, Sheet, open_sheets
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
+_FIGURES = re.compile(r"[-+\d.,eE ]+")
 
 
 class NoHeadings(InputError):
@@ -25,6 +27,10 @@ class Layout:
     matches: list[Match]
     heading_row: int
     rows: list[Row]
+
+    def unread(self) -> list[int]:
+        """Return the indices of the columns that were not asked for."""
+        return sorted(set(range(len(self.headings))) - {match.index for match in self.matches})
 
 
 def find_layout(file: FileContent, columns: Sequence[Column]) -> Layout:
@@ -59,9 +65,15 @@ def refuse_unfit_headings(layout: Layout, columns: Sequence[Column]) -> None:
 def without_remarks(rows: Iterable[Row]) -> list[Row]:
     """Drop blank rows and comments."""
     filled = [row for row in rows if row[1] and (row[1][0].strip() or "".join(row[1]).strip())]
-    plain = [row for row in filled if not COMMENT.match(row[1][0])]
+    plain = [row for row in filled if not COMMENT.match(row[1][0]) or _overflowed(row[1])]
     # Where every row starts like "#1", that is a label.
     return plain or [row for row in filled if row[1][0].strip()[1:].isdigit()]
+
+
+def _overflowed(cells: list[str]) -> bool:
+    """Tell the ### of a spreadsheet's narrow column, with numbers beside it, from a ruled line."""
+    beside = "".join(cells[1:])
+    return set(cells[0]) == {"#"} and len(cells[0]) > 2 and bool(_FIGURES.fullmatch(beside))
 
 
 def squared(layout: Layout) -> Layout:

@@ -17,8 +17,8 @@ from .text import decode
 Row = tuple[int, list[str]]
 """A row's number, as an editor or a spreadsheet shows it, and its cells."""
 
-COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|//|!|%)+")
-"""The start of a comment. A spreadsheet's #N/A, #REF! or ### is a bad cell, not a comment."""
+COMMENT = re.compile(r"\s*(?:#(?!N/[ABD]\b|NV\b|[¡¿]?[A-ZÀ-Ý/0]+[!?]|##+[,;\t])|//|!|%)+")
+"""The start of a comment. A spreadsheet's #N/A, #NV, #REF! or ### is a bad cell, not a comment."""
 
 _PREAMBLE_ROWS = 300
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
@@ -45,6 +45,10 @@ def open_sheets(file: FileContent) -> list[Sheet]:
     """Return each sheet of a workbook, or a text file split at each likely delimiter."""
     if file.data.startswith(b"PK\x03\x04"):
         return _worksheets(file)
+    if file.data.startswith(b"SQLite format 3"):
+        raise InputError(
+            f"{file.name} is a run file, not a table. Export it as CSV, and give that."
+        )
     if file.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{file.name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..settings import FileContent
@@ -108,8 +109,8 @@ def _in_unit(numbers: Floats, cell_units: list[str] | None, match: Match) -> tup
             raise BadCell(rows[0], f'it has no unit. Add one to the heading, like "({example})".')
         if unit != wanted:
             converted[rows] = _converted(numbers, rows.tolist(), unit, wanted)
-    if np.isinf(converted).any():
-        raise BadCell(int(np.isinf(converted).argmax()), "the number is too large. Correct it.")
+    if (huge := np.abs(converted) > limits.MAGNITUDE).any():
+        raise BadCell(int(huge.argmax()), "the number is too large. Correct it, or remove the row.")
     return converted, default if wanted in (ANY_DB, ANY_UNIT) else wanted
 
 

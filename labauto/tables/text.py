@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from ..errors import InputError
 from ..settings import FileContent
@@ -53,6 +54,9 @@ def _code_page(data: bytes) -> str:
     as_utf8 = re.findall(r"[^\x00-\x7f]", data[:100_000].decode(errors="replace"))
     if as_utf8.count("\ufffd") < len(as_utf8) / 4:  # UTF-8 but for a stray byte
         return "utf-8"
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["']((?:iso|win)[\w-]+)""", data, re.I):
+        with suppress(LookupError):
+            return codecs.lookup(declared[1].decode()).name
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
     symbols = {
         page: len(_BENCH_SYMBOLS.findall(sample.decode(page, errors="replace")))

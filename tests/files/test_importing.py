@@ -232,3 +232,59 @@ def test_named_columns_give_the_same_field_as_a_clean_table(shared, load, name, 
     rows = np.loadtxt(shared / "nearfield" / clean, delimiter=",", skiprows=1)
     field = {(x, y): complex(re, im) for x, y, re, im in rows}
     assert scan.values[:, 0] == pytest.approx([field[x, y] for x, y, _ in scan.positions], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "0.5,0,1,-30.5\n1,0,1,-31",
+        "0.5, 0, 1, -30.5\n1, 0, 1, -31",
+        "0,5;0;1;-30,5\n1;0;1;-31",
+        "0,5 0 1 -30,5<br/>1 0 1 -31",
+        "0.5 0 1 -30.5 1 0 1 -31",
+    ],
+)
+def test_xml_rows_may_be_parted_in_any_usual_way(load, rows):
+    scan = read_scan(load(xml(f"<Unit>dBm</Unit><List>{rows}</List>")))
+    assert scan.positions[:, 0].tolist() == [500, 1000]
+    assert scan.level_db.tolist() == [[-30.5], [-31]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (xml("<Unit>dBm</Unit><List>" + "0 0 1 5 5 5 5 5\n" * 2 + "</List>"), {}, "has 8 numbers"),
+        (xml("<Unit>dBm</Unit><List>1e308 0 1 5</List>"), {}, '"1e308" is not a number'),
+        (xml("", "<Frequencies><List>-5</List></Frequencies>"), {}, "frequency is negative"),
+        ("0,n/a,n/a\n1,1,5\n", {"columns": "x_mm,y_mm,level_dbm"}, "row 1.*no value"),
+        ("x_mm,y_mm,level_dbm\n1,2,3", {"unit": "V/m"}, "in dBm, not V/m"),
+        ("x_mm,y_mm,level_dbm\n1,2,3", {"height": "3"}, "--height: 3 has no unit"),
+    ],
+)
+def test_what_would_give_wrong_positions_or_units_is_refused(load, text, options, message):
+    with pytest.raises(InputError, match=message):
+        load(text, **options)
+
+
+def test_an_import_names_the_columns_that_it_left_out(load):
+    events = load("x_mm,y_mm,level_dbm,Angle (deg)\n1,2,3,90").events()
+    assert "These columns were not read: Angle (deg)." in [event.message for event in events]
+
+
+def test_frequencies_in_headings_may_have_decimal_commas(load):
+    scan = read_scan(load("X (mm);Y (mm);1,5 GHz;2,45 GHz\n1;2;-3,5;-4,5", unit="dBm"))
+    assert scan.frequency_hz.tolist() == [1.5e9, 2.45e9]
+
+
+def test_xml_is_read_in_the_code_page_that_it_declares(tmp_path, load):
+    name = "<Component><Name>Płytka</Name></Component>"
+    text = xml("<Unit>dBm</Unit><List>0 0 1 5</List>", before=name)
+    (path := tmp_path / "a.xml").write_text(
+        f'<?xml version="1.0" encoding="ISO-8859-2"?>{text}', encoding="iso-8859-2"
+    )
+    assert load(path).header.name == "Płytka"
+
+
+def test_a_libreoffice_workbook_is_to_be_saved_in_another_format(tmp_path, load):
+    with pytest.raises(InputError, match=r"as \.xlsx or CSV"):
+        load(packed(tmp_path / "a.ods", {"mimetype": "", "content.xml": "", "styles.xml": ""}))

@@ -193,3 +193,14 @@ def test_numbers_are_read_rightly_or_refused(numbers, marks, form):
 def test_no_text_crashes_the_reader(text):
     with contextlib.suppress(InputError):
         assert np.isfinite(read(f"x_mm,f_hz\n{text}").numbers("x_mm")).all()
+
+
+@pytest.mark.parametrize("cell", ["#NV", "#N/D", "#ÜBERLAUF!", "#¡REF!", "#####"])
+def test_a_spreadsheets_error_in_the_first_column_is_not_taken_for_a_comment(cell):
+    with pytest.raises(InputError, match=f'row 3, column "x_mm": "{cell}" is not a number'):
+        read(f"x_mm;f_hz\n#####\n{cell};2\n1;2\n")
+
+
+def test_a_run_file_given_for_a_table_is_to_be_exported():
+    with pytest.raises(InputError, match="Export it as CSV"):
+        read("SQLite format 3\0")
