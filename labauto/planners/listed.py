@@ -7,10 +7,11 @@ from ..history import History
 from ..planning import PlannerSettings, Problem
 from ..settings import FileContent, InputFile
 from ..spaces import Configuration, Space
-from ..tables import Column, read_table
-from ..units import stem_of
+from ..tables import Column, Table, read_table
 
 _MOST_ROWS_NAMED = 10
+_HEIGHT = Column("z_mm", ("height",), required=False, bare_unit="mm")
+_SAME_HEIGHT_MM = 0.1
 
 
 class ListSettings(PlannerSettings):
@@ -37,7 +38,11 @@ class ListPlanner:
 
 
 def _read_points(file: FileContent, space: Space) -> list[Configuration]:
-    table = read_table(file, [Column(name, aliases=(stem_of(name),)) for name in space.names])
+    columns = [Column(name) for name in space.names]
+    is_plane = space.names == ("x_mm", "y_mm")
+    table = read_table(file, columns + [_HEIGHT] * is_plane)
+    if is_plane:
+        _refuse_heights(table)
     points = np.column_stack([table.numbers(name) for name in space.names])
     if len(refused := np.flatnonzero(~space.allows(points))):
         lines = [
@@ -46,3 +51,13 @@ def _read_points(file: FileContent, space: Space) -> list[Configuration]:
         lines.append(f"Correct or remove the {len(refused)} such row(s). Nothing was measured.")
         raise InputError("\n".join(lines))
     return space.configurations(points)
+
+
+def _refuse_heights(table: Table) -> None:
+    """Whoever lists a height for each point counts on the probe to clear what is below it."""
+    heights = table.numbers(_HEIGHT.name)
+    if (higher := heights > np.fmin.reduce(heights) + _SAME_HEIGHT_MM).any():
+        raise InputError(
+            f"{table.where(int(higher.argmax()))}: z changes, but this procedure measures at one "
+            "height. Make a list and a run for each height, or remove the column."
+        )

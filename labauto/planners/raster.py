@@ -69,6 +69,9 @@ def _levels(settings: RasterSettings, problem: Problem) -> list[Floats]:
     if not isinstance(steps, dict):
         steps = {} if steps is None else {n: steps for n in space.names if n not in named}
     for axis, step in _by_axis(steps, space, "step"):
+        if axis.name in counts or units.stem_of(axis.name) in counts:
+            stem = units.stem_of(axis.name)
+            raise InputError(f"planner.step.{stem}: planner.points also divides {stem}. Keep one.")
         named[axis.name] = _spaced(axis, step=step)
     if free := Space(tuple(axis for axis in space.axes if axis.name not in named)).axes:
         total = settings.points if isinstance(settings.points, int) else problem.budget.points
@@ -78,9 +81,18 @@ def _levels(settings: RasterSettings, problem: Problem) -> list[Floats]:
                 'Give a step such as "2 mm", or a number of points.'
             )
         limits.refuse_above(limits.POINTS, total, "raster points", "Ask for fewer.")
-        share = total // math.prod(len(levels) for levels in named.values())
-        for axis, count in zip(free, _even_counts(Space(free), share), strict=True):
+        fixed = math.prod(len(levels) for levels in named.values())
+        if total < (fewest := fixed * 2 ** len(free)):
+            key = "planner.points" if isinstance(settings.points, int) else "stop.points"
+            raise InputError(f"{key}: This raster needs at least {fewest:,} points. Allow more.")
+        for axis, count in zip(free, _even_counts(Space(free), total // fixed), strict=True):
             named[axis.name] = _spaced(axis, count=count)
+    nodes = math.prod(len(levels) for levels in named.values())
+    if isinstance(settings.points, int) and nodes > settings.points:
+        raise InputError(
+            f"planner.points: The steps make {nodes:,} points, not {settings.points:,}. "
+            "Remove it, or use larger steps."
+        )
     return [named[name] for name in space.names]
 
 
@@ -104,8 +116,6 @@ def _spaced(axis: Axis, *, count: int | None = None, step: object = None) -> Flo
 def _even_counts(space: Space, total: int) -> list[int]:
     """Share out at most `total` nodes by always dividing the widest spacing that still fits."""
     spans = (space.high - space.low) / space.scale
-    if total < 2 ** len(spans):
-        raise InputError(f"planner.points: This raster needs at least {2 ** len(spans)} points.")
     if len(spans) == 1:
         return [total]
     counts = [2] * len(spans)

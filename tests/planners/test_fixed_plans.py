@@ -95,3 +95,23 @@ def test_a_list_with_bad_rows_is_refused_whole_naming_them():
     file = FileContent("l.csv", b"x_mm,y_mm\n1,1\n61,1\n20,10\n")
     with pytest.raises(InputError, match=r"row 3: x_mm = 61 is outside.*\n.*row 4: .*keep-out"):
         path_of(ListPlanner, WITH_KEEP_OUT, file=file)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"step": "30 mm", "points": 5}, "make 6 points, not 5"),
+        ({"step": {"x": "30 mm"}, "points": {"x": 4, "y": 2}}, "also divides x"),
+        ({"step": {"x": "10 mm"}, "points": 13}, "at least 14 points"),
+    ],
+)
+def test_a_raster_whose_step_and_points_disagree_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        path_of(Raster, **keys)
+
+
+def test_a_list_that_expects_the_probe_to_rise_is_refused():
+    level = b"x_mm,y_mm,z_mm\n1,1,3\n2,2,3.004\n"
+    assert path_of(ListPlanner, file=FileContent("a.csv", level)).tolist() == [[1, 1], [2, 2]]
+    with pytest.raises(InputError, match="row 4: z changes"):
+        path_of(ListPlanner, file=FileContent("a.csv", level + b"3,3,12\n"))
