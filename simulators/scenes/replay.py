@@ -1,5 +1,8 @@
 """A recorded field under the probe."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from labauto.arrays import Complexes, Floats, Indices, Mask, Values
@@ -14,6 +17,8 @@ from .lines import falling_in, strongest
 from .scan import Scan, two_port
 
 _PEAK_DBM = -20.0
+_HEADROOM_DB = 15.0
+_PROBE_OUTPUTS = {"dBuA/m": "dBuV", "dBuV/m": "dBuV", "dBA/m": "dBV", "dBV/m": "dBV"}
 _TUNING_TOLERANCE = 1e-3
 _FEWEST_BINS_OF_A_SWEEP = 50
 _LAYER_MM = 0.05
@@ -35,6 +40,8 @@ class ReplayScene:
             table = read_field(FileContent.read(settings.file))
         except InputError as error:
             raise InputError(f"simulation.replay: {error}") from None
+        # A solver writes one grid line as both -6 and -6.00000000000001.
+        table = replace(table, points=table.points.round(9))
         rows = _layer(table, scan.height_mm)
         self._is_tuned = table.frequency_hz is not None
         tones_hz = np.zeros(len(table)) if table.frequency_hz is None else table.frequency_hz
@@ -106,10 +113,12 @@ def _layer(table: FieldTable, height_mm: float | None) -> Mask:
 
 def _waves(table: FieldTable) -> Values:
     """Return the values in √mW at the receiver."""
-    if table.unit is None:
-        return table.values * (10 ** (_PEAK_DBM / 20) / (np.abs(table.values).max() or 1.0))
-    try:
-        offset_db = convert(0.0, table.unit, "dBm")
-    except InputError:  # a field strength, such as dBµA/m, as from a probe whose factor is 0 dB
-        offset_db = convert(0.0, "dBuV", "dBm")
-    return table.values * 10 ** (offset_db / 20)
+    with suppress(InputError):
+        return table.values * 10 ** (convert(0.0, table.unit or "", "dBm") / 20)
+    gain = 10 ** (_PEAK_DBM / 20) / (np.abs(table.values).max() or 1.0)
+    if table.unit in _PROBE_OUTPUTS:
+        # As from a probe whose factor is 0 dB, unless that would overload the receiver.
+        direct = 10 ** (convert(0.0, _PROBE_OUTPUTS[table.unit], "dBm") / 20)
+        if direct <= gain * 10 ** (_HEADROOM_DB / 20):
+            gain = direct
+    return table.values * gain

@@ -93,3 +93,17 @@ def test_a_dead_device_is_silent(replay):
 def test_a_scan_that_the_file_does_not_cover_is_refused(replay, procedure, complaint):
     with pytest.raises(InputError, match=complaint):
         replay(TUNED, [(*at, 1e8, -30) for at in SQUARE], **procedure)
+
+
+@pytest.mark.parametrize(
+    ("level", "dbm"),
+    [("60 dBuA/m", -46.99), ("-60 dBA/m", -46.99), ("130 dBuA/m", -20), ("-70 dBc", -20)],
+)
+def test_a_field_strength_or_a_ratio_arrives_within_the_receivers_range(replay, level, dbm):
+    bench = replay("x_mm,y_mm,level", [(*at, level) for at in SQUARE])
+    assert bench.at(3, 4).dbm(1e9) == pytest.approx(dbm, abs=0.001)
+
+
+def test_a_grid_with_rounding_errors_in_its_positions_is_still_splined(replay):
+    rows = [(x + y * 1e-14, y, 20 * np.log10(1 + x**3)) for x in range(5) for y in range(5)]
+    assert replay("x_mm,y_mm,level_dbm", rows).at(0.5, 1.5).wave(1e9) == pytest.approx(1.125, 1e-5)
