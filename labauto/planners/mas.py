@@ -77,7 +77,7 @@ class _Survey:
     """The share of the sites around each candidate that gave a reading."""
     variation: Floats
     """The weighted exploitation scores: the first two terms of equation 11."""
-    changes: tuple[float, float]
+    changes: list[float]
     """Of the pattern and of the S-parameters: what equations 12 and 13 average."""
 
 
@@ -125,7 +125,7 @@ class Mas:
     def _follow(self, history: History) -> None:
         """Drop all that was kept of another history."""
         self._steps, self._reflector = Steps(history), Reflector()
-        self._changes: dict[Step, tuple[float, float]] = {}
+        self._changes: dict[Step, list[float]] = {}
         self._last: tuple[Step, _Survey] | None = None
 
     def _has_settled(self, steps: list[Step]) -> bool:
@@ -140,37 +140,36 @@ class Mas:
     def _survey(self, step: Step) -> _Survey:
         if self._last is not None and self._last[0] == step:
             return self._last[1]
-        settings, sites = self._settings, self._steps.sites[: step.sites]
-        random = np.random.default_rng([settings.seed, step.sites, 0])
-        candidates = voronoi.vertices(sites, min(_WALKS_PER_SITE * len(sites), _MOST_WALKS), random)
-        around = range(1, min(sites.shape[1] + 1, len(sites)) + 1)
-        distances, nearest = KDTree(sites).query(candidates, k=around)
-        clearances, trust = distances[:, 0], self._steps.is_good[nearest].mean(axis=1)
-        keep = (clearances > _SAME_POINT) & self._space.allows(
-            self._space.from_unit_cube(candidates)
-        )
-        outside_newest = (
-            KDTree(sites[step.older_sites :]).query(candidates)[0] > clearances + _SAME_POINT
-        )
-        for wanted in (trust >= 0.5, outside_newest):
-            if (keep & wanted).sum() >= settings.batch:
-                keep &= wanted
-        candidates = candidates[keep]
+        candidates, clearances, trust = self._candidates(step)
         variation, changes = np.zeros(len(candidates)), [0.0, 0.0]
         reflections = [
-            (settings.pattern_weight, self._reflector.of_pattern),
-            (settings.s_parameter_weight, self._reflector.of_scattering),
+            (self._settings.pattern_weight, self._reflector.of_pattern),
+            (self._settings.s_parameter_weight, self._reflector.of_scattering),
         ]
         for index, (weight, reflect) in enumerate(reflections):
             if weight and step.is_reflective and len(candidates):
                 difference = reflect(step.older_samples, step.samples, candidates)
                 variation += weight * _shares(difference.sizes)
                 changes[index] = difference.relative
-        survey = _Survey(
-            candidates, clearances[keep], trust[keep], variation, (changes[0], changes[1])
-        )
-        self._changes[step], self._last = survey.changes, (step, survey)
+        survey = _Survey(candidates, clearances, trust, variation, changes)
+        self._changes[step], self._last = changes, (step, survey)
         return survey
+
+    def _candidates(self, step: Step) -> tuple[Floats, Floats, Floats]:
+        """Return the vertices worth ranking, with their clearances and trust."""
+        sites = self._steps.sites[: step.sites]
+        random = np.random.default_rng([self._settings.seed, step.sites, 0])
+        found = voronoi.vertices(sites, min(_WALKS_PER_SITE * len(sites), _MOST_WALKS), random)
+        around = range(1, min(sites.shape[1] + 1, len(sites)) + 1)
+        distances, nearest = KDTree(sites).query(found, k=around)
+        clearances, trust = distances[:, 0], self._steps.is_good[nearest].mean(axis=1)
+        keep = (clearances > _SAME_POINT) & self._space.allows(self._space.from_unit_cube(found))
+        # The newest cell's own vertices would favour the model that has seen it (III-C, step 3).
+        to_newest = KDTree(sites[step.older_sites :]).query(found)[0]
+        for wanted in (trust >= 0.5, to_newest > clearances + _SAME_POINT):
+            if (keep & wanted).sum() >= self._settings.batch:
+                keep &= wanted
+        return found[keep], clearances[keep], trust[keep]
 
     def _choose(self, step: Step, survey: _Survey) -> Floats:
         settings, sites, candidates = self._settings, self._steps.sites, survey.candidates

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -42,6 +44,8 @@ def test_it_starts_as_the_paper_does_with_corners_and_a_latin_hypercube(axes, co
     assert (len(points), np.isin(points, (0, 1)).all(axis=1).sum()) == (count, corners)
 
 
+# So that these short runs cross over to shared length scales too.
+@mock.patch("labauto.models.antenna.reflection._MOST_WITH_OWN_LENGTHS", 33)
 @settings(max_examples=5)
 @given(st.integers(1, 3), st.sampled_from([1, 3]), st.booleans(), st.integers(0, 99), st.data())
 def test_a_cold_planner_answers_bit_for_bit_as_a_warm_one(axes, batch, fails, seed, data):
