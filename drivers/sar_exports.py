@@ -45,18 +45,35 @@ def ends_cleanly(file: FileContent) -> bool:
     return file.data.startswith(b"PK") or file.data.rstrip(b"\0").endswith((b"\n", b"\r"))
 
 
-def read_export(file: FileContent, settings: ExportSettings, mass_g: float) -> float:
-    """Return the one SAR in a file, in W/kg, or raise `InputError`."""
+def read_export(
+    file: FileContent, settings: ExportSettings, mass_g: float, old_bytes: int = 0
+) -> float:
+    """Return the one SAR in a file, in W/kg, or raise `InputError`.
+
+    `old_bytes` is how long a log was before this measurement.
+    """
     if settings.label is not None:
         values = _from_report(file, settings.label, settings.unit)
     else:
-        name = settings.column or f"sar{mass_g:g}g"
-        aliases = () if settings.column else (f"pssar{mass_g:g}g",)
-        table = read_table(file, [Column(name, aliases, unit="W/kg", bare_unit=settings.unit)])
-        values = table.numbers(name).tolist()[-1 if settings.last_row else 0 :]
+        values = _from_table(file, settings, mass_g)
+    if settings.last_row:
+        try:
+            old = _from_table(FileContent(file.name, file.data[:old_bytes]), settings, mass_g)
+        except InputError:
+            old = []
+        if len(values) <= len(old):
+            raise InputError(f"{file.name} has grown, but has gained no row.")
+        return values[-1]
     if len(values) != 1:
         raise InputError(f"{file.name} holds {len(values)} values of SAR. Export just one.")
     return values[0]
+
+
+def _from_table(file: FileContent, settings: ExportSettings, mass_g: float) -> list[float]:
+    name = settings.column or f"sar{mass_g:g}g"
+    aliases = () if settings.column else (f"pssar{mass_g:g}g",)
+    table = read_table(file, [Column(name, aliases, unit="W/kg", bare_unit=settings.unit)])
+    return table.numbers(name).tolist()
 
 
 def _from_report(file: FileContent, label: str, usual_unit: SarUnit) -> list[float]:

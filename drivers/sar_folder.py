@@ -86,7 +86,7 @@ class SarFolder:
                 path = settings.folder / name if name else self._await_file(seen, earliest_ns)
                 if not self._is_fresh(path, _stamp(path), before, earliest_ns):
                     raise _Unusable(f"{path} does not exist, or is older than this measurement.")
-                return self._read_when_complete(path, mass_g)
+                return self._read_when_complete(path, mass_g, before.get(path, _Stamp(0, 0)).size)
             except _Unusable as error:
                 complaint, seen = f"{error} ", self._listing()
         raise InstrumentError(f"{self._name}: {complaint.strip()}")
@@ -132,7 +132,7 @@ class SarFolder:
             f"{settings.timeout:g} s. Check where the software exports to, and its computer's date."
         )
 
-    def _read_when_complete(self, path: Path, mass_g: float) -> float:
+    def _read_when_complete(self, path: Path, mass_g: float, old_bytes: int) -> float:
         settings, clock = self._settings, self._clock
         deadline = clock.now() + settings.timeout + _PATIENCE * settings.settle_time
         stamp, since = _stamp(path), clock.now()
@@ -143,7 +143,7 @@ class SarFolder:
             try:
                 file = FileContent.read(path)  # Windows refuses this while the writer holds it
                 if file.data and (ends_cleanly(file) or is_last_chance):
-                    sar = read_export(file, settings, mass_g)
+                    sar = read_export(file, settings, mass_g, old_bytes)
             except InputError as error:
                 problem = str(error)
             if (now := _stamp(path)) != stamp:

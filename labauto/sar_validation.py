@@ -17,11 +17,12 @@ from .files.sar_runs import fingerprint, is_run_file, load_measurements
 from .models.gpi.variogram import Shape
 from .sar import steps
 from .sar.catalogue import Catalogue, load_catalogue
-from .sar.exposure import MASSES_G, Exposure
+from .sar.exposure import MASSES_G, Exposure, are_among
 from .sar.lists import format_list, holds_measurements, read_list
-from .sar.model_file import SarModel, dump_model, load_model
+from .sar.model_file import dump_model, load_model
 from .sar.outcomes import Confirmation, Creation, CriticalList, Outcome, Sample, Verdict
 from .sar.sampling import DEFAULT_REACH_MM, SystemKind, draw_sample
+from .sar.sar_model import SarModel
 from .settings import FileContent
 
 __all__ = ["confirm", "model", "sample", "search", "verify"]
@@ -130,7 +131,7 @@ def verify(
     rows = load_measurements(measured, _catalogue(catalogue), mass_g, "all")
     if against is not None:
         listed = read_list(FileContent.read(against), rows.catalogue)
-        if absent := len(set(listed) - set(rows.exposures)):
+        if absent := are_among(listed, rows.exposures).count(False):
             gap = f"{absent} configuration(s) of {against} are not in {measured}. Measure them."
             rows = replace(rows, missing=(*rows.missing, gap))
     verdict = steps.verify_measurements(rows)

@@ -9,7 +9,7 @@ from labauto import sar_validation as sar
 from labauto.errors import InputError
 from labauto.history import Reading, Record
 from labauto.planning import Problem
-from labauto.sar.catalogue import builtin_text
+from labauto.sar.catalogue import builtin_text, load_catalogue
 from labauto.sar.model_file import load_model
 from labauto.settings import FileContent
 from labauto.spaces import Space
@@ -93,13 +93,78 @@ def test_a_model_predicts_the_same_after_its_file_is_read(model_file):
         ({"sample": []}, "sample"),
         ({"scales": {"x": 1}}, "scales"),
         ({"variogram": {"shape": "gaussian", "range": 1, "partial_sill": 0, "nugget": 0}}, "zero"),
-        ({"empirical": {"lags": [1], "semivariances": [np.nan], "pairs": [1]}}, "finite"),
+        ({"version": "1"}, "version '1'"),
+        ({"empirical": {"lags": [np.nan]}}, "finite"),
+        ({"variogram": {"shape": "gaussian", "range": 1e-300, "partial_sill": 1}}, "m.range"),
+        ({"sample": TRAINING[:1] * 40}, "does not fill the bins"),
     ],
 )
 def test_a_damaged_model_is_refused(model_file, damage, complaint):
     text = json.dumps(json.loads(model_file.read_bytes()) | damage)
     with pytest.raises(InputError, match=complaint):
         load_model(FileContent("model.json", text.encode()))
+
+
+def test_an_edited_model_cannot_vouch_for_its_own_fit(model_file):
+    document = json.loads(model_file.read_bytes())
+    document["variogram"] |= {"partial_sill": 0, "nugget": 1}
+    document["empirical"]["semivariances"] = [1] * len(document["empirical"]["lags"])
+    assert load_model(FileContent("model.json", json.dumps(document).encode())).gpi.nrmse > 1
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_a_catalogue_and_a_model_may_be_saved_by_notepad(model_file, encoding):
+    text = builtin_text().replace(load_catalogue().name, "Prüflabor Zürich")
+    assert load_catalogue(FileContent("lab.toml", text.encode(encoding))).name == "Prüflabor Zürich"
+    document = json.loads(model_file.read_bytes()) | {"details": {"Lab": "Prüflabor Zürich"}}
+    file = FileContent("model.json", json.dumps(document, ensure_ascii=False).encode(encoding))
+    assert load_model(file).training.details == {"Lab": "Prüflabor Zürich"}
+
+
+def test_an_authors_model_made_with_other_targets_is_pointed_out(shared, tmp_path):
+    document = json.loads((shared / "sar/model.json").read_bytes())
+    assert not sar.confirm(shared / "sar/model.json", shared / "sar/test.csv").notes
+    document["sample"]["data"]["sard10g"][7] += 0.3
+    (path := tmp_path / "model.json").write_text(json.dumps(document), encoding="utf-8")
+    assert "differ by up to 0.30 dB" in sar.confirm(path, shared / "sar/test.csv").notes[0]
+
+
+def test_a_stage_that_stops_a_step_off_has_still_measured_the_row(model_file, tmp_path):
+    def moved(rows, by):
+        return write_rows(tmp_path / "moved.csv", [row | {"x": row["x"] + by} for row in rows])
+
+    listed = write_rows(tmp_path / "list.csv", TEST)
+    assert sar.verify(moved(TEST, 0.004), against=listed).passed
+    assert not sar.verify(moved(TEST, 1), against=listed).passed
+    again = sar.sample(size=50, seed=2, exclude=[moved(TEST, -0.004)])
+    assert not set(again.exposures) & set(configurations(50, 2))
+    with pytest.raises(InputError, match="has not seen"):
+        sar.confirm(model_file, moved(TRAINING, 0.004))
+
+
+def test_the_one_residual_that_fails_shapiro_wilk_is_named(model_file, tmp_path):
+    rows = [*TEST[:9], TEST[9] | {"sar10g": TEST[9]["sar10g"] * 10**-0.12}, *TEST[10:]]
+    confirmed = sar.confirm(model_file, write_rows(tmp_path / "test.csv", rows))
+    assert [each.name for each in confirmed.criteria if not each.passed] == ["Shapiro-Wilk p"]
+    assert "hangs on row 11" in confirmed.notes[0]
+
+
+def test_a_search_says_when_the_systems_own_mpe_would_list_more(tmp_path):
+    rows = measure(configurations(200, 1), lambda points: healthy(points) + 0.2)
+    training = write_rows(tmp_path / "training.csv", [row | {"u10g": 0.05} for row in rows])
+    sar.model(training, model := tmp_path / "model.json")
+    found = sar.search(model, tmp_path / "list.csv", seed=0, trajectories=(50, 50))
+    assert not found.critical and "--limit 0.79dB" in found.notes[-1]
+    assert sar.search(model, seed=0, limit_db=0.79, trajectories=(50, 50)).critical
+    with pytest.raises(InputError, match="nothing to measure"):
+        sar.verify(tmp_path / "list.csv")
+
+
+def test_a_model_of_one_slice_of_the_space_says_so(tmp_path):
+    level = write_rows(tmp_path / "training.csv", [row | {"angle": 0} for row in TRAINING])
+    assert "never varies angle" in sar.model(level, tmp_path / "model.json").notes[-1]
+    confirmed = sar.confirm(tmp_path / "model.json", write_rows(tmp_path / "test.csv", TEST))
+    assert "The test varies angle" in confirmed.notes[0]
 
 
 def test_a_system_that_has_drifted_is_not_confirmed(model_file, tmp_path):
@@ -193,9 +258,12 @@ def test_a_labs_catalogue_sets_the_targets_and_travels_with_runs_and_models(mode
 
 def test_no_output_replaces_measurements_and_a_refusal_writes_nothing(tmp_path):
     table, run = write_rows(tmp_path / "done.csv", TEST), write_run(tmp_path / "done.run", [TEST])
+    rows = [{key.replace("sar", "psSAR"): cell for key, cell in row.items()} for row in TEST]
+    vendors = write_rows(tmp_path / "vendors.csv", rows)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for attempt in (
         lambda: sar.sample(table, size=5),
+        lambda: sar.sample(vendors, size=5),
         lambda: sar.sample(run, size=5),
         lambda: sar.model(table, table),
         lambda: sar.sample(tmp_path / "new.csv", size=5, report=tmp_path / "report.pdf"),

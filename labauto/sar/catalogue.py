@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from ..errors import InputError, suggest
 from ..settings import FileContent, Folder, Settings
+from ..tables.text import decode
 from ..validation import validate
 
 _Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_. -]*$")]
@@ -200,10 +201,11 @@ def load_catalogue(file: FileContent | None = None) -> Catalogue:
     if file is None:
         return Catalogue.model_validate(tomllib.loads(builtin_text()))
     remedy = "`labauto sar catalogue --out FILE.toml` writes one to start from."
+    text = decode(file)
     try:
-        return validate(Catalogue, tomllib.loads(file.data.decode("utf-8-sig")), "", Folder())
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{file.name} is not a TOML file in UTF-8: {error}. {remedy}") from None
+        return validate(Catalogue, tomllib.loads(text), "", Folder())
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file.name} is not a TOML file: {error}. {remedy}") from None
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
 

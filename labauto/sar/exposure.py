@@ -14,6 +14,11 @@ AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
 """The dimensions of the model. A scanning system has x = y = 0 throughout."""
 COLUMNS = ("antenna", "frequency", "power", "modulation", *AXES[2:])
 MASSES_G = (1, 10)
+REPEATS = ("first_sar", "repeat_sar", "third_sar")
+"""The columns that keep every reading of a row that was measured more than once."""
+
+_SAME_PLACE = 0.25
+"""In mm and degrees. A stage stops on a whole motor step, and a list's places are 1 apart."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ class Exposure:
         """The antenna and the spacer that an operator has to fit."""
         return self.source.hardware, self.source.distance_mm
 
+    def is_at(self, other: "Exposure") -> bool:
+        """Tell whether it has the other's angle and position, as nearly as a stage gets."""
+        turn = math.remainder(self.angle_deg - other.angle_deg, 360)
+        return max(map(abs, (turn, self.x_mm - other.x_mm, self.y_mm - other.y_mm))) <= _SAME_PLACE
+
     def target_w_per_kg(self, mass_g: int) -> float:
         return self.source.sar_at_1_w[mass_g] * 10 ** ((self.power_dbm - 30) / 10)
 
@@ -65,6 +75,8 @@ class Measurement:
     deviation_db: float
     mpe_db: float
     where: str = ""
+    readings_db: tuple[float, ...] = ()
+    """The deviation of each reading in turn, if there was more than one."""
 
     @property
     def passed(self) -> bool:
@@ -140,7 +152,21 @@ def judge(
     if not 0 <= uncertainty < 1:
         raise InputError(f"u{mass_g}g is {uncertainty:g}. Give a fraction: 0.3 for 30 %.")
     deviation = exposure.deviation_db(sar, mass_g)
-    return Measurement(exposure, sar, uncertainty, deviation, mpe_db(uncertainty, catalogue), where)
+    repeats = (_number(row, name) for name in REPEATS)
+    readings = tuple(exposure.deviation_db(it, mass_g) for it in repeats if it and it > 0)
+    limit = mpe_db(uncertainty, catalogue)
+    return Measurement(exposure, sar, uncertainty, deviation, limit, where, readings)
+
+
+def are_among(exposures: Iterable[Exposure], others: Iterable[Exposure]) -> list[bool]:
+    """Tell of each whether it is one of the others, be it as listed or as a stage reached it."""
+    alike: dict[tuple[Source, str, float], list[Exposure]] = {}
+    for other in others:
+        alike.setdefault((other.source, other.modulation, other.power_dbm), []).append(other)
+    return [
+        any(map(each.is_at, alike.get((each.source, each.modulation, each.power_dbm), ())))
+        for each in exposures
+    ]
 
 
 def points_of(exposures: Iterable[Exposure]) -> Floats:

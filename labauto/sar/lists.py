@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ..errors import InputError
 from ..settings import FileContent
-from ..tables import Column, Table, read_table
+from ..tables import Column, read_table
 from .catalogue import Catalogue
-from .exposure import COLUMNS, MASSES_G, Exposure, Measurements, judge, resolve
+from .exposure import COLUMNS, MASSES_G, REPEATS, Exposure, Measurements, judge, resolve
 from .refusals import convert_all
 
 Row = Mapping[str, object]
@@ -36,8 +36,10 @@ _LIST = (
 _RESULTS = (
     *(_numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
     *(Column(f"u{mass}g", required=False, unit="") for mass in MASSES_G),
+    *(_numeric(name, "W/kg", required=False) for name in REPEATS),
 )
 _POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|off)", re.IGNORECASE)
+_EMPTY_CRITICAL_LIST = re.compile(rb"antenna\W.*failure_probability.*\s*")
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
 
 
@@ -48,7 +50,7 @@ def read_list(
 
     `admit` passes each on, or raises `InputError` for reasons of its own, such as a bench's limits.
     """
-    rows = _rows(read_table(file, _LIST), _LIST)
+    rows = _rows(file, _LIST)
     return convert_all(lambda row: admit(resolve(row, catalogue)), rows)
 
 
@@ -56,7 +58,7 @@ def read_measurements(
     file: FileContent, catalogue: Catalogue, mass_g: int | None = None
 ) -> Measurements:
     """Return a table's measurements, or refuse it whole. Every row must have been measured."""
-    rows = _rows(read_table(file, _LIST + _RESULTS), _LIST + _RESULTS)
+    rows = _rows(file, _LIST + _RESULTS)
     simulated = any(str(row.get("simulated", "")).lower() not in _NOT_SIMULATED for _, row in rows)
     return collect(file.name, rows, catalogue, mass_g, simulated)
 
@@ -88,12 +90,12 @@ def collect(
 
 def holds_measurements(file: FileContent) -> bool:
     """Tell whether a file is a table in which any SAR has been filled in."""
-    columns = (_LIST[0], *(Column(f"sar{m}g", text=True, required=False) for m in MASSES_G))
+    columns = [Column(f"sar{m}g", (f"pssar{m}g",), text=True, required=False) for m in MASSES_G]
     try:
-        table = read_table(file, columns)
+        table = read_table(file, [_LIST[0], *columns])
     except InputError:
         return False
-    return any(any(table.texts(column.name)) for column in columns[1:])
+    return any(any(table.texts(column.name)) for column in columns)
 
 
 def format_list(
@@ -113,7 +115,13 @@ def format_list(
     return text.getvalue()
 
 
-def _rows(table: Table, columns: Sequence[Column]) -> list[tuple[str, Row]]:
+def _rows(file: FileContent, columns: Sequence[Column]) -> list[tuple[str, Row]]:
+    if _EMPTY_CRITICAL_LIST.fullmatch(file.data):
+        raise InputError(
+            f"{file.name} is empty, since the search found no critical configuration. "
+            "There is nothing to measure or to verify."
+        )
+    table = read_table(file, columns)
     cells: dict[str, Sequence[object]] = {
         it.name: table.texts(it.name) if it.text else table.numbers(it.name).tolist()
         for it in columns

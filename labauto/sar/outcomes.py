@@ -7,7 +7,7 @@ from ..arrays import Floats, Mask
 from ..models.gpi import Residuals
 from .catalogue import Catalogue
 from .exposure import Exposure, Measurements
-from .model_file import SarModel
+from .sar_model import SarModel
 
 
 @dataclass(frozen=True)

@@ -41,22 +41,27 @@ def draw_sample(
         raise InputError("The reach along x and y must be from 0 to 10 m.")
     antennas = _antennas(catalogue)
     reach = reach_mm if system == "array" else ()
-    taken = {each.point for each in exclude}
+    # A run holds the places that its stage reached, which may be a motor step off the list's.
+    taken = {_rounded(each) for each in exclude}
     random = np.random.default_rng([seed, size])
     sample = []
     for fractions in latin_hypercube(size, 5 + len(reach), seed):
         for _ in range(_REDRAWS):
             exposure = _exposure_at(fractions, catalogue, antennas, reach)
-            if exposure.point not in taken:
+            if _rounded(exposure) not in taken:
                 break
             fractions = random.random(len(fractions))
         else:
             raise InputError(
                 f"The catalogue has too few configurations left for {size:,}. Ask for fewer."
             )
-        taken.add(exposure.point)
+        taken.add(_rounded(exposure))
         sample.append(exposure)
     return order_for_mounting(sample)
+
+
+def _rounded(exposure: Exposure) -> tuple[float, ...]:
+    return tuple(round(value, 1) for value in exposure.point)
 
 
 def _antennas(catalogue: Catalogue) -> list[list[Source]]:

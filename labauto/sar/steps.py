@@ -1,6 +1,6 @@
 """The three steps of a validation, on measurements in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,13 @@ from ..errors import InputError
 from ..models import gpi
 from ..models.gpi.confirmation import MAX_NRMSE, MAX_QQ_LOCATION, MIN_SHAPIRO_P, QQ_SCALES
 from ..models.gpi.variogram import Shape
-from .exposure import AXES, Measurement, Measurements, points_of
-from .model_file import SarModel
+from . import notes
+from .exposure import Measurements, are_among, points_of
 from .outcomes import Confirmation, Creation, Criterion, CriticalList, Verdict
+from .sar_model import SarModel
 from .snapping import Grid
 
-_USUAL_TRAINING, _USUAL_TEST = 400, 50
-_MAX_UNCERTAINTY = 0.3
 _MOST_TRAJECTORIES = 10_000
-_ROWS_NAMED = 5
 
 
 def create_model(training: Measurements, shape: Shape = "gaussian") -> Creation:
@@ -26,39 +24,22 @@ def create_model(training: Measurements, shape: Shape = "gaussian") -> Creation:
         fitted = gpi.fit_model(training.points, training.deviations_db, shape)
     except InputError as error:
         raise InputError(f"{training.name}: {error}") from None
-    is_outlier = gpi.find_outliers(fitted.values)
-    notes = []
-    if outliers := [row for row, out in zip(training.rows, is_outlier, strict=True) if out]:
-        notes.append(f"Check these outliers, which the variogram leaves out: {_named(outliers)}.")
-    if len(training.rows) < _USUAL_TRAINING:
-        notes.append(f"The sample has {len(training.rows)} rows; {_USUAL_TRAINING} are usual.")
-    return Creation(
-        model=SarModel(fitted, training),
-        is_outlier=is_outlier,
-        **_judged(training, [_good_fit(fitted)], notes),
-    )
+    model, is_outlier = SarModel(fitted, training), gpi.find_outliers(fitted.values)
+    fields = _judged(training, [_good_fit(fitted)], notes.on_training(model, is_outlier))
+    return Creation(model=model, is_outlier=is_outlier, **fields)
 
 
 def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
     """Step 2. A row that is also in the model's sample is held to its MPE, and nothing more."""
-    seen = {each.point for each in model.training.exposures}
-    is_unseen = np.array([each.point not in seen for each in test.exposures])
-    notes = []
-    if repeated := [row for row, new in zip(test.rows, is_unseen, strict=True) if not new]:
-        notes.append(f"The model has seen these rows, so they test nothing: {_named(repeated)}.")
     if test.mass_g != model.training.mass_g:
         raise InputError(f"{test.name} is not over {model.training.mass_g} g, as the model is.")
-    varies = np.ptp(test.points, axis=0) > 0
-    if fixed := [AXES[axis] for axis in np.flatnonzero((model.gpi.scales > 0) & ~varies)]:
-        notes.append(f"The model covers more than the test, which never varies {', '.join(fixed)}.")
+    is_unseen = ~np.array(are_among(test.exposures, model.training.exposures))
     try:
         found = gpi.examine_residuals(
             model.gpi, test.points[is_unseen], test.deviations_db[is_unseen]
         )
     except InputError as error:
         raise InputError(f"{test.name}: {error}") from None
-    if is_unseen.sum() < _USUAL_TEST:
-        notes.append(f"There are {is_unseen.sum()} residuals; {_USUAL_TEST} are recommended.")
     criteria = [
         _good_fit(model.gpi),
         Criterion(
@@ -74,7 +55,8 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
             "QQ scale", f"{found.qq_scale:.3f}", "{} to {}".format(*QQ_SCALES), found.to_scale
         ),
     ]
-    fields = _judged(test, criteria, notes)
+    remarks = [*notes.on_test(model, test, is_unseen, found), *notes.on_model(model)]
+    fields = _judged(test, criteria, remarks)
     fields["simulated"] |= model.training.simulated
     fields["details"] = {**model.training.details, **test.details}
     return Confirmation(model=model, is_unseen=is_unseen, residuals=found, **fields)
@@ -113,17 +95,20 @@ def search_model(
     probabilities = gpi.failure_probability(deviations, errors, limits)
     order = np.argsort(-probabilities, kind="stable")
     listed = order[probabilities[order] >= threshold]
-    notes = []
-    if not _good_fit(fitted).passed:
-        notes.append(f"The model fails step 1, with an NRMSE of {_percent(fitted.nrmse)}.")
-    if beyond := [row for row in training.rows if not row.passed]:
-        notes.append(f"The model's own sample has rows beyond their MPE: {_named(beyond)}.")
+    remarks = list(notes.on_model(model))
+    least_mpe = min(row.mpe_db for row in training.rows)
+    tighter = gpi.failure_probability(deviations, errors, (-least_mpe, least_mpe))
+    if overlooked := np.count_nonzero((tighter >= threshold) & (probabilities < threshold)):
+        remarks.append(
+            f"The sample's MPE is as low as {least_mpe:.2f} dB, at which {overlooked} more "
+            f"configuration(s) are critical. Search again with --limit {least_mpe:.2f}dB."
+        )
     return CriticalList(
         mass_g=training.mass_g,
         catalogue=training.catalogue,
         simulated=training.simulated,
         details=training.details,
-        notes=tuple(notes),
+        notes=tuple(remarks),
         exposures=tuple(reached[index] for index in listed),
         seed=seed,
         model=model,
@@ -143,13 +128,13 @@ def verify_measurements(measured: Measurements) -> Verdict:
 
 
 def _judged(
-    measured: Measurements, criteria: Sequence[Criterion], notes: Sequence[str]
+    measured: Measurements, criteria: Sequence[Criterion], remarks: Iterable[str]
 ) -> dict[str, Any]:
     """Return the fields of a verdict, with the criteria and notes that every step shares."""
     return {
         "measurements": measured,
         "criteria": (*criteria, *_row_criteria(measured)),
-        "notes": (*measured.missing, *notes, *measured.notes, *_uncertainty_notes(measured)),
+        "notes": (*measured.missing, *remarks, *measured.notes, *notes.on_rows(measured)),
         "mass_g": measured.mass_g,
         "catalogue": measured.catalogue,
         "simulated": measured.simulated,
@@ -164,24 +149,6 @@ def _row_criteria(measured: Measurements) -> Iterator[Criterion]:
         yield Criterion("Configurations measured", "not all", "all", False)
 
 
-def _uncertainty_notes(measured: Measurements) -> Iterator[str]:
-    if loose := [row for row in measured.rows if row.uncertainty > _MAX_UNCERTAINTY + 1e-9]:
-        yield (
-            "An uncertainty above the standard's 30 % widens the MPE of these rows: "
-            f"{_named(loose)}."
-        )
-
-
 def _good_fit(model: gpi.GpiModel) -> Criterion:
-    required = f"at most {100 * MAX_NRMSE:g} %"
-    return Criterion("Variogram NRMSE", _percent(model.nrmse), required, model.nrmse <= MAX_NRMSE)
-
-
-def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.1f} %"
-
-
-def _named(rows: Sequence[Measurement]) -> str:
-    places = [row.where.rpartition(", ")[2] for row in rows[:_ROWS_NAMED]]
-    more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
-    return ", ".join(places) + more
+    found, required = f"{100 * model.nrmse:.1f} %", f"at most {100 * MAX_NRMSE:g} %"
+    return Criterion("Variogram NRMSE", found, required, model.nrmse <= MAX_NRMSE)

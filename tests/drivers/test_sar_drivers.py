@@ -137,6 +137,13 @@ def test_a_log_counts_only_once_it_has_gained_a_row(tmp_path):
     assert exported(tmp_path, Person(path.touch), events, last_row=True) == 2
 
 
+def test_a_log_that_gains_only_a_blank_line_does_not_give_its_old_row(tmp_path):
+    saving(path := tmp_path / "log.csv", "sar1g\n9\n")()
+    person = Person(saving(path, "sar1g\n9\n\n"), saving(path, "sar1g\n9\n\n2\n"))
+    assert exported(tmp_path, person, last_row=True) == 2
+    assert "gained no row" in person.asked[1]
+
+
 def test_a_doubtful_export_is_put_to_the_operator(tmp_path):
     def two_files():
         saving(tmp_path / "b.csv", "sar1g\n3\n")()

@@ -64,6 +64,16 @@ def fit_model(points: Floats, values: Floats, shape: Shape = "gaussian") -> GpiM
     return replace(fitted, points=points, values=values)
 
 
+def bin_again(points: Floats, values: Floats, scales: Floats, edges: Floats) -> Empirical | None:
+    """Work out a stored model's empirical variogram afresh. None if too few bins hold pairs."""
+    from scipy.spatial.distance import pdist
+
+    usual = ~find_outliers(values)
+    half_squares = pdist(values[usual, None], "sqeuclidean") / 2
+    found = Empirical.of_pairs(pdist(points[usual] * scales), half_squares, edges)
+    return found if len(found.lags) >= _FEWEST_BINS and found.semivariances.any() else None
+
+
 def _directional_ranges(points: Floats, values: Floats, shape: Shape) -> Floats:
     """Return, for each axis, the range of the variogram of the pairs within a cone around it."""
     from scipy.spatial.distance import pdist

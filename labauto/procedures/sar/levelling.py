@@ -18,6 +18,8 @@ from .signals import CLEAR_OF_FLOOR_DB, Signal
 
 _HEADROOM_DB = 30.0
 """The true gain may be this far above nominal before the first level reaches the ceiling."""
+_POSSIBLE_GAIN_DB = 60.0
+"""It may also be this much whatever is declared, since amplifier_gain is easily left out."""
 _STRIDE_DB = 10.0
 _SHORT_BY_DB = 1.0
 """A long step ends this far short, for an amplifier whose gain rises with its drive."""
@@ -97,7 +99,8 @@ class Leveller:
             signal.power_dbm - _STRIDE_DB,
             signal.ceiling_dbm - _HEADROOM_DB,
         )
-        return self._settable(power_dbm - signal.gain_db)
+        level_dbm = min(power_dbm - signal.gain_db, signal.ceiling_dbm - _POSSIBLE_GAIN_DB)
+        return self._settable(level_dbm)
 
     def _find_signal(self, signal: Signal, level_dbm: float) -> _Step:
         """Rise out of the meter's noise, in steps that cannot take the power past the row's."""

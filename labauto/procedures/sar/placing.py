@@ -36,6 +36,9 @@ class Placer:
                 )
         return target
 
+    def forget_mounting(self) -> None:
+        self._mounted = None
+
     def home(self) -> None:
         self._positioner.home()
 

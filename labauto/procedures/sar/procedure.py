@@ -1,7 +1,7 @@
 """One row of a SAR list: mount, move, level, measure, check, compare with the target."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,34 +11,23 @@ from ...measuring import Bench
 from ...planning import Problem
 from ...roles import Generator, Positioner, SarSystem, Waveform
 from ...sar.catalogue import load_catalogue
-from ...sar.exposure import Exposure, mpe_db, order_for_mounting, resolve
+from ...sar.exposure import REPEATS, Exposure, mpe_db, order_for_mounting, resolve
 from ...sar.lists import read_list
 from ...settings import FileContent
 from ...spaces import Configuration, Space
 from .coupler import Coupler
 from .levelling import Leveller
 from .placing import Placer
+from .repeating import Repeater, Shot
 from .settings import SarSettings
 from .signals import Signal, Signals
-
-
-@dataclass(frozen=True)
-class _Shot:
-    """One spell of RF, and what was read during it."""
-
-    sar_w_per_kg: float
-    """Normalised to the row's power."""
-    deviation_db: float
-    forward_power_dbm: float
-    drift_db: float
-    return_loss_db: float | None
 
 
 class SarMeasurement:
     Settings = SarSettings
 
     def __init__(self, settings: SarSettings, bench: Bench) -> None:
-        self._settings, self._notebook = settings, bench.notebook
+        self._settings = settings
         self._catalogue = load_catalogue(settings.catalogue)
         self._mass_g = int(settings.mass)
         self._mpe_db = mpe_db(settings.uncertainty, self._catalogue)
@@ -50,6 +39,11 @@ class SarMeasurement:
         )
         self._signals = Signals(settings, self._catalogue, self._generator, self._coupler)
         self._leveller = Leveller(settings, self._generator, self._coupler, bench.clock)
+        self._repeater = Repeater(
+            settings.remeasure_above or self._mpe_db, settings.repeatability, bench.notebook
+        )
+        self._is_mid_row = False
+        """Whether a fault broke off the last row. A pause only ever comes between two rows."""
         self._untried: dict[Signal, None] = {}
         """Those checked against the driver's word only, and not yet against the generator's."""
 
@@ -63,20 +57,31 @@ class SarMeasurement:
         self._admit(resolve(configuration, self._catalogue))
 
     def set_up(self) -> None:
+        if not self._is_mid_row:
+            self._placer.forget_mounting()  # a pause is when people touch the bench
         self._generator.set_up()
         self._try_signals()
         self._coupler.set_up()
         self._placer.home()
 
     def measure(self, configuration: Configuration) -> Reading:
-        exposure = resolve(configuration, self._catalogue)
+        self._is_mid_row = True
+        try:
+            reading = self._measure(resolve(configuration, self._catalogue))
+        except ReadingError:
+            self._is_mid_row = False
+            raise
+        self._is_mid_row = False
+        return reading
+
+    def _measure(self, exposure: Exposure) -> Reading:
         signal = self._signals.of(exposure)
         self._generator.set_output(False)  # the prompts promise it, whoever has touched the panel
         reached = exposure.configuration | self._placer.place(exposure)
-        shot = first = self._shoot(exposure, signal)
-        repeat = self._repeat_if_outlier(exposure, signal, first)
-        if repeat and abs(repeat.deviation_db - first.deviation_db) > self._settings.repeatability:
-            shot = repeat
+        shoot = partial(self._shoot, exposure, signal)
+        shots = self._repeater.take(shoot, _describe(exposure.configuration))
+        shot = self._repeater.standing(shots)
+        repeated = [each.sar_w_per_kg for each in shots] if len(shots) > 1 else []
         values: dict[str, Cell] = {
             f"sar{self._mass_g}g": shot.sar_w_per_kg,
             f"u{self._mass_g}g": self._settings.uncertainty,
@@ -84,8 +89,8 @@ class SarMeasurement:
             "mpe_db": self._mpe_db,
             "forward_power_dbm": shot.forward_power_dbm,
             "drift_db": shot.drift_db,
-            "first_sar": first.sar_w_per_kg if repeat else None,
-            "repeat_sar": repeat.sar_w_per_kg if repeat else None,
+            **dict.fromkeys(REPEATS),
+            **dict(zip(REPEATS, repeated, strict=False)),
         }
         if self._coupler.reflected is not None:
             values["return_loss_db"] = shot.return_loss_db
@@ -125,7 +130,7 @@ class SarMeasurement:
                 ) from error
         self._untried.clear()
 
-    def _shoot(self, exposure: Exposure, signal: Signal) -> _Shot:
+    def _shoot(self, exposure: Exposure, signal: Signal) -> Shot:
         with self._leveller.applying(signal) as before_dbm:
             return_loss_db = self._leveller.return_loss_db(signal, before_dbm)
             sar = self._system.read_sar(exposure.configuration, self._mass_g)
@@ -137,27 +142,9 @@ class SarMeasurement:
             )
         if not 0 < sar < math.inf:
             raise ReadingError(f"The SAR system read {sar:g} W/kg. Check it, and the antenna.")
-        forward_dbm = before_dbm + drift_db / 2
-        sar *= 10 ** ((exposure.power_dbm - forward_dbm) / 10)
+        sar *= 10 ** ((exposure.power_dbm - before_dbm - drift_db / 2) / 10)
         deviation_db = exposure.deviation_db(sar, self._mass_g)
-        return _Shot(sar, deviation_db, forward_dbm, drift_db, return_loss_db)
-
-    def _repeat_if_outlier(self, exposure: Exposure, signal: Signal, first: _Shot) -> _Shot | None:
-        """The repeat exposes a slip. If it agrees, it gives a marginal row no second chance."""
-        if abs(first.deviation_db) <= (self._settings.remeasure_above or self._mpe_db):
-            return None
-        finding = f"{_describe(exposure.configuration)} deviates by {first.deviation_db:+.2f} dB"
-        try:
-            repeat = self._shoot(exposure, signal)
-        except ReadingError as error:
-            self._notebook.log("warning", f"{finding}, and could not be measured again. {error}")
-            return None
-        self._notebook.log(
-            "warning",
-            f"{finding}, and by {repeat.deviation_db:+.2f} dB when measured again. "
-            f"The MPE is {self._mpe_db:.2f} dB.",
-        )
-        return repeat
+        return Shot(sar, deviation_db, before_dbm, drift_db, return_loss_db)
 
 
 def _describe(row: Configuration) -> str:

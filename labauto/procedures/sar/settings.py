@@ -70,7 +70,7 @@ class SarSettings(Port):
     remeasure_above: Positive[Gain] | None = None
     """A row that deviates by more is measured a second time. By default, its MPE."""
     repeatability: Positive[Gain] = 0.5
-    """A second reading this near confirms the first. One further off takes its place."""
+    """A second reading this near confirms the first. One further off calls for a third."""
     generator: str | None = None
     """The generator's name, if there are several."""
     system: str | None = None

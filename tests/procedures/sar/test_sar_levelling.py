@@ -24,6 +24,14 @@ def test_power_comes_from_below_and_stays_under_the_limit_whatever_the_gain(
     assert 19.85 < highest(powers) <= 20
 
 
+def test_an_amplifier_that_was_not_declared_does_not_break_the_limit(tmp_path, mocker):
+    powers = audit(mocker)
+    procedure = _procedure_without("amplifier_gain") | {"max_forward_power": "10 dBm"}
+    changes = {"procedure": procedure, "simulation.sar.amplifier_gain": "55 dB"}
+    measure(tmp_path, ["D2450,2450,4,M10,10,0,0,0"], changes)
+    assert highest(powers) <= 10
+
+
 @pytest.mark.parametrize(("saturation_dbm", "compression_db"), [(22.5, 0.82), (26, 0.14)])
 def test_a_compressing_amplifier_is_levelled_even_at_the_limit(
     tmp_path, mocker, worlds, saturation_dbm, compression_db
@@ -120,8 +128,9 @@ def test_a_reading_during_which_the_power_drifts_is_not_stored(tmp_path):
             "instruments.sar.duration": "6 min",
         }
 
-    (row,) = measure(tmp_path / "a", [CW], drifting(-1)).rows()
-    assert row["drift_db"] == pytest.approx(-0.1, abs=0.01)
+    (row,) = measure(tmp_path / "a", [CW], drifting(-1.9)).rows()
+    assert row["drift_db"] == pytest.approx(-0.19, abs=0.01)
+    assert row["forward_power_dbm"] == pytest.approx(20, abs=0.04)
     run = measure(tmp_path / "b", [CW], drifting(-3))
     assert run.status().failed_points == 1
     assert "drifted by -0.30 dB" in warnings_of(run)[0]

@@ -14,8 +14,10 @@ from labauto.sar.exposure import resolve
 from labauto.sar.lists import collect
 from labauto.sar.model_file import dump_model
 from labauto.sar.steps import create_model
+from labauto.sequencer.requests import Requests
 from labauto.sequencer.sitting import RunInterrupted
 from labauto.simulators import wiring
+from labauto.simulators.scenes.sar import SarScene
 from labauto.simulators.scenes.sar_settings import SarSceneSettings
 from labauto.simulators.scenes.sar_system import SimulatedSystem
 from labauto.store import Run
@@ -99,6 +101,15 @@ def test_a_reconnection_changes_no_value_and_asks_for_no_mounting(tmp_path):
     assert list(run.rows()) == list(measure(tmp_path / "b", MIXED).rows())
 
 
+def test_the_mounting_is_asked_for_again_after_a_pause(tmp_path, mocker):
+    after_one_point = property(lambda _: points_in(tmp_path / "a.run") == 1, lambda *_: None)
+    mocker.patch.object(Requests, "pause_wanted", after_one_point, create=True)
+    mocker.patch.object(Requests, "wait_out_pause")
+    run = measure(tmp_path, [CW, MIXED[3]])
+    mount = "RF is off. Mount the antenna D2450 with the 10 mm spacer."
+    assert prompts_of(run, "Mount") == [mount, mount]
+
+
 def test_a_resumed_run_asks_for_the_mounting_again(tmp_path):
     with pytest.raises(RunInterrupted):
         measure(tmp_path / "a", MIXED, {"simulation.faults": [{"kind": "link-dies", "reading": 3}]})
@@ -114,8 +125,30 @@ def test_a_slip_is_measured_again_and_both_values_are_kept(tmp_path):
     (row,) = run.rows()
     assert row["first_sar"] == pytest.approx(5.14 / 2, rel=0.01)
     assert row["sar1g"] == row["repeat_sar"] == pytest.approx(5.14, rel=0.01)
-    assert "when measured again" in warnings_of(run)[0]
-    assert command("sar", "verify", run.path).status == 0
+    assert row["third_sar"] == pytest.approx(5.14, rel=0.01)
+    assert "deviates by -3.00 dB" in warnings_of(run)[0]
+    assert command("export", run.path, "--out", tmp_path / "a.csv").status == 0
+    for measured in (run.path, tmp_path / "a.csv"):
+        answer = command("sar", "verify", measured, "--json")
+        assert answer.status == 0
+        assert "set aside" in answer.json["notes"][0] and "-3.00, then" in answer.json["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("readings_db", "standing_db"),
+    [
+        ([-2.4, -1.0, -2.2], -2.4),
+        ([-2.4, -1.5, -1.7], -1.7),
+        ([-1.7, 0.0, 2.5], 2.5),
+        ([-2.4, -1.0, None], -2.4),
+        ([-2.4, None], -2.4),
+    ],
+)
+def test_one_lucky_reading_clears_no_violation(tmp_path, mocker, readings_db, standing_db):
+    readings = [0.0 if db is None else 5.14 * 10 ** (db / 10) for db in readings_db]
+    mocker.patch.object(SarScene, "read_sar", side_effect=readings)
+    (row,) = measure(tmp_path, [CW]).rows()
+    assert row["deviation_db"] == pytest.approx(standing_db, abs=0.05)
 
 
 def test_a_violation_fails_even_if_its_repeat_just_passes(tmp_path):
