@@ -25,8 +25,8 @@ from labauto.sar.catalogue import load_catalogue
 from labauto.sar.exposure import Exposure, Measurements, mpe_db, resolve
 from labauto.sar.lists import collect
 from labauto.sar.model_file import dump_model
-from labauto.sar.sar_model import SarModel
 from labauto.sar.sampling import SystemKind, draw_sample
+from labauto.sar.sar_model import SarModel
 from labauto.sar.snapping import Grid
 from labauto.settings import FileContent
 from labauto.simulators.scenes.sar_settings import SarSceneSettings

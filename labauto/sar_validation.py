@@ -18,7 +18,7 @@ from .models.gpi.variogram import Shape
 from .sar import steps
 from .sar.catalogue import Catalogue, load_catalogue
 from .sar.exposure import MASSES_G, Exposure, are_among
-from .sar.lists import format_list, holds_measurements, read_list
+from .sar.lists import format_list, holds_measurements, masses_of_list, read_list
 from .sar.model_file import dump_model, load_model
 from .sar.outcomes import Confirmation, Creation, CriticalList, Outcome, Sample, Verdict
 from .sar.sampling import DEFAULT_REACH_MM, SystemKind, draw_sample
@@ -130,7 +130,12 @@ def verify(
     """Step 3: hold each row to its MPE. Each row of the list `against` must be among them."""
     rows = load_measurements(measured, _catalogue(catalogue), mass_g, "all")
     if against is not None:
-        listed = read_list(FileContent.read(against), rows.catalogue)
+        listed = read_list(file := FileContent.read(against), rows.catalogue)
+        if mass_g is None and (masses := masses_of_list(file)) and rows.mass_g not in masses:
+            raise InputError(
+                f"{against} asks for SAR over {masses[0]} g, but {measured} is over "
+                f"{rows.mass_g} g. Measure it again, or give --mass {rows.mass_g}g if that is meant."
+            )
         if absent := are_among(listed, rows.exposures).count(False):
             gap = f"{absent} configuration(s) of {against} are not in {measured}. Measure them."
             rows = replace(rows, missing=(*rows.missing, gap))

@@ -240,7 +240,21 @@ def test_each_step_takes_its_own_rows_of_a_whole_validation_and_stays_marked(tmp
     sar.search(model, tmp_path / "list.csv", seed=0, threshold=0)
     filled = [row | {"sar10g": 1, "u10g": 0.3} for row in read_rows(tmp_path / "list.csv")]
     assert sar.verify(write_rows(tmp_path / "filled.csv", filled)).simulated
-    assert not sar.verify(write_run(tmp_path / "cut.run", [TRAINING, TEST], WHOLE)).passed
+
+
+@pytest.mark.parametrize("points", [50, 75, 77])
+def test_a_search_that_the_stop_rule_cut_short_validates_nothing(tmp_path, points):
+    batches = [TRAINING[:50], TEST[:25], TEST[25:31]]
+    verdict = sar.verify(write_run(tmp_path / "cut.run", batches, WHOLE, stop_after=points))
+    assert not verdict.passed and "before its search was done" in verdict.notes[0]
+
+
+def test_a_list_for_one_mass_is_not_settled_by_measuring_another(tmp_path):
+    drawn = sar.sample(listed := tmp_path / "list.csv", size=3, seed=0, mass_g=1)
+    measured = write_rows(tmp_path / "measured.csv", measure(drawn.exposures, mass=10))
+    with pytest.raises(InputError, match="asks for SAR over 1 g"):
+        sar.verify(measured, against=listed)
+    assert sar.verify(measured, against=listed, mass_g=10).passed
 
 
 def test_a_labs_catalogue_sets_the_targets_and_travels_with_runs_and_models(model_file, tmp_path):

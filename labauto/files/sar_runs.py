@@ -18,6 +18,7 @@ Part: TypeAlias = Literal["training", "test", "all"]
 """Which rows to take of a run that holds a whole validation. Other files are taken whole."""
 
 _POINTS_NAMED = 10
+_ROWS_ONLY = "This judges the rows only. `labauto sar model` and `confirm` judge the model."
 
 
 def is_run_file(path: str | Path) -> bool:
@@ -72,7 +73,7 @@ def _from_run(
     return replace(
         collect(str(run.path), rows, catalogue, mass_g, header.simulated),
         missing=(*_failed(records), *_unmeasured(run, batch)),
-        notes=tuple(_search_notes(run)) if batch is None and _searches(run) else (),
+        notes=(_ROWS_ONLY,) if batch is None and _sample_batches(run) else (),
         details={"Run": header.name, **identities},
     )
 
@@ -100,18 +101,14 @@ def _failed(records: Mapping[int, Record]) -> Iterator[str]:
 
 def _unmeasured(run: Run, batch: int | None) -> Iterator[str]:
     last, left = run.unmeasured()
-    state = run.status().state
+    status = run.status()
     in_search = _searches(run) and last >= len(_sample_batches(run))
     if left and batch in (None, last) and not in_search:
         yield f"{len(left)} planned configuration(s) were not measured. Resume the run."
-    elif batch is None and state != "finished":
-        yield f"The run is {state}, not finished. Let it finish, or resume it."
-    elif batch is None and _searches(run) and run.records[-1].batch < len(_sample_batches(run)):
-        yield "The run ended before its search began. Resume it with a wider stop rule."
-
-
-def _search_notes(run: Run) -> Iterator[str]:
-    if run.status().stopped_by in ("points", "time"):
-        yield "The stop rule cut the search short, so critical configurations may remain."
-    if _sample_batches(run):
-        yield "This judges the rows only. `labauto sar model` and `confirm` judge the model."
+    elif batch is None and status.state != "finished":
+        yield f"The run is {status.state}, not finished. Let it finish, or resume it."
+    elif batch is None and _searches(run) and status.stopped_by in ("points", "time"):
+        yield (
+            "The stop rule ended the run before its search was done, so critical configurations "
+            "may remain. Resume it with a wider one, such as --set stop.points=N."
+        )

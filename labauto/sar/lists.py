@@ -38,6 +38,7 @@ _RESULTS = (
     *(Column(f"u{mass}g", required=False, unit="") for mass in MASSES_G),
     *(_numeric(name, "W/kg", required=False) for name in REPEATS),
 )
+_SAR_CELLS = {m: Column(f"sar{m}g", (f"pssar{m}g",), text=True, required=False) for m in MASSES_G}
 _POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|off)", re.IGNORECASE)
 _EMPTY_CRITICAL_LIST = re.compile(rb"antenna\W.*failure_probability.*\s*")
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
@@ -90,12 +91,17 @@ def collect(
 
 def holds_measurements(file: FileContent) -> bool:
     """Tell whether a file is a table in which any SAR has been filled in."""
-    columns = [Column(f"sar{m}g", (f"pssar{m}g",), text=True, required=False) for m in MASSES_G]
     try:
-        table = read_table(file, [_LIST[0], *columns])
+        table = read_table(file, [_LIST[0], *_SAR_CELLS.values()])
     except InputError:
         return False
-    return any(any(table.texts(column.name)) for column in columns)
+    return any(any(table.texts(column.name)) for column in _SAR_CELLS.values())
+
+
+def masses_of_list(file: FileContent) -> list[int]:
+    """Return the averaging masses that a list has a column for, filled in or not."""
+    table = read_table(file, [_LIST[0], *_SAR_CELLS.values()])
+    return [mass for mass, column in _SAR_CELLS.items() if column.name in table]
 
 
 def format_list(
