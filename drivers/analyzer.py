@@ -22,6 +22,7 @@ _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.051
 _LINEAR_MIXER_DBM = -5.0
 _PRESET_S = 2.0
+_SETTLING_FACTOR = 3.0
 
 
 class AnalyzerSettings(WiredSettings):
@@ -87,9 +88,9 @@ AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
 class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
-    reference: ClassVar[str] = "DISP:WIND:TRAC:Y:SCAL:RLEV"
-    resolution: ClassVar[str] = "BAND:RES"
-    """The headers of the attenuation, the reference level and the bandwidth."""
+    own_reference: ClassVar[tuple[str, ...]] = ()
+    own_resolution: ClassVar[tuple[str, ...]] = ()
+    """Headers for the reference level and the bandwidth, to be tried before the usual ones."""
     overhead_s: ClassVar[float]
     """What tuning, arming and reading out add to a sweep."""
 
@@ -114,7 +115,8 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         return bool(levels_dbm.max() > top_dbm)
 
     def learn_limits(self) -> None:
-        self.tuning.range_hz = self.widest_range_hz[0], self.scpi.number("FREQ:STOP? MAX")
+        low, high = self.widest_range_hz
+        self.tuning.range_hz = low, self.scpi.number_or("FREQ:STOP? MAX", high)
 
     @property
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
@@ -133,8 +135,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         scpi.choose("UNIT:POW", "DBM")
         if settings.attenuation is not None:
             scpi.set(self.attenuator, settings.attenuation)
-        scpi.set(self.reference, settings.reference_level, _LEVEL_TOLERANCE_DB)
-        scpi.set(self.resolution, settings.bandwidth)
+        reference = scpi.spelling(*self.own_reference, "DISP:WIND:TRAC:Y:SCAL:RLEV")
+        scpi.set(reference, settings.reference_level, _LEVEL_TOLERANCE_DB)
+        scpi.set(scpi.spelling(*self.own_resolution, "BAND:RES"), settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
@@ -155,9 +158,17 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         self._in_zero_span = False
         self.scpi.set_all({"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}, _FREQUENCY_TOLERANCE_HZ)
         self.select_detector("peak")
-        self.scpi.switch("SWE:TIME:AUTO", True)
-        levels_dbm = self._fresh_trace(self.scpi.number("SWE:TIME?"))
+        levels_dbm = self._fresh_trace(self._time_sweep(stop_hz - start_hz))
         return Spectrum(np.linspace(start_hz, stop_hz, len(levels_dbm)), levels_dbm)
+
+    def _time_sweep(self, span_hz: float) -> float:
+        """Give the filter time to settle at each frequency, or lines would read low."""
+        if self.scpi.has("SWE:TIME:AUTO"):
+            self.scpi.switch("SWE:TIME:AUTO", True)
+            return self.scpi.number("SWE:TIME?")
+        settling_s = _SETTLING_FACTOR * span_hz / self.settings.bandwidth**2
+        seconds = max(settling_s, self.settings.sweep_time)
+        return self.scpi.set("SWE:TIME", seconds, 0.05 * seconds)
 
     def _fresh_trace(self, seconds: float) -> Floats:
         levels_dbm = self.take_trace(seconds)

@@ -15,6 +15,7 @@ from .tuning import check_frequencies
 LEVEL_TOLERANCE_DB = 0.0051
 """Levels are set in hundredths of a decibel."""
 _SHORTEST_PULSE_S, _LONGEST_PERIOD_S = 20e-9, 100.0
+_USUAL_FLOORS_DBM = (-130.0, -110.0, -90.0, -20.0)
 _PRESET_S = 3.0
 _LOADING_S = 15.0
 
@@ -57,8 +58,7 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         raise NotImplementedError
 
     def learn_limits(self) -> None:
-        ask = self.scpi.number
-        self.frequency_range_hz = ask("SOUR:FREQ? MIN"), ask("SOUR:FREQ? MAX")
+        self.frequency_range_hz = self._ask_range("SOUR:FREQ", self.widest_range_hz)
 
     @property
     def level_range_dbm(self) -> tuple[float, float]:
@@ -79,14 +79,15 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         scpi.wait("*RST", seconds=_PRESET_S)
         self.set_output(False)
         self._modulators = []
-        scpi.choose("UNIT:POW", "DBM")
-        lowest_dbm = scpi.set("SOUR:POW", scpi.number("SOUR:POW? MIN"), LEVEL_TOLERANCE_DB)
+        if scpi.has("UNIT:POW"):
+            scpi.choose("UNIT:POW", "DBM")
+        lowest_dbm = self._turn_down()
         if settings.max_level is not None:
             self.limit_level(min(settings.max_level, self.widest_range_dbm[1]))
         self._own_range_dbm = lowest_dbm, self.highest_level_dbm()
 
     def highest_level_dbm(self) -> float:
-        return self.scpi.number("SOUR:POW? MAX")
+        return self._ask_range("SOUR:POW", self.widest_range_dbm)[1]
 
     def set_frequency(self, frequency_hz: float) -> float:
         check_frequencies(self.name, [frequency_hz], self.frequency_range_hz)
@@ -121,6 +122,21 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
     def set_output(self, on: bool) -> None:
         self.scpi.switch("OUTP", on)
         self.scpi.wait()
+
+    def _ask_range(self, header: str, widest: tuple[float, float]) -> tuple[float, float]:
+        """Where the instrument does not tell, it is left to refuse what it cannot do."""
+        low = self.scpi.number_or(f"{header}? MIN", widest[0])
+        high = self.scpi.number_or(f"{header}? MAX", widest[1])
+        return (low, high) if low < high else widest  # or else it gave the present value twice
+
+    def _turn_down(self) -> float:
+        """Set the lowest level that can be found, and return it."""
+        told_dbm = self._ask_range("SOUR:POW", self.widest_range_dbm)[0]
+        for level_dbm in (told_dbm, *_USUAL_FLOORS_DBM):
+            with self.scpi.if_possible():
+                self.scpi.write(f"SOUR:POW {level_dbm:g}")
+                break
+        return self.scpi.number("SOUR:POW?")
 
     def _shape(self, pulse: Pulse) -> None:
         self.prepare_pulse()

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
+from labauto.units import stem_of, unit_of
 
 from .grbl_dialogue import Dialogue, OwnAlarms
 from .stage import Leg, Stage
@@ -81,8 +82,9 @@ class Grbl(Stage):
             cause = "Its soft limits ($20) need homing switches. Remove manual_home, or set $20=0."
         elif not int(self._value(_HOMING)) & 1:
             cause = (
-                "Homing ($22) is disabled, so its position cannot be found. Enable it or, on a "
-                "machine without switches, add manual_home."
+                "Homing is disabled ($22=0), so its position cannot be found. If it has homing "
+                "switches, send it $22=1 from any G-code sender. If not, name a position at which "
+                f"you can put the probe by hand, such as {self._example_manual_home()}"
             )
         elif "z_mm" in self._indices and self._homes_low("z_mm"):
             cause = (
@@ -92,6 +94,13 @@ class Grbl(Stage):
         else:
             return
         raise InputError(f"instruments.{self._name}: {cause}")
+
+    def _example_manual_home(self) -> str:
+        places = (
+            f'{stem_of(axis)} = "{min(max(0, low), high):g} {unit_of(axis)}"'
+            for axis, (low, high) in self._limits.items()
+        )
+        return f"manual_home = {{ {', '.join(places)} }}"
 
     def _describe_motor(self, axis: str) -> Motor:
         steps, rate, acceleration, length = (

@@ -20,6 +20,7 @@ _BANNER = re.compile(r"Grbl(HAL)? \d")
 _REPORT = re.compile(r"<(\w+(?::\d)?)\|(.*)>")
 _NUMBERS = re.compile(r"-?\d+\.\d+(,-?\d+\.\d+)*")
 _BRAKING = ("Run", "Jog", "Hold:1", "Door:2", "Door:3")
+_HELD = ("Hold", "Door")
 
 _ERRORS = {
     5: "homing is disabled",
@@ -102,11 +103,12 @@ class Dialogue:
         """Return the machine position, if the controller is idle."""
         for _ in range(_REPORTS_PER_OFFSET):
             report = self._report()
-            if report.state not in ("Idle", "Run"):
+            if not report.state.startswith(("Idle", "Run", *_HELD)):
                 break
             if report.state == "Idle" and report.position is not None:
                 return report.position
             self._clock.sleep(_POLL_S)
+        self._honour_hold(report)
         what = "no machine position" if report.state == "Idle" else f"{report.state}, not Idle"
         raise InstrumentError(f"{self._name} reports {what}. Home it again.")
 
@@ -167,6 +169,9 @@ class Dialogue:
         try:
             line = self._read_line(deadline)
         except LinkTimeout:
+            if request != "?":  # a feed hold postpones any "ok" for as long as it lasts
+                self._wire.send(b"?")
+                self._honour_hold(self._parse_report(self._skim(_REPORT, timeout_s=3 * _POLL_S)))
             raise LinkTimeout(
                 f'{self._name} did not answer "{request}" in time. Check its power, its cable, '
                 "the baud rate, and that it runs GRBL 1.1 or a descendant."
@@ -176,6 +181,14 @@ class Dialogue:
         if (alarm := re.fullmatch(r"ALARM:(\d+)", line)) and int(alarm[1]) != self._unhomed:
             raise self._alarm(int(alarm[1]))
         return line
+
+    def _honour_hold(self, report: Report | None) -> None:
+        """Our own holds end in a reset, so this is a person's. A retry would move on despite it."""
+        if report is not None and report.state.startswith(_HELD):
+            raise SafetyError(
+                f"{self._name} reports {report.state}: its feed hold was pressed, or its door "
+                "opened. Make sure that it may move again."
+            )
 
     def _alarm(self, code: int) -> LabautoError:
         if cause := self._alarms_for_a_person.get(code):

@@ -8,6 +8,7 @@ from labauto.arrays import Floats
 
 from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
 
+_INTEGRITY = "STAT:QUES:INT:COND"
 _E24: tuple[float, ...] = (1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3)
 _E24 += (3.3, 3.6, 3.9, 4.3, 4.7, 5.1, 5.6, 6.2, 6.8, 7.5, 8.2, 9.1)
 
@@ -31,6 +32,7 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
     widest_range_hz = (2.0, 50e9)
     attenuator = "POW:ATT"
     overhead_s = 0.01
+    _has_flag = True
 
     def set_up(self) -> None:
         self.scpi.choose("INST:SEL", "SA")  # first, because a preset acts on the current mode
@@ -40,6 +42,7 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
         self.scpi.write("FORM REAL,64")
         self.scpi.choose("FORM:BORD", "SWAP")
         self.scpi.set("SWE:POIN", self.settings.points)
+        self._has_flag = self.scpi.has(_INTEGRITY)
 
     def select_detector(self, detector: Detector) -> None:
         self.scpi.choose("DET:TRAC", "POS" if detector == "peak" else "AVER")
@@ -51,4 +54,5 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
 
     def is_overloaded(self, levels_dbm: Floats) -> bool:
         # That this register shows an overload is unconfirmed, so the screen's top counts too.
-        return bool(self.scpi.number("STAT:QUES:INT:COND?")) or super().is_overloaded(levels_dbm)
+        flagged = self._has_flag and bool(self.scpi.number(f"{_INTEGRITY}?"))
+        return flagged or super().is_overloaded(levels_dbm)

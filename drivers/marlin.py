@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup, Prompt
+from labauto.units import stem_of
 
 from .marlin_dialogue import Dialogue, Refused, axis_values
 from .stage import Leg, Stage
@@ -16,7 +17,7 @@ from .stage_settings import GcodeStageSettings
 
 # Assumed where a build has no M503: a grid as fine as the reports, and a printer's slow Z axis.
 _USUAL = {"M92": 100.0, "M203": 4.0, "M201": 50.0}
-_SLOWEST_HOMING = 2.0
+_SLOWEST_HOMING, _USUAL_TRAVEL = 2.0, 250.0
 
 
 class MarlinSettings(GcodeStageSettings):
@@ -58,12 +59,7 @@ class Marlin(Stage):
 
     def _describe_motors(self) -> dict[str, Motor]:
         ends = re.search(r"Min:(.*)Max:(.*)", self._ask_if_known("M211"))
-        if ends is None:
-            raise InputError(
-                f"instruments.{self._name}: Marlin does not report its travel (M211), so the "
-                "limits cannot be checked. Build it with software endstops."
-            )
-        lows, highs = axis_values(ends[1]), axis_values(ends[2])
+        lows, highs = map(axis_values, ends.groups()) if ends else self._presume_travel()
         listing = self._ask_if_known("M503")
         tables = {
             code: axis_values(" ".join(re.findall(rf"\b{code} (.*)", listing))) for code in _USUAL
@@ -78,6 +74,23 @@ class Marlin(Stage):
             steps, speed, acceleration = (tables[c].get(letter) or _USUAL[c] for c in _USUAL)
             motors[axis] = Motor(steps, speed, acceleration, (lows[letter], highs[letter]))
         return motors
+
+    def _presume_travel(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Take the limits on trust. With no origin they start at 0, where homing must then end."""
+        lows, highs = {}, {}
+        for axis, (low, high) in self._limits.items():
+            letter, origin = self._letters[axis], getattr(self._settings.origin, stem_of(axis))
+            homes_up = axis == "z_mm" and self._z_homing == "up"
+            if homes_up and origin is None and self._settings.manual_home is None:
+                raise InputError(
+                    f"instruments.{self._name}: Marlin does not report its travel (M211), so the "
+                    "height of its Z switch is unknown. Give origin.z."
+                )
+            lows[letter] = 0.0 if origin is None else low + origin
+            room_to_lift = high - low if axis == "z_mm" and not homes_up else 0.0
+            highs[letter] = lows[letter] + high - low + room_to_lift
+        self._warn("does not report its travel (M211). Make sure that its limits fit the machine.")
+        return lows, highs
 
     def _ask_if_known(self, query: str) -> str:
         try:
@@ -125,13 +138,13 @@ class Marlin(Stage):
         return {axis: at for axis, at in self._locate().items() if axis in axes}
 
     def _homing_seconds(self, axes: list[str]) -> float:
-        distance = sum(self._motors[axis].length for axis in axes)
+        distance = sum(max(self._motors[axis].length, _USUAL_TRAVEL) for axis in axes)
         return distance / _SLOWEST_HOMING + self._settings.timeout
 
     def _accept_position(self) -> None:
         self._prepare()
-        self._dialogue.command("M211 S0")  # unhomed, they would clip at the wrong places
-        self._dialogue.command("M17")
+        self._ask_if_known("M211 S0")  # unhomed, they would clip at the wrong places
+        self._ask_if_known("M17")
 
     def _prepare(self) -> None:
         self._dialogue.resynchronise()

@@ -50,7 +50,7 @@ class NanoVna(Tuned):
         self.tuning = Tuning(hookup.name, _RANGE_HZ)
 
     def connect(self) -> str:
-        return self._shell.open("NanoVNA")
+        return self._shell.open("NanoVNA", "bandwidth")
 
     def make_safe(self) -> None:
         """Nothing can be done: its source is on for as long as it has power."""

@@ -55,6 +55,8 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
     """The type of sweep that stays at one frequency."""
     single_sweep: ClassVar[str]
     """The command that sweeps once."""
+    restart_average: ClassVar[tuple[str, ...]] = ()
+    """What has to precede it, should averaging have no switch."""
     data_query: ClassVar[str]
     overhead_s: ClassVar[float]
     """What tuning, arming and reading out add to a sweep."""
@@ -64,6 +66,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         self.tuning = Tuning(self.name, self.widest_range_hz)
         self._parameter = ""
         self._points = 0
+        self._before_sweep: tuple[str, ...] = ()
 
     def hold(self) -> None:
         """Stop sweeping, and arrange for `single_sweep` to sweep exactly once."""
@@ -74,7 +77,8 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         raise NotImplementedError
 
     def learn_limits(self) -> None:
-        low, high = map(self.scpi.number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
+        queries = "SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"
+        low, high = map(self.scpi.number_or, queries, self.widest_range_hz)
         self.tuning.range_hz = low, high
 
     @property
@@ -87,7 +91,11 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
     def set_up(self) -> None:
         self._parameter, self._points = "", 0
         self.hold()
-        self.scpi.switch("SENS1:AVER", False)  # or a reading would remember earlier positions
+        # With averaging on, a reading would remember earlier positions.
+        self._before_sweep = self.restart_average
+        if self.scpi.has("SENS1:AVER"):
+            self.scpi.switch("SENS1:AVER", False)
+            self._before_sweep = ()
         self.scpi.write("FORM REAL,64")
         self.scpi.choose("FORM:BORD", "SWAP")
         self.scpi.set("SENS1:BAND", self.settings.bandwidth)
@@ -122,7 +130,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         ends = {"SENS1:FREQ:STAR": frequencies_hz[0], "SENS1:FREQ:STOP": frequencies_hz[-1]}
         tuning = {"SENS1:FREQ:CW": frequencies_hz[0]} if points == 1 else ends
         scpi.set_all(tuning, _FREQUENCY_TOLERANCE_HZ)
-        scpi.wait(self.single_sweep, seconds=self._sweep_seconds(points))
+        scpi.wait(*self._before_sweep, self.single_sweep, seconds=self._sweep_seconds(points))
         # An analyzer may cut its own source to protect a receiver, and then measures only noise.
         if not scpi.number("OUTP?"):
             raise InstrumentError(f"{self.name} has its source off. It needs setting up again.")

@@ -27,6 +27,8 @@ class ScpiPowerMeter(Tuned, ScpiInstrument[PowerMeterSettings]):
     Settings = PowerMeterSettings
     range_hz: ClassVar[tuple[float, float]]
     measurement_s: ClassVar[float]
+    numbers_channels: ClassVar[bool]
+    """Whether its headers are written `SENS1` rather than `SENS`."""
     channels: int
     """The most in the family until connected, then this instrument's own."""
 
@@ -55,7 +57,7 @@ class ScpiPowerMeter(Tuned, ScpiInstrument[PowerMeterSettings]):
     def zero(self, channel: int = 1) -> None:
         self._use(channel)
         try:
-            self.scpi.wait(f"CAL{channel}:ZERO:AUTO ONCE", seconds=_ZEROING_S)
+            self.scpi.wait(f"CAL{self._suffix(channel)}:ZERO:AUTO ONCE", seconds=_ZEROING_S)
         except LinkError:
             raise
         except InstrumentError as error:
@@ -64,9 +66,12 @@ class ScpiPowerMeter(Tuned, ScpiInstrument[PowerMeterSettings]):
     def read_power(self, frequency_hz: float, channel: int = 1) -> float:
         self.tuning.check([frequency_hz])
         self._use(channel)
-        self.scpi.set(f"SENS{channel}:FREQ", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        self.scpi.set(f"SENS{self._suffix(channel)}:FREQ", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
         power_w = self.measure_w(channel, self.settings.averages * self.measurement_s)
         return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
+
+    def _suffix(self, channel: int) -> str:
+        return str(channel) if self.numbers_channels else ""
 
     def _gauge(self, channel: int) -> float:
         power_dbm = self.read_power(self.tuning.frequency_hz, channel)
@@ -80,7 +85,8 @@ class ScpiPowerMeter(Tuned, ScpiInstrument[PowerMeterSettings]):
             raise InputError(f"{self.name} has no channel {channel}: it has {self.channels}.")
         if channel not in self._prepared:
             self.prepare(channel)
-            self.scpi.switch(f"SENS{channel}:AVER:STAT", True)
-            self.scpi.switch(f"SENS{channel}:AVER:COUN:AUTO", False)
-            self.scpi.set(f"SENS{channel}:AVER:COUN", self.settings.averages)
+            averaging = f"SENS{self._suffix(channel)}:AVER"
+            self.scpi.switch(f"{averaging}:STAT", True)
+            self.scpi.switch(f"{averaging}:COUN:AUTO", False)
+            self.scpi.set(f"{averaging}:COUN", self.settings.averages)
             self._prepared.add(channel)

@@ -26,7 +26,7 @@ class RigolDsa800(ScpiAnalyzer[Dsa800Settings]):
     compound = False
     widest_range_hz = (9e3, 7.5e9)
     attenuator = "POW:RF:ATT"
-    reference = "DISP:WIN:TRAC:Y:SCAL:RLEV"  # WIN, where others have WIND
+    own_reference = ("DISP:WIN:TRAC:Y:SCAL:RLEV",)  # WIN, where others have WIND
     overhead_s = 0.035
 
     def learn_limits(self) -> None:

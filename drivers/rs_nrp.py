@@ -14,18 +14,25 @@ class RsNrp(ScpiPowerMeter):
     models = r"NRP(\d+[A-Z]|-Z)"
     range_hz = (8e3, 110e9)
     measurement_s = 2 * _APERTURE_S  # a measurement is two windows, of opposite polarity
+    numbers_channels = False
     channels = 1
+    _tells_when_done = True
 
     def prepare(self, channel: int) -> None:
-        # A preset gives watts. The NRP-Z series has no other unit, and no command to choose one.
+        if self.scpi.has("UNIT:POW"):  # the NRP-Z series has only watts
+            self.scpi.choose("UNIT:POW", "W")
         self.scpi.switch("INIT:CONT", False)
         self.scpi.write('SENS:FUNC "POW:AVG"')
         self.scpi.set("SENS:POW:AVG:APER", _APERTURE_S, 1e-5)
         self.scpi.write("SENS:AVER:TCON REP")
         self.scpi.switch("SENS:CORR:OFFS:STAT", False)
-        self.scpi.switch("SENS:CORR:DCYC:STAT", False)
+        if self.scpi.has("SENS:CORR:DCYC:STAT"):
+            self.scpi.switch("SENS:CORR:DCYC:STAT", False)
+        # On the NRP-Z series `*OPC?` may not wait, so there the register is a must.
+        self._tells_when_done = "-Z" in self.model or self.scpi.has("STAT:OPER:COND")
 
     def measure_w(self, channel: int, seconds: float) -> float:
         self.scpi.wait("INIT:IMM", seconds=seconds)
-        self.wait_until_clear("STAT:OPER:COND?", _MEASURING, seconds)
+        if self._tells_when_done:
+            self.wait_until_clear("STAT:OPER:COND?", _MEASURING, seconds)
         return self.scpi.parse(self.scpi.ask("FETC?").split(",")[0], "FETC?")

@@ -19,7 +19,8 @@ class RsZnb(ScpiNetworkAnalyzer):
 
     def hold(self) -> None:
         self.scpi.switch("INIT:CONT", False)
-        self.scpi.choose("TRIG1:SOUR", "IMM")
+        if self.scpi.has("TRIG1:SOUR"):  # a sweep that awaits a trigger would time out
+            self.scpi.choose("TRIG1:SOUR", "IMM")
         self.scpi.set("SENS1:SWE:COUN", 1)
 
     def select(self, trace: str, parameter: str) -> None:

@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from labauto.errors import InstrumentError, LabautoError
 from labauto.instruments import Hookup, WiredSettings
 
+from .notices import Notices
 from .scpi import Scpi
 
 SettingsT = TypeVar("SettingsT", bound=WiredSettings)
@@ -32,6 +33,7 @@ class ScpiInstrument(Generic[SettingsT]):
         self.model = ""
         self._identity: str | None = None
         self._link_is_ours = False
+        self.warn = Notices(hookup.name).warn
 
     def connect(self) -> str:
         identity = self._reach()

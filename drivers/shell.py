@@ -22,8 +22,11 @@ class Shell:
         self._in_step = False
         self._identity: str | None = None
 
-    def open(self, board: str) -> str:
-        """Open afresh, and return the name and the version of a board whose name has `board`."""
+    def open(self, board: str, hallmark: str) -> str:
+        """Open afresh, and return the name and the version of a board whose name has `board`.
+
+        One that does not tell its name is known by `hallmark`, a command that the other lacks.
+        """
         self._in_step = False
         self._wire.open()
         self._wire.drain(_QUIET_S)
@@ -34,6 +37,8 @@ class Shell:
                 raise LinkTimeout(f"{self._name} did not answer info. Check its address.")
         self._wire.drain(_QUIET_S)
         identity = ", ".join(lines[1:2] + [line for line in lines if line.startswith("Version")])
+        if lines[1:] == ["info?"]:
+            identity = board if self._run(hallmark) != [f"{hallmark}?"] else "something else"
         # The tinySA and the NanoVNA have one USB identity, so their ports are easily swapped.
         if board.lower() not in identity.lower() or self._identity not in (None, identity):
             raise InstrumentError(
@@ -52,16 +57,18 @@ class Shell:
         if not self._in_step:
             raise LinkError(f"{self._name} is not connected, or has lost step. Connect again.")
         self._in_step = False
-        self._wire.send(f"{command}\r".encode("ascii"))
-        lines = self._reply(self._timeout_s + 4 * seconds)
-        if lines[:1] != [command]:  # which is also how an over-long command would show
-            raise self.senseless(command, lines)
+        lines = self._run(command, seconds)
         self._in_step = True
-        return lines[1:]
+        return lines
 
     def do(self, command: str) -> None:
         """Run a command that prints something only to complain."""
         if complaint := self.ask(command):
+            raise self.senseless(command, complaint)
+
+    def undo(self, command: str) -> None:
+        """Turn off a feature. Firmware that lacks the command has nothing to turn off."""
+        if (complaint := self.ask(command)) not in ([], [f"{command.split()[0]}?"]):
             raise self.senseless(command, complaint)
 
     def scan(
@@ -86,6 +93,13 @@ class Shell:
     def senseless(self, command: str, lines: list[str]) -> InstrumentError:
         answer = repr(" | ".join(lines)[:80]) if lines else "nothing"
         return InstrumentError(f"{self._name} answered {command!r} with {answer}.")
+
+    def _run(self, command: str, seconds: float = 0.0) -> list[str]:
+        self._wire.send(f"{command}\r".encode("ascii"))
+        lines = self._reply(self._timeout_s + 4 * seconds)
+        if lines[:1] != [command]:  # which is also how an over-long command would show
+            raise self.senseless(command, lines)
+        return lines[1:]
 
     def _reply(self, timeout_s: float) -> list[str]:
         text = self._wire.read_until(_PROMPT, timeout_s).decode("latin-1")

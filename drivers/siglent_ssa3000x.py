@@ -30,8 +30,8 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
     error_queue = False
     widest_range_hz = (9e3, 7.5e9)
     attenuator = "POW:ATT"
-    reference = "DISP:WIND:TRAC:Y:RLEV"
-    resolution = "BWID"
+    own_reference = ("DISP:WIND:TRAC:Y:RLEV",)
+    own_resolution = ("BWID",)
     overhead_s = _ARMING_S + 0.006
 
     def learn_limits(self) -> None:
@@ -41,9 +41,16 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
         return len(frequencies_hz) * (_SWEEP_MARGIN * self.settings.sweep_time + self.overhead_s)
 
     def prepare(self) -> None:
-        self.scpi.choose("FORM", "ASC")
+        if self.scpi.has("FORM"):
+            self.scpi.choose("FORM", "ASC")
 
     def select_detector(self, detector: Detector) -> None:
+        if not (self.scpi.has("DET:TRAC1") and (detector == "peak" or self.scpi.has("AVER:TYPE"))):
+            self.warn(
+                "takes no command for its detector, so its preset one is used. A steady line "
+                "reads true, but noise and short bursts may not."
+            )
+            return
         self.scpi.choose("DET:TRAC1", "POS" if detector == "peak" else "AVER")
         if detector != "peak":
             self.scpi.choose("AVER:TYPE", "POW" if detector == "rms" else "VOLT")

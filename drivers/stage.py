@@ -10,6 +10,7 @@ from labauto.instruments import Hookup, Prompt
 from labauto.roles import Control
 from labauto.units import stem_of, unit_of
 
+from .notices import Notices
 from .positions import axis_controls, check_target, describe
 from .stage_geometry import Motor, Scale, move_seconds, trapezoid_seconds
 from .stage_settings import GcodeStageSettings
@@ -37,6 +38,7 @@ class Stage(ABC):
 
     def __init__(self, settings: GcodeStageSettings, hookup: Hookup) -> None:
         self._settings, self._name, self._operator = settings, hookup.name, hookup.operator
+        self._warn = Notices(hookup.name).warn
         self._letters = settings.letters
         self._limits = settings.limits.by_name()
         self._motors: dict[str, Motor] = {}
@@ -62,6 +64,12 @@ class Stage(ABC):
         for axis, motor in motors.items():
             self._check_travel(axis, motor, motor.home)
         self._motors = motors
+        across = [motors[axis].top_speed for axis in ("x_mm", "y_mm") if axis in motors]
+        if across and min(across) < 0.9 * self._settings.speed:
+            self._warn(
+                f"is held to {min(across):.3g} mm/s by its controller, so moves take longer than "
+                "estimated. Lower its speed to match, or raise the controller's maximum rate."
+            )
         return identity
 
     def home(self) -> Mapping[str, float]:

@@ -60,7 +60,7 @@ class TinySa(Tuned):
         self._ultra = True
 
     def connect(self) -> str:
-        identity = self._shell.open("tinySA")
+        identity = self._shell.open("tinySA", "attenuate")
         self._ultra = bool(re.search("ULTRA|tinySA4", identity, re.IGNORECASE))
         self.tuning.range_hz = _ULTRA_HZ if self._ultra else _BASIC_HZ
         return identity
@@ -85,8 +85,9 @@ class TinySa(Tuned):
         attenuation_db = settings.attenuation
         if attenuation_db is None:
             attenuation_db = max(math.ceil(settings.reference_level - _MIXER_LEVEL_DBM), 0)
-        for command in ("mode low input", "trace dBm", "ext_gain 0", "calc off"):
-            self._shell.do(command)
+        self._shell.do("mode low input")
+        for command in ("trace dBm", "ext_gain 0", "calc off"):
+            self._shell.undo(command)
         self._shell.do(f"attenuate {attenuation_db:.0f}")
         self._shell.do(f"rbw {settings.bandwidth / 1e3:g}")
         self._scan(100e6, 100e6, 2)  # the filter that it reports is that of the last sweep
@@ -122,8 +123,10 @@ class TinySa(Tuned):
         return 0.02 + tunings * (0.0003 + 15 / self._settings.bandwidth) + printing_s
 
     def _read_back(self, command: str, wanted: float, tolerance: float) -> None:
-        """With no argument, a command prints its usage and then its value."""
+        """With no argument, a command prints its usage and, in most firmware, its value."""
         lines = self._shell.ask(command)
+        if lines and lines[-1].lower().startswith("usage"):
+            return  # it would have printed the same for a value that it did not take
         value = re.fullmatch(r"(\d+\.?\d*) ?(k?)(?:Hz)?", lines[-1] if lines else "")
         if value is None:
             raise self._shell.senseless(command, lines)

@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 from kit.stages import LIMITS, SPOT, assert_truly_at, homed, stage, tell
 from kit.transcripts import said_between
@@ -57,7 +59,7 @@ def test_real_listings_are_understood(shared, driver, name, build, settings, ide
     assert by_hand.driver.connect() == identity
     with_switches = stage(driver)
     with_switches.link.cues |= cues
-    with pytest.raises(InputError, match=r"Homing \(\$22\) is disabled.*manual_home"):
+    with pytest.raises(InputError, match=r"Homing is disabled \(\$22=0\).*manual_home"):
         with_switches.driver.connect()
 
 
@@ -112,7 +114,7 @@ def test_a_table_that_does_not_fit_the_controller_is_refused(simulated, table, c
         drivers_on(stage(simulated).wiring, rig)["unit"].connect()
 
 
-def test_a_slow_controller_is_given_the_time_that_it_needs():
+def test_a_slow_controller_is_given_the_time_that_it_needs(caplog):
     bench = stage()
     tell(bench, "$110=60", "$120=1")
     bench.driver.connect()
@@ -120,6 +122,7 @@ def test_a_slow_controller_is_given_the_time_that_it_needs():
     start = bench.clock.now()
     bench.driver.move_to({"x_mm": 0})
     assert bench.clock.now() - start == pytest.approx(180 / 1 + 1 / 1, abs=0.1)
+    assert "held to 1 mm/s" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -142,6 +145,34 @@ def test_a_stop_in_mid_move_brakes_first_and_so_raises_no_alarm():
         bench.driver.move_to(SPOT)
     bench.driver.make_safe()
     assert tell(bench, b"?").startswith("<Idle")
+
+
+@pytest.mark.parametrize("driver", ["grbl", "grblhal"])
+@pytest.mark.parametrize("moving", [False, True])
+def test_a_person_s_feed_hold_stops_the_run_where_a_retry_would_move_on(driver, moving):
+    bench = homed(driver)
+    send = bench.link.send
+
+    def press_while_waiting(data):
+        send(data)
+        if data == WAIT or not moving:
+            tell(bench, b"!")
+
+    bench.link.send = press_while_waiting
+    with pytest.raises(SafetyError, match="feed hold"):
+        bench.driver.move_to(SPOT)
+    bench.link.send = send
+    bench.driver.make_safe()
+    assert tell(bench, b"?").startswith("<Idle")
+
+
+def test_the_manual_home_that_the_refusal_suggests_can_be_pasted():
+    bench = stage()
+    tell(bench, "$22=0")
+    with pytest.raises(InputError) as refusal:
+        bench.driver.connect()
+    bench = homed(**tomllib.loads(str(refusal.value).partition("such as ")[2]))
+    assert_truly_at(bench, bench.driver.move_to(SPOT))
 
 
 def test_a_stop_while_homing_takes_effect_at_once():

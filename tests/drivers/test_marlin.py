@@ -75,18 +75,33 @@ def test_chatter_and_a_longer_ok_are_accepted():
     assert_truly_at(bench, bench.driver.move_to(SPOT))
 
 
-@pytest.mark.parametrize(
-    ("answer", "complaint"),
-    [
-        (b"echo:Soft endstops: On  Min:  X0.00 Y0.00 Z0.00  Max:  X120.00 Y220.00 Z250.00", "120"),
-        (b'echo:Unknown command: "M211"', "does not report its travel"),
-    ],
-)
-def test_limits_that_marlin_might_clip_are_refused(answer, complaint):
+def test_limits_that_marlin_might_clip_are_refused():
     bench = stage("marlin")
+    answer = b"echo:Soft endstops: On  Min:  X0.00 Y0.00 Z0.00  Max:  X120.00 Y220.00 Z250.00"
     answer_with(bench, b"M211", answer + b"\nok\n")
-    with pytest.raises(InputError, match=complaint):
+    with pytest.raises(InputError, match="120"):
         bench.driver.connect()
+
+
+def untold(**settings):
+    """A Marlin that takes M211 but prints no travel."""
+    bench = stage("marlin", **settings)
+    receive = bench.link.receive
+    bench.link.receive = lambda timeout_s: receive(timeout_s).replace(b"Min:", b"")
+    return bench
+
+
+def test_a_marlin_that_does_not_tell_its_travel_is_used_with_a_warning(caplog):
+    bench = untold()
+    bench.driver.connect()
+    bench.driver.home()
+    assert_truly_at(bench, bench.driver.move_to(SPOT))
+    assert "does not report its travel" in caplog.text
+
+
+def test_but_the_height_of_a_z_switch_at_the_top_is_never_guessed():
+    with pytest.raises(InputError, match=r"origin\.z"):
+        untold(z_homing="up").driver.connect()
 
 
 def test_values_are_read_with_or_without_colons():

@@ -4,7 +4,7 @@ import math
 import struct
 
 import pytest
-from kit.scripted import NO_ERROR, asks, hello, scripted, sets, writes
+from kit.scripted import NO_ERROR, asks, hello, knows, scripted, sets, writes
 
 from labauto.errors import InputError, InstrumentError, ReadingError
 from labauto.roles import Pulse, Waveform
@@ -25,7 +25,7 @@ def one_by_one(header, value, reply):
 
 def test_the_fsv_reads_a_little_endian_trace_in_zero_span():
     identity = "Rohde&Schwarz,FSV-7,1307.9002K07/100000,2.30 SP1"
-    fsv, link = connected("rs-fsv", identity, asks("FREQ:STOP? MAX", "7000000000"), points=101)
+    fsv, link = connected("rs-fsv", identity, *knows("FREQ:STOP? MAX", "7000000000"), points=101)
     assert fsv.frequency_range_hz[1] == 7e9
     sweep = (
         sets("FREQ:CENT", "371117000"),
@@ -56,12 +56,12 @@ def test_the_fsv_reads_a_little_endian_trace_in_zero_span():
 
 def test_the_x_series_takes_every_second_double():
     identity = "Agilent Technologies,N9020A,MY00000000,A.14.16"
-    mxa, link = connected("keysight-x-series", identity, asks("FREQ:STOP? MAX", "+2.7E+010"))
+    mxa, link = connected("keysight-x-series", identity, *knows("FREQ:STOP? MAX", "+2.7E+010"))
     pairs = [value for step in range(101) for value in (1e9 + step * 1e6, -90.0 + step / 2)]
     with link.expecting(
         asks("FREQ:STAR 1000000000;:FREQ:STOP 1100000000;:FREQ:STAR?;:FREQ:STOP?", "1E9;1.1E9"),
         sets("DET:TRAC", "POS"),
-        sets("SWE:TIME:AUTO", "ON"),
+        *(*knows("SWE:TIME:AUTO?", "0"), sets("SWE:TIME:AUTO", "ON")),
         asks("SWE:TIME?", "1.2E-02"),
         ("READ:SAN1?", b"#41616" + struct.pack("<202d", *pairs) + b"\n"),
         asks("STAT:QUES:INT:COND?", "+0"),
@@ -95,6 +95,7 @@ def test_the_ssa3000x_may_greet_pad_with_nul_and_end_on_a_comma():
     with link.expecting(
         ("*IDN?", f"Welcome to the instrument\r\n\0{identity}\0"),
         ("FREQ:SPAN 0\nFREQ:SPAN?", "0.0E+00\0"),
+        *(("DET:TRAC1?", "NORMAL"), ("*IDN?", identity)),
         ("DET:TRAC1 POS\nDET:TRAC1?", "POSitive"),
         ("SWE:TIME 0.03\nSWE:TIME?", "3.0E-02"),
         ("FREQ:CENT 100000000\nFREQ:CENT?", "1.0E+08"),
@@ -107,12 +108,12 @@ def test_the_ssa3000x_may_greet_pad_with_nul_and_end_on_a_comma():
 
 
 def network_analyzer(name, identity):
-    limits = asks("SENS1:FREQ:STAR? MIN", "+1E7"), asks("SENS1:FREQ:STOP? MAX", "+8.5E9")
+    limits = *knows("SENS1:FREQ:STAR? MIN", "+1E7"), *knows("SENS1:FREQ:STOP? MAX", "+8.5E9")
     return connected(name, identity, *limits)
 
 
 SOURCE_ON = (
-    sets("SENS1:AVER", "OFF"),
+    *(*knows("SENS1:AVER?", "1"), sets("SENS1:AVER", "OFF")),
     writes("FORM REAL,64"),
     sets("FORM:BORD", "SWAP"),
     sets("SENS1:BAND", "100"),
@@ -125,7 +126,7 @@ ONE_POINT = b"#216" + struct.pack("<2d", 0.25, -0.5) + b"\n"
 def test_the_pna_defines_a_measurement_sweeps_once_and_turns_its_source_off():
     pna, link = network_analyzer("keysight-pna", "Keysight Technologies,N5222B,MY00000000,A.13")
     with link.expecting(
-        sets("SENS1:SWE:MODE", "HOLD"),
+        writes("SENS1:SWE:MODE HOLD"),
         sets("TRIG:SOUR", "IMM"),
         *SOURCE_ON,
         asks("CALC1:PAR:CAT:EXT?", '"CH1_S11_1,S11"'),
@@ -148,7 +149,7 @@ def test_the_znb_has_its_own_words_for_the_same():
     znb, link = network_analyzer("rs-znb", "Rohde-Schwarz,ZNB8-4Port,1311601044100000,2.70")
     with link.expecting(
         sets("INIT:CONT", "OFF"),
-        sets("TRIG1:SOUR", "IMM"),
+        *(*knows("TRIG1:SOUR?", "EXT"), sets("TRIG1:SOUR", "IMM")),
         sets("SENS1:SWE:COUN", "1"),
         *SOURCE_ON,
         writes("CALC1:PAR:SDEF 'labauto_S11','S11';:CALC1:PAR:SEL 'labauto_S11'"),
@@ -164,15 +165,16 @@ def test_the_znb_has_its_own_words_for_the_same():
 
 
 def generator(name, identity):
-    limits = asks("SOUR:FREQ? MIN", "9000"), asks("SOUR:FREQ? MAX", "6000000000")
+    limits = *knows("SOUR:FREQ? MIN", "9000"), *knows("SOUR:FREQ? MAX", "6000000000")
     return connected(name, identity, *limits, max_level="0 dBm")
 
 
+LEVELS = *knows("SOUR:POW? MIN", "-144"), *knows("SOUR:POW? MAX", "+1.90000000E+001")
 PRESET = (
     *(sets("OUTP", "OFF"), DONE, asks("*RST;*OPC?", "1"), sets("OUTP", "OFF"), DONE),
-    sets("UNIT:POW", "DBM"),
-    asks("SOUR:POW? MIN", "-144"),
-    sets("SOUR:POW", "-144"),
+    *(*knows("UNIT:POW?", "DBM"), sets("UNIT:POW", "DBM")),
+    *LEVELS,
+    *(writes("SOUR:POW -144"), asks("SOUR:POW?", "-144")),
 )
 
 
@@ -180,7 +182,7 @@ def test_the_rs_generator_asks_for_the_limit_that_a_read_back_would_hide():
     smb, link = generator("rs-smw", "Rohde&Schwarz,SMB100A,1406.6000k02/100000,3.1.19.15")
     limit = asks("SOUR:POW:LIM?", "0")
     with link.expecting(
-        *(*PRESET, sets("SOUR:POW:LIM", "0"), asks("SOUR:POW? MAX", "30"), limit),
+        *(*PRESET, sets("SOUR:POW:LIM", "0"), *LEVELS, limit),
         *(sets("SOUR:FREQ", "1950000000"), DONE),
         *(limit, sets("SOUR:POW", "-10"), DONE),
         *(sets("PULM:SOUR", "INT"), sets("PULM:MODE", "SING"), asks("PULM:PER?", "1E-5")),
@@ -207,7 +209,7 @@ def test_the_mxg_needs_its_modulation_switch_as_well():
     mxg, link = generator("keysight-mxg", "Agilent Technologies, N5182A, US00000000, A.01.86")
     with link.expecting(
         *(*PRESET, sets("SOUR:POW:USER:MAX", "0"), sets("SOUR:POW:USER:ENAB", "ON")),
-        asks("SOUR:POW? MAX", "+1.90000000E+001"),
+        *LEVELS,
         *(sets("PULM:SOUR", "INT"), sets("PULM:SOUR:INT", "FRUN"), asks("PULM:INT:PER?", "1")),
         asks("PULM:INT:PWID 0.001;:PULM:INT:PER 0.01;:PULM:INT:PWID?;:PULM:INT:PER?", "1E-3;1E-2"),
         *(sets("PULM:STAT", "ON"), sets("OUTP:MOD", "ON"), DONE),
@@ -233,6 +235,7 @@ def test_the_n1914_names_the_channel_because_the_suffix_is_a_window():
     meter, link = connected("keysight-n1914", "Keysight Technologies,N1914A,MY00000000,A2.01.15")
     with link.expecting(
         writes("FORM ASC"),
+        *knows("INIT2:CONT?", "1"),
         *(sets("INIT2:CONT", "OFF"), sets("SENS2:MRAT", "NORM"), sets("UNIT2:POW", "W")),
         *(sets("SENS2:CORR:GAIN2:STAT", "OFF"), sets("SENS2:CORR:DCYC:STAT", "OFF")),
         *averaging(2),
@@ -254,10 +257,13 @@ def test_the_n1913_has_one_channel():
 def test_the_nrp_answers_in_watts_that_may_be_negative_or_a_list(reply, power_dbm):
     sensor, link = connected("rs-nrp", "ROHDE&SCHWARZ,NRP18T,100000,03.20.24090501")
     with link.expecting(
-        *(asks("*RST;*OPC?", "1"), sets("INIT:CONT", "OFF"), writes('SENS:FUNC "POW:AVG"')),
+        *(asks("*RST;*OPC?", "1"), *knows("UNIT:POW?", "W"), sets("UNIT:POW", "W")),
+        *(sets("INIT:CONT", "OFF"), writes('SENS:FUNC "POW:AVG"')),
         *(sets("SENS:POW:AVG:APER", "0.02"), writes("SENS:AVER:TCON REP")),
-        *(sets("SENS:CORR:OFFS:STAT", "OFF"), sets("SENS:CORR:DCYC:STAT", "OFF"), *averaging(1)),
-        *(sets("SENS1:FREQ", "1950000000"), asks("INIT:IMM;*OPC?", "1")),
+        sets("SENS:CORR:OFFS:STAT", "OFF"),
+        *(*knows("SENS:CORR:DCYC:STAT?", "1"), sets("SENS:CORR:DCYC:STAT", "OFF")),
+        *(*knows("STAT:OPER:COND?", "0"), *averaging("")),
+        *(sets("SENS:FREQ", "1950000000"), asks("INIT:IMM;*OPC?", "1")),
         *(asks("STAT:OPER:COND?", "16"), asks("STAT:OPER:COND?", "0"), asks("FETC?", reply)),
     ):
         sensor.set_up()

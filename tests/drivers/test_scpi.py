@@ -6,13 +6,13 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit.scripted import NO_ERROR, asks, hello, scripted, sets
+from kit.scripted import NO_ERROR, asks, hello, knows, scripted, sets
 from kit.wired import wired
 
 from labauto.errors import InputError, InstrumentError, LabautoError, LinkError, ReadingError
 
 SMW = "Rohde&Schwarz,SMW200A,1412.0000K02/100000,5.00"
-LIMITS = asks("SOUR:FREQ? MIN", "100000"), asks("SOUR:FREQ? MAX", "3E9")
+LIMITS = *knows("SOUR:FREQ? MIN", "100000"), *knows("SOUR:FREQ? MAX", "3E9")
 
 
 def smw():

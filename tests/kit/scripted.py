@@ -11,7 +11,7 @@ from labauto.instruments import Hookup
 class ScriptedLink:
     def __init__(self, clock, ending):
         self.script, self.opened = [], 0
-        self._clock, self._ending, self._pending = clock, ending, b""
+        self.clock, self._ending, self._pending = clock, ending, b""
 
     def open(self):
         self.opened += 1
@@ -23,6 +23,9 @@ class ScriptedLink:
         assert self.script, f"{data!r} was sent after the script's end"
         message, reply = self.script.pop(0)
         assert data.decode() == message + self._ending
+        self.deliver(reply)
+
+    def deliver(self, reply):
         if isinstance(reply, str):
             reply = reply.encode() + b"\n"
         self._pending += reply or b""
@@ -30,7 +33,7 @@ class ScriptedLink:
     def receive(self, timeout_s):
         data, self._pending = self._pending, b""
         if not data:
-            self._clock.sleep(timeout_s)
+            self.clock.sleep(timeout_s)
             raise LinkTimeout("silence")
         return data
 
@@ -68,3 +71,8 @@ def sets(header, value, reply=None):
 
 def writes(message):
     return f"{message}\nSYST:ERR?", NO_ERROR
+
+
+def knows(query, reply):
+    """Both exchanges of a query that the instrument might have lacked."""
+    return (query, reply), ("SYST:ERR?", NO_ERROR)
