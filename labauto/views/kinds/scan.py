@@ -107,7 +107,9 @@ def _hot_spots(maps: ScanMaps, header: Header) -> Section:
 
 
 def _about_levels(scan: Scan, maps: ScanMaps, header: Header) -> str:
-    colours = f"Each map has its own scale, which reaches at most {RANGE_DB:g} dB below its peak."
+    colours = (
+        f"Each map has its own scale, from its highest reading down by {RANGE_DB:g} dB at most."
+    )
     if header.kind == DIFFERENCE:
         colours = "Blue is quieter and red is louder."
     hatching = " Keep-outs are hatched." * bool(header.problem.space.keep_outs)

@@ -75,10 +75,12 @@ def _maps(problem: Problem, points: Floats, outputs: Mapping[str, Floats]) -> It
     space, pixels = problem.space, Pixels(problem, points, along=200)
     for name, values in outputs.items():
         known = np.isfinite(values)
-        mapped = _modelled(
-            name, Samples(points[known], values[known, None]), problem, pixels.points
-        )
-        scale = ColourScale.of_phase() if _is_phase(name) else ColourScale.of_values(values)
+        values = values[known]
+        mapped = _modelled(name, Samples(points[known], values[:, None]), problem, pixels.points)
+        # A modelled level can dip without bound, so the readings set the foot of its scale.
+        foot = values if unit_of(name).startswith("dB") else mapped
+        scale = ColourScale.of_values(np.concatenate([values, foot, [mapped.max()]]))
+        scale = ColourScale.of_phase() if _is_phase(name) else scale
         layer = pixels.layer(mapped, scale, label_of(name))
         dots = points if len(points) <= MOST_DOTS else None
         yield AreaMap(name_of(name), space, Frame.around(space), layer=layer, readings=dots)
@@ -108,7 +110,7 @@ def _extremes(run: Run) -> dict[str, str]:
     """Give the range of the first output."""
     outputs = plain.numeric_columns([each.values for each in plain.readings_of(run)])
     return {
-        f"{word} {name_of(name)}": describe_quantity(name, float(f"{extreme(values):.5g}"))
+        f"{word} {name_of(name)} read": describe_quantity(name, float(f"{extreme(values):.5g}"))
         for name, values in islice(outputs.items(), 1)
         for word, extreme in (("Lowest", np.nanmin), ("Highest", np.nanmax))
     }
