@@ -65,7 +65,7 @@ def solve(
         "s11": (impedance - reference_ohm) / (impedance + reference_ohm),
         "reference_ohm": reference_ohm,
     }
-    return Solution(outputs)  # type: ignore[arg-type]
+    return Solution(outputs)
 
 
 def yagi(

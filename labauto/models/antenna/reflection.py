@@ -55,7 +55,9 @@ class Reflector:
     """
 
     def __init__(self) -> None:
-        self._points, self._patterns, self._scattering = np.empty((3, 0, 0))
+        self._points: Floats = np.empty((0, 0))
+        self._patterns: Values = np.empty((0, 0))
+        self._scattering: Values = np.empty((0, 0))
         self._lengths: dict[tuple[int, int], Floats] = {}
         self._latest: dict[int, _Outputs] = {}
 

@@ -106,9 +106,9 @@ class TurnedAntenna:
             if name.lower() not in gauges:
                 offered = ", ".join(gauges).upper()
                 raise InputError(f"procedure.{key}: {analyzer} has no {name}. It has {offered}.")
-        for name, parameter in self._settings.parameters.items():
-            if not parameter.set and name not in FREQUENCY_NAMES:
+        for key, parameter in self._settings.parameters.items():
+            if not parameter.set and key not in FREQUENCY_NAMES:
                 raise InputError(
-                    f"procedure.parameters.{name}: Say what sets it, like "
+                    f"procedure.parameters.{key}: Say what sets it, like "
                     f'set = "{table}.x" or set = "{OPERATOR}".'
                 )
