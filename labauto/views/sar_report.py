@@ -70,9 +70,10 @@ def verdict_page(verdict: Verdict, step: str, title: str) -> StepPage:
     measured, rows = verdict.measurements, verdict.measurements.rows
     unmet = "; ".join(each.name for each in verdict.criteria if not each.passed)
     if verdict.passed:
-        banner = ("Passed", "Every criterion of this step is met.", "good")
+        banner = passed_banner(verdict, "Every criterion of this step is met.")
     else:
         banner = ("Failed", f"Not met: {unmet}.", "bad")
+    repeats = [", ".join(f"{each:+z.2f}" for each in row.readings_db) for row in rows]
     margin = min(row.mpe_db - abs(row.deviation_db) for row in rows)
     return StepPage(
         step,
@@ -92,11 +93,24 @@ def verdict_page(verdict: Verdict, step: str, title: str) -> StepPage:
             ("u", "%"): [f"{100 * row.uncertainty:.4g}" for row in rows],
             ("Deviation", "dB"): [f"{row.deviation_db:+.3f}" for row in rows],
             ("MPE", "dB"): [f"{row.mpe_db:.3f}" for row in rows],
-            ("Result", ""): [bool(row.passed) for row in rows],
-        },
+        }
+        | ({("All readings", "dB"): repeats} if any(repeats) else {})
+        | {("Result", ""): [bool(row.passed) for row in rows]},
         criteria=[(it.name, it.found, it.required, bool(it.passed)) for it in verdict.criteria],
         details={"Measurements": PurePath(measured.name).name},
     )
+
+
+def passed_banner(verdict: Verdict, text: str) -> tuple[str, str, str]:
+    """A pass is not green if it rests on measuring a row again."""
+    rows = verdict.measurements.rows
+    if any(abs(each) > row.mpe_db for row in rows for each in row.readings_db):
+        return (
+            "Passed",
+            f"{text} A reading beyond its MPE was set aside on repeating it.",
+            "caution",
+        )
+    return "Passed", text, "good"
 
 
 def _creation(created: Creation) -> StepPage:

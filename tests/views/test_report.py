@@ -18,6 +18,7 @@ from PIL import Image
 import labauto
 from labauto.files.arithmetic import difference
 from labauto.history import Reading, Record
+from labauto.sar.exposure import REPEATS
 from labauto.spaces import Axis, Space
 from labauto.store import Estimate, Photo, Run, RunWriter
 from labauto.views import dense_maps, explorer
@@ -204,6 +205,14 @@ def test_a_sar_run_passes_only_if_it_is_whole_and_within_its_limits(
     page = page_of(write_records(tmp_path / "a.run", records, kind="sar"))
     assert verdict in words(page) and "<strong>Finished" not in page
     assert words(section(page, "Every row")).count("Pass") == 6 - bool(error_db)
+
+
+def test_a_pass_that_rests_on_a_repeated_reading_is_not_green_and_lists_them_all(tmp_path):
+    (row,) = measure(configurations(6, 0)[:1], lambda points: 0, noise_db=0)
+    row |= dict(zip(REPEATS, (row["sar10g"] * times for times in (2, 1, 1)), strict=True))
+    page = page_of(write_records(tmp_path / "a.run", [Record(row, Reading(row))], kind="sar"))
+    assert '<p class="banner caution"><strong>Passed' in page
+    assert "+3.01, +0.00, +0.00 Pass" in words(section(page, "Every row"))
 
 
 @pytest.mark.parametrize(("points", "heading"), [(1, "As measured"), (8, "Patterns")])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ...files.sar_runs import load_measurements
 from ...sar.steps import verify_measurements
 from ...store import Run
-from ..sar_report import verdict_page
+from ..sar_report import passed_banner, verdict_page
 from ..sections import Findings, Section, Table
 
 _LATEST = 8
@@ -18,7 +18,7 @@ _LIMITS = (
 def in_full(run: Run) -> Findings:
     verdict = verify_measurements(load_measurements(run.path, None, None, "all"))
     page = verdict_page(verdict, "verify", "")
-    banner = ("Passed", f"All {verdict.rows:,} measurements are within their MPE.", "good")
+    banner = passed_banner(verdict, f"All {verdict.rows:,} measurements are within their MPE.")
     if verdict.failures:
         beyond = f"Beyond their MPE: {verdict.failures:,} of {verdict.rows:,} measurements."
         banner = ("Failed", beyond, "bad")
