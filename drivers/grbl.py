@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import ClassVar
 
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
 from labauto.units import stem_of, unit_of
 
-from .grbl_dialogue import Dialogue, OwnAlarms
+from .grbl_dialogue import Dialogue, OwnAlarms, Refused
 from .stage import Leg, Stage
 from .stage_geometry import Motor
 from .stage_settings import GcodeStageSettings
+
+_Travel = tuple[float, float]
 
 _MODES = "G21 G90 G94"
 _MM_PER_INCH = 25.4
@@ -114,17 +118,20 @@ class Grbl(Stage):
             )
         if self._settings.manual_home is not None:
             return Motor(steps, rate / 60, acceleration, (-length, 0.0))
-        if (home := self._chosen_home(axis)) is not None:
-            travel = (home, home + length) if self._homes_low(axis) else (home - length, home)
-        else:
-            pull_off = self._value(_PULL_OFF)
-            home = pull_off - length if self._homes_low(axis) else -pull_off
-            travel = (-length, 0.0)
-        return Motor(steps, rate / 60, acceleration, travel, home)
+        return Motor(steps, rate / 60, acceleration, *self._travel_and_home(axis, length))
 
-    def _chosen_home(self, axis: str) -> float | None:
-        """Return the coordinate given to the home position, unless space is simply negative."""
-        return 0.0 if re.search(r"\[OPT:[^,\]]*Z", self._build) else None
+    def _travel_and_home(self, axis: str, length: float) -> tuple[_Travel, float | None]:
+        if self._homes_to_zero():
+            return self._travel_from(axis, 0.0, length), 0.0
+        pull_off = self._value(_PULL_OFF)
+        return (-length, 0.0), pull_off - length if self._homes_low(axis) else -pull_off
+
+    def _travel_from(self, axis: str, home: float, length: float) -> _Travel:
+        return (home, home + length) if self._homes_low(axis) else (home - length, home)
+
+    def _homes_to_zero(self) -> bool:
+        """Say whether the home position is given the coordinate 0. If not, space is negative."""
+        return bool(re.search(r"\[OPT:[^,\]]*Z", self._build))
 
     def _seek_switches(self) -> Mapping[str, float]:
         self._dialogue.home(self._homing_seconds() + self._settings.timeout)
@@ -183,8 +190,8 @@ class GrblHal(Grbl):
     _dialect = "grblhal"
     _own_alarms = OwnAlarms(11, {10: "its emergency stop is pressed", 17: "a motor has a fault"})
 
-    def _chosen_home(self, axis: str) -> float | None:
-        return 0.0 if int(self._value(_HOMING)) & 8 else None
+    def _homes_to_zero(self) -> bool:
+        return bool(int(self._value(_HOMING)) & 8)
 
 
 class FluidNc(Grbl):
@@ -203,9 +210,21 @@ class FluidNc(Grbl):
     )
     _wait = "G4 P0.01"  # the form that GRBL documents, since no build was tried with P0
 
-    def _chosen_home(self, axis: str) -> float | None:
-        key = f"$/axes/{self._letters[axis].lower()}/homing/mpos_mm"
-        for line in self._dialogue.command(key):
-            if value := re.fullmatch(r"\$.*mpos_mm=(-?\d+\.?\d*)", line):
-                return float(value[1])
-        raise InstrumentError(f'{self._name} gave no value in answer to "{key}".')
+    def _travel_and_home(self, axis: str, length: float) -> tuple[_Travel, float | None]:
+        with suppress(Refused):
+            for line in self._dialogue.command(
+                f"$/axes/{self._letters[axis].lower()}/homing/mpos_mm"
+            ):
+                if home := re.fullmatch(r"\$.*mpos_mm=(-?\d+\.?\d*)", line):
+                    return self._travel_from(axis, float(home[1]), length), float(home[1])
+        # Until homing shows where the travel lies, only its length can be checked.
+        start = self._limits[axis][0] + (getattr(self._settings.origin, stem_of(axis)) or 0.0)
+        return (start, start + length), None
+
+    def _seek_switches(self) -> Mapping[str, float]:
+        found = super()._seek_switches()
+        for axis, motor in self._motors.items():
+            if motor.home is None:
+                travel = self._travel_from(axis, found[axis], motor.length)
+                self._motors[axis] = replace(motor, travel=travel, home=found[axis])
+        return found

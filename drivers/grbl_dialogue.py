@@ -42,6 +42,10 @@ _ALARMS_FOR_A_PERSON = {
 }
 
 
+class Refused(InstrumentError):
+    """The controller answered a line with `error:n`."""
+
+
 @dataclass(frozen=True)
 class OwnAlarms:
     """The codes from 10 up, which differ between dialects."""
@@ -88,7 +92,7 @@ class Dialogue:
         while (reply := self._next_line(deadline, line)) != "ok":
             if error := re.fullmatch(r"error:(\d+)", reply):
                 cause = _ERRORS.get(int(error[1]), "see the controller's list of errors")
-                raise InstrumentError(f'{self._name} answered "{line}" with {reply}: {cause}.')
+                raise Refused(f'{self._name} answered "{line}" with {reply}: {cause}.')
             if self._parse_report(reply) is None:
                 lines.append(reply)
         return lines

@@ -21,6 +21,7 @@ _LAST_ERROR = re.compile(rf"(?:^|;)\s*{_ERROR.pattern}$")
 _IDENTITY = re.compile(r'^[A-Za-z][^,;"]*,[^,"]+,[^,"]*,[^"]*$')
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
 _BAD_VALUE_CODES = (-222, -224, -256)
+_QUERY_INTERRUPTED = -410
 _LONGEST_ERROR_QUEUE = 100
 _QUIET_S = 0.02
 _PROMPTLY_S = 0.5
@@ -124,9 +125,12 @@ class Conversation:
             if reply == "" or not fence_reply.fullmatch(last):
                 raise self._senseless(query, last if reply is None else reply)
         if self._error_queue and _code(last) != 0:
-            reply = None
             with self.if_possible():
                 self._raise_errors(query, last)
+            if _code(last) == _QUERY_INTERRUPTED:  # a bus dropped a reply that was merely slow
+                return self.ask(query)
+            if " " in query:  # a reply that comes with an error has ignored the argument
+                reply = None
         if reply is None:
             self._lacks.add(query)
         return reply

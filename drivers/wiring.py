@@ -69,7 +69,15 @@ class _ControlLine:
     def announce_resume(self) -> None:
         """Have the simulated faults mended, once, before a resumed run touches anything."""
         if self._resumed_at is not None:
-            self.request("resume", number=self._resumed_at)
+            try:
+                self.request("resume", number=self._resumed_at)
+            except LinkError as error:
+                raise InputError(
+                    f"The `labauto sim` of this run, on port {self._port}, has ended. Start it "
+                    "again, and resume with the values in the copy that it writes: "
+                    "--set operator.simulated_at=... and, for each instrument, "
+                    "--set instruments.NAME.address=..."
+                ) from error
             self._resumed_at = None
 
     def confirm(self, prompt: Prompt) -> None:

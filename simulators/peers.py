@@ -12,6 +12,7 @@ from .ports import Connection, Port
 PIECE_BYTES = 1 << 16
 _LONGEST_BACKLOG_BYTES = 1 << 27
 _RETRY_S = 0.002
+_LINGER_S = 1.0
 
 
 class Peer(ABC):
@@ -20,6 +21,8 @@ class Peer(ABC):
     def __init__(self, port: Port | None, session: Connection | ControlSession | None) -> None:
         self.port = port
         self.has_ended = False
+        self.is_mute = False
+        """Whether the client has closed its sending side. It may still await a reply."""
         self._session = session
         """None while the link is dead but cannot be seen to be."""
         self._outgoing: deque[tuple[float, bytes]] = deque()
@@ -80,6 +83,7 @@ class SocketPeer(Peer):
     ) -> None:
         super().__init__(port, session)
         self._client = client
+        self._hang_up_s = math.inf
         client.setblocking(False)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -87,9 +91,17 @@ class SocketPeer(Peer):
         return self._client.fileno()
 
     def read(self, now: float) -> None:
-        if not (data := self._client.recv(PIECE_BYTES)):
+        if data := self._client.recv(PIECE_BYTES):
+            self._feed(data, now)
+        elif self.port is None or self.port.is_serial:
             raise ConnectionResetError
-        self._feed(data, now)
+        else:  # as after `echo "*IDN?" | nc`
+            self.is_mute, self._hang_up_s = True, now + _LINGER_S
+
+    def serve(self, now: float) -> None:
+        super().serve(now)
+        if self.is_mute and self.due() > self._hang_up_s:
+            self.cut()
 
     def close(self) -> None:
         self._client.close()

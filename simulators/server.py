@@ -110,6 +110,8 @@ class Server:
             peer.cut()
         if peer.has_ended:
             self._drop(peer)
+        elif peer.is_mute:
+            self._stop_hearing(peer)
 
     def _accept(self, listener: socket.socket, port: Port | None) -> None:
         with suppress(OSError):
@@ -131,8 +133,12 @@ class Server:
 
     def _drop(self, peer: Peer) -> None:
         self._peers.remove(peer)
-        self._selector.unregister(peer)
+        self._stop_hearing(peer)
         peer.close()
+
+    def _stop_hearing(self, peer: Peer) -> None:
+        with suppress(KeyError):
+            self._selector.unregister(peer)
 
     def _drop_all(self) -> None:
         for peer in list(self._peers):

@@ -175,6 +175,16 @@ def test_the_manual_home_that_the_refusal_suggests_can_be_pasted():
     assert_truly_at(bench, bench.driver.move_to(SPOT))
 
 
+@pytest.mark.parametrize("table", [{}, {"origin": {"x": "5 mm", "y": "15 mm", "z": "2 mm"}}])
+def test_a_fluidnc_that_does_not_tell_its_home_shows_it_by_homing(table):
+    bench = stage("fluidnc", **table)
+    bench.link.cues |= {b"$/axes/%c/homing/mpos_mm\n" % axis: b"error:3\r\n" for axis in b"xyz"}
+    bench.driver.connect()
+    assert not bench.link.cues
+    bench.driver.home()
+    assert_truly_at(bench, bench.driver.move_to(SPOT))
+
+
 def test_a_stop_while_homing_takes_effect_at_once():
     bench = stage()
     bench.driver.connect()

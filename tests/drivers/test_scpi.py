@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit.scripted import NO_ERROR, asks, hello, knows, scripted, sets
+from kit.scripted import NO_ERROR, hello, knows, scripted, sets
 from kit.wired import wired
 
 from labauto.errors import InputError, InstrumentError, LabautoError, LinkError, ReadingError

@@ -1,7 +1,7 @@
 """Every driver reaches the right value on an instrument that lacks all that we had to guess."""
 
 import pytest
-from kit.scripted import NO_ERROR, hello, scripted
+from kit.scripted import NO_ERROR, asks, hello, scripted
 from kit.strict import LEVEL_DBM, S21, STRICT
 
 from labauto.errors import InstrumentError
@@ -93,6 +93,15 @@ FSV = "Rohde&Schwarz,FSV-7,1307.9002K07/100000,2.30 SP1"
 def test_a_slow_reply_is_not_taken_for_a_lack():
     fsv, link = scripted("rs-fsv")
     with link.expecting(*hello(FSV), ("FREQ:STOP? MAX", None), ("SYST:ERR?", f"7e9\n{NO_ERROR}")):
+        fsv.connect()
+    assert fsv.frequency_range_hz[1] == 7e9
+
+
+def test_nor_is_one_that_the_bus_dropped_for_the_next_question():
+    fsv, link = scripted("rs-fsv")
+    errors = ("SYST:ERR?", '-410,"Query INTERRUPTED"'), ("SYST:ERR?", NO_ERROR)
+    query = "FREQ:STOP? MAX"
+    with link.expecting(*hello(FSV), (query, None), *errors, asks(query, "7e9")):
         fsv.connect()
     assert fsv.frequency_range_hz[1] == 7e9
 

@@ -10,14 +10,29 @@ import struct
 LEVEL_DBM, S21, POWER_W = -43.25, 0.25 - 0.5j, 1e-5
 
 _ANALYZER = {
-    **{"FREQ:CENT": "1e9", "FREQ:SPAN": "1e9", "FREQ:STAR": "5e8", "FREQ:STOP": "1.5e9"},
-    **{"BAND:RES": "3e6", "BAND:VID": "3e6", "SWE:TIME": "0.001", "UNIT:POW": "DBUV"},
-    **{"DISP:WIND:TRAC:Y:SCAL:RLEV": "-10", "INIT:CONT": "1"},
+    "FREQ:CENT": "1e9",
+    "FREQ:SPAN": "1e9",
+    "FREQ:STAR": "5e8",
+    "FREQ:STOP": "1.5e9",
+    "BAND:RES": "3e6",
+    "BAND:VID": "3e6",
+    "SWE:TIME": "0.001",
+    "UNIT:POW": "DBUV",
+    "DISP:WIND:TRAC:Y:SCAL:RLEV": "-10",
+    "INIT:CONT": "1",
 }
 _VNA = {
-    **{"SENS1:FREQ:STAR": "1e7", "SENS1:FREQ:STOP": "8e9", "SENS1:SWE:POIN": "201"},
-    **{"SENS1:BAND": "1e4", "SOUR1:POW": "0", "OUTP": "1", "FORM": "ASC", "FORM:BORD": "NORM"},
-    **{"SENS1:FREQ:CW": "1e9", "SENS1:SWE:TYPE": "LIN", "CALC1:PAR:SEL": "old"},
+    "SENS1:FREQ:STAR": "1e7",
+    "SENS1:FREQ:STOP": "8e9",
+    "SENS1:SWE:POIN": "201",
+    "SENS1:BAND": "1e4",
+    "SOUR1:POW": "0",
+    "OUTP": "1",
+    "FORM": "ASC",
+    "FORM:BORD": "NORM",
+    "SENS1:FREQ:CW": "1e9",
+    "SENS1:SWE:TYPE": "LIN",
+    "CALC1:PAR:SEL": "old",
 }
 _GENERATOR = {"SOUR:FREQ": "1e9", "SOUR:POW": "-30", "OUTP": "0", "PULM:STAT": "0"}
 
@@ -241,7 +256,16 @@ def nanovna():
 
 
 STRICT = {
-    **{"rs-fsv": Fsv, "keysight-x-series": XSeries, "rigol-dsa800": Dsa800, "tinysa": tinysa},
-    **{"siglent-ssa3000x": Ssa3000x, "keysight-pna": Pna, "rs-znb": Znb, "nanovna": nanovna},
-    **{"rs-smw": smw, "keysight-mxg": mxg, "keysight-n1914": n1914, "rs-nrp": nrp},
+    "rs-fsv": Fsv,
+    "keysight-x-series": XSeries,
+    "rigol-dsa800": Dsa800,
+    "tinysa": tinysa,
+    "siglent-ssa3000x": Ssa3000x,
+    "keysight-pna": Pna,
+    "rs-znb": Znb,
+    "nanovna": nanovna,
+    "rs-smw": smw,
+    "keysight-mxg": mxg,
+    "keysight-n1914": n1914,
+    "rs-nrp": nrp,
 }

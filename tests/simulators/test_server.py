@@ -103,6 +103,24 @@ def test_a_dead_link_stays_dead_until_the_run_is_resumed():
             assert drivers["receiver"].connect() == identity
 
 
+def test_a_client_that_has_finished_sending_still_gets_its_reply():
+    with Server(rig_of(RECEIVER)) as server, dial(server.addresses["receiver"]) as client:
+        client.sendall(b"INIT:CONT OFF;:SWE:TIME 0.05;:INIT;*OPC?\n")
+        client.shutdown(socket.SHUT_WR)
+        with client.makefile("rb") as replies:
+            assert replies.read() == b"1\n"
+
+
+def test_resuming_after_the_server_has_ended_says_what_to_set():
+    with Server(rig_of(RECEIVER)) as server:
+        pass
+    with (
+        client_of(server, resumed_at=4) as (_, drivers),
+        pytest.raises(InputError, match=r"--set operator\.simulated_at"),
+    ):
+        drivers["receiver"].connect()
+
+
 def test_the_operator_is_served_too(mocker):
     with Server(rig_of({})) as server, client_of(server) as (wiring, _):
         sleep = mocker.patch.object(wiring.clock, "sleep")
