@@ -2,12 +2,13 @@
 
 import time
 from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
-from labauto.errors import InputError, InstrumentError, ReadingError
+from labauto.errors import InputError, InstrumentError, ReadingError, SafetyError
 from labauto.instruments import Hookup, Prompt
 from labauto.settings import FileContent, LinkedPath
 from labauto.spaces import Configuration
@@ -30,10 +31,12 @@ class SarFolderSettings(ExportSettings):
     """Where the exports arrive. Nothing in it is ever changed."""
     files: str = Field("*", pattern=r"^[^/\\]+$")
     """Which of its files are exports, such as "*.csv"."""
+    wait_for_enter: bool = False
+    """Whether to look only once Enter is pressed, for software that saves interim results."""
     settle_time: Positive[Duration] = 2.0
     """How long a file must stay unchanged to count as complete."""
-    timeout: Positive[Duration] = 600.0
-    """How long to wait for an export, with RF on."""
+    timeout: Positive[Duration] = 1800.0
+    """How long to wait for an export, with RF on. Then the run stops, and can be resumed."""
     clock_skew: NotNegative[Duration] = 60.0
     """How far the clock that dates the files may lag behind this computer's."""
 
@@ -41,6 +44,14 @@ class SarFolderSettings(ExportSettings):
 class _Stamp(NamedTuple):
     size: int
     modified_ns: int
+
+
+class _Watch(NamedTuple):
+    """One wait for an export."""
+
+    seen: dict[Path, _Stamp]
+    earliest_ns: int
+    deadline: float
 
 
 class _Unusable(Exception):
@@ -56,6 +67,7 @@ class SarFolder:
     def __init__(self, settings: SarFolderSettings, hookup: Hookup) -> None:
         self._settings, self._name = settings, hookup.name
         self._operator, self._clock = hookup.operator, hookup.clock
+        self._no_folder = f"The folder {settings.folder} does not exist."
         self._taken: set[tuple[Path, _Stamp]] = set()
 
     def connect(self) -> str:
@@ -69,21 +81,29 @@ class SarFolder:
 
     def read_sar(self, configuration: Configuration, mass_g: float) -> float:
         settings = self._settings
+        then = "and press Enter" if settings.wait_for_enter else "where it will be picked up"
         text = (
             f"{request(configuration, mass_g)} Export it, not normalised, to {settings.folder}, "
-            'and press Enter. Or type the path of the export, or "skip":'
+            f'{then}. Or type the path of the export, or "skip":'
         )
         values = {**configuration, "mass_g": mass_g, "instrument": self._name}
         # Files are dated by the calendar, which the bench's clock knows nothing of.
         earliest_ns = int((time.time() - settings.clock_skew) * 1e9)
         before = seen = self._listing()
-        complaint = ""
+        complaint = "" if settings.folder.is_dir() else f"{self._no_folder} "
         for _ in range(_MOST_TRIES):
-            answer = self._operator.ask(Prompt(complaint + text, "export-sar", values))
-            if (name := answer.strip().strip('"')).lower() == "skip":
+            watch = _Watch(seen, earliest_ns, self._clock.now() + settings.timeout)
+            is_over = partial(self._is_over, watch)
+            prompt = Prompt(complaint + text, "export-sar", values, until=is_over)
+            if (name := self._operator.ask(prompt).strip().strip('"')).lower() == "skip":
                 raise ReadingError("The operator skipped it.")
+            if settings.wait_for_enter and not name and is_over():
+                raise SafetyError(
+                    f"{self._name}: Enter was not pressed in {settings.timeout:g} s, and RF is "
+                    "not left on unattended. If a measurement takes longer, raise timeout."
+                )
             try:
-                path = settings.folder / name if name else self._await_file(seen, earliest_ns)
+                path = settings.folder / name if name else self._await_file(watch)
                 if not self._is_fresh(path, _stamp(path), before, earliest_ns):
                     raise _Unusable(f"{path} does not exist, or is older than this measurement.")
                 return self._read_when_complete(path, mass_g, before.get(path, _Stamp(0, 0)).size)
@@ -113,24 +133,32 @@ class SarFolder:
             return False  # saved again, with no row added
         return stamp not in before.values()
 
-    def _await_file(self, before: dict[Path, _Stamp], earliest_ns: int) -> Path:
+    def _fresh(self, watch: _Watch) -> list[Path]:
+        listing = self._listing().items()
+        return [at for at, it in listing if self._is_fresh(at, it, watch.seen, watch.earliest_ns)]
+
+    def _is_over(self, watch: _Watch) -> bool:
+        has_come = not self._settings.wait_for_enter and bool(self._fresh(watch))
+        return has_come or self._clock.now() > watch.deadline
+
+    def _await_file(self, watch: _Watch) -> Path:
         settings = self._settings
-        if not settings.folder.is_dir():
-            raise _Unusable(f"The folder {settings.folder} does not exist.")
-        deadline = self._clock.now() + settings.timeout
-        while self._clock.now() <= deadline:
-            listing = self._listing().items()
-            fresh = [path for path, it in listing if self._is_fresh(path, it, before, earliest_ns)]
-            if len(fresh) > 1:
-                names = ", ".join(sorted(path.name for path in fresh)[:5])
-                raise _Unusable(f"Several files are new ({names}). Name the right one.")
-            if fresh:
-                return fresh[0]
+        if not settings.folder.is_dir() and self._clock.now() <= watch.deadline:
+            raise _Unusable(self._no_folder)
+        while not (fresh := self._fresh(watch)):
+            if self._clock.now() > watch.deadline:
+                raise SafetyError(
+                    f'{self._name}: No new "{settings.files}" came to {settings.folder} in '
+                    f"{settings.timeout:g} s, and RF is not left on unattended. Check where the "
+                    "software exports to, its computer's date, and timeout."
+                )
             self._clock.sleep(_POLL_S)
-        raise InstrumentError(
-            f'{self._name}: No new "{settings.files}" came to {settings.folder} in '
-            f"{settings.timeout:g} s. Check where the software exports to, and its computer's date."
-        )
+        # An export may be several files, of which the first to appear need not be the one.
+        self._clock.sleep(settings.settle_time)
+        if len(fresh := self._fresh(watch) or fresh) > 1:
+            names = ", ".join(sorted(path.name for path in fresh)[:5])
+            raise _Unusable(f"Several files are new ({names}). Name the right one.")
+        return fresh[0]
 
     def _read_when_complete(self, path: Path, mass_g: float, old_bytes: int) -> float:
         settings, clock = self._settings, self._clock

@@ -3,9 +3,10 @@
 import re
 from typing import ClassVar
 
-from labauto.errors import ReadingError
+from labauto.errors import ReadingError, SafetyError
 from labauto.instruments import Hookup, InstrumentSettings, Prompt
 from labauto.spaces import Configuration
+from labauto.units import Duration, Positive
 
 from .sar_requests import W_PER_KG, request
 
@@ -17,13 +18,17 @@ _MOST_W_PER_KG = 1000.0
 class SarOperatorSettings(InstrumentSettings):
     """Any SAR system, read by the operator."""
 
+    timeout: Positive[Duration] = 1800.0
+    """How long to wait for the value, with RF on. Then the run stops, and can be resumed."""
+
 
 class SarOperator:
     Settings = SarOperatorSettings
     verification: ClassVar[str] = "Tested with scripted answers and the simulated operator."
 
     def __init__(self, settings: SarOperatorSettings, hookup: Hookup) -> None:
-        self._operator = hookup.operator
+        self._name, self._timeout_s = hookup.name, settings.timeout
+        self._operator, self._clock = hookup.operator, hookup.clock
 
     def connect(self) -> str:
         return "SAR typed in by the operator"
@@ -37,12 +42,23 @@ class SarOperator:
     def read_sar(self, configuration: Configuration, mass_g: float) -> float:
         text = f'{request(configuration, mass_g)} Type it in W/kg, not normalised, or "skip":'
         values, complaint = {**configuration, "mass_g": mass_g}, ""
+        deadline = self._clock.now() + self._timeout_s
+
+        def is_late() -> bool:
+            return self._clock.now() > deadline
+
         while True:
-            answer = self._operator.ask(Prompt(complaint + text, "read-sar", values)).strip()
+            prompt = Prompt(complaint + text, "read-sar", values, until=is_late)
+            answer = self._operator.ask(prompt).strip()
             if answer.lower() == "skip":
                 raise ReadingError("The operator skipped it.")
             if (sar := _understand(answer)) is not None:
                 return sar
+            if is_late():
+                raise SafetyError(
+                    f"{self._name}: No SAR was typed in {self._timeout_s:g} s, and RF is not left "
+                    "on unattended. If a measurement takes longer, raise timeout."
+                )
             complaint = f"{answer[:40]!r} is not a SAR, such as 1.25 or 1,25. "
 
 

@@ -4,7 +4,7 @@ A driver is built as `driver(settings, hookup)`, with no input or output. Its cl
 table's model as `Settings`, and says in `verification` how it was checked.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -110,6 +110,12 @@ class Prompt:
     """The same for a simulated operator, who cannot read: a verb such as `move` or `mount`..."""
     values: Configuration = field(default_factory=dict)
     """...and what it applies to."""
+    until: Callable[[], bool] | None = field(default=None, compare=False)
+    """Polled while a terminal waits. Once it is true, the prompt ends with an empty answer."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It can be sent to an operator in another process, where `until` would mean nothing."""
+        return Prompt, (self.text, self.action, self.values)
 
 
 class Operator(Protocol):

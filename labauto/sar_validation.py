@@ -134,7 +134,7 @@ def verify(
         if mass_g is None and (masses := masses_of_list(file)) and rows.mass_g not in masses:
             raise InputError(
                 f"{against} asks for SAR over {masses[0]} g, but {measured} is over "
-                f"{rows.mass_g} g. Measure it again, or give --mass {rows.mass_g}g if that is meant."
+                f"{rows.mass_g} g. Measure it again, or accept that with --mass {rows.mass_g}g."
             )
         if absent := are_among(listed, rows.exposures).count(False):
             gap = f"{absent} configuration(s) of {against} are not in {measured}. Measure them."

@@ -1,5 +1,6 @@
 """Gets prompts to whoever is to answer them, and into the run file."""
 
+import select
 import sys
 import time
 from collections.abc import Callable
@@ -9,22 +10,26 @@ from ..errors import InputError, Interrupted
 from ..instruments import Operator, Prompt
 from ..store import RunWriter
 
+_POLL_S = 0.1
+
 
 class TerminalOperator:
     """A person at this terminal. Prompts go to standard error, to leave `--json` clean."""
 
     def confirm(self, prompt: Prompt) -> None:
-        self._read(f"{prompt.text}\nPress Enter when done. ")
+        self._read(prompt, "\nPress Enter when done. ")
 
     def ask(self, prompt: Prompt) -> str:
-        return self._read(f"{prompt.text} ")
+        return self._read(prompt, " ")
 
-    def _read(self, text: str) -> str:
+    def _read(self, prompt: Prompt, ending: str) -> str:
         try:
             _discard_typed_ahead()
-            print(f"\n{text}", end="", file=sys.stderr, flush=True)
-            _wait_for_a_key()
-            return input()
+            print(f"\n{prompt.text}", end=ending, file=sys.stderr, flush=True)
+            if _wait_for_an_answer(prompt):
+                return input()
+            print(file=sys.stderr)
+            return ""
         except (EOFError, OSError, RuntimeError):  # the last is for no standard input at all
             raise Interrupted(
                 "The operator is needed, and there is no terminal to ask at."
@@ -46,13 +51,27 @@ def _discard_typed_ahead() -> None:
         termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
-def _wait_for_a_key() -> None:
-    """On Windows, `labauto stop` could not break into `input`."""
-    if sys.platform == "win32" and sys.stdin is not None and sys.stdin.isatty():
+def _wait_for_an_answer(prompt: Prompt) -> bool:
+    """Return False if the prompt ends by itself first.
+
+    Polling also lets `labauto stop` through on Windows, where it could not break into `input`.
+    """
+    if sys.stdin is None or not sys.stdin.isatty():
+        return True
+    while not _has_typed():
+        if prompt.until is not None and prompt.until():
+            return False
+    return True
+
+
+def _has_typed() -> bool:
+    """Wait a moment for a key on Windows, and for a whole line elsewhere."""
+    if sys.platform == "win32":
         import msvcrt
 
-        while not msvcrt.kbhit():
-            time.sleep(0.05)
+        time.sleep(_POLL_S)
+        return bool(msvcrt.kbhit())
+    return bool(select.select([sys.stdin], [], [], _POLL_S)[0])
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from pydantic import ValidationError
 from labauto.clock import VirtualClock
 from labauto.drivers.sar_folder import SarFolder, SarFolderSettings
 from labauto.drivers.sar_operator import SarOperator, SarOperatorSettings
-from labauto.errors import InstrumentError, ReadingError
+from labauto.errors import InstrumentError, ReadingError, SafetyError
 from labauto.instruments import Hookup
+from labauto.sequencer.prompting import TerminalOperator
 
 ROW = {"antenna": "D2450", "frequency": 2450.0, "power": 20.0, "modulation": "M1", "par": 0.0}
 ROW |= {"bandwidth": 0.0, "distance": 10.0, "angle": 15.0, "x": 1.0, "y": -2.0}
@@ -118,7 +119,7 @@ def test_no_stale_file_is_taken_be_it_left_renamed_or_copied_in(tmp_path):
     person = Person("left.csv", tidy_up)
     assert exported(tmp_path, person, {90: saving(tmp_path / "new.csv", "sar1g\n1.5\n")}) == 1.5
     assert "older than this measurement" in person.asked[1]
-    with pytest.raises(InstrumentError, match="No new"):
+    with pytest.raises(SafetyError, match="No new"):
         exported(tmp_path, Person(""), timeout="5 s")
 
 
@@ -155,6 +156,48 @@ def test_a_doubtful_export_is_put_to_the_operator(tmp_path):
     assert "Several files are new (b.csv, c.csv)" in person.asked[2]
     with pytest.raises(InstrumentError, match="does not exist"):
         exported(tmp_path / "absent", Person(*[""] * 5))
+
+
+@pytest.fixture
+def nobody(mocker):
+    """A terminal at which nothing is typed, and the clock of a bench that waits for it."""
+    pty = pytest.importorskip("pty")
+    keyboard, screen = pty.openpty()
+    clock = BusyClock()
+    with os.fdopen(keyboard, "wb"), os.fdopen(screen, encoding="utf-8") as stdin:
+        mocker.patch("sys.stdin", stdin)
+        mocker.patch("select.select", side_effect=lambda *_: clock.sleep(60) or ([], [], []))
+        yield Hookup("sar", None, clock, TerminalOperator())
+
+
+def test_an_export_is_picked_up_with_no_key_pressed(tmp_path, nobody):
+    nobody.clock.events[300] = saving(tmp_path / "a.csv", "sar1g\n1.5\n")
+    driver = SarFolder(SarFolderSettings(driver="sar-folder", folder=tmp_path), nobody)
+    assert driver.read_sar(ROW, 1) == 1.5
+    assert nobody.clock.now() < 310
+
+
+def test_an_interim_result_is_not_taken_where_enter_is_awaited(tmp_path, nobody):
+    nobody.clock.events[300] = saving(tmp_path / "a.csv", "sar1g\n1.5\n")
+    settings = SarFolderSettings(driver="sar-folder", folder=tmp_path, wait_for_enter=True)
+    with pytest.raises(SafetyError, match="Enter was not pressed"):
+        SarFolder(settings, nobody).read_sar(ROW, 1)
+
+
+def test_rf_is_not_left_on_for_an_operator_who_has_gone_home(tmp_path, nobody):
+    for driver in (
+        SarOperator(SarOperatorSettings(driver="sar-operator"), nobody),
+        SarFolder(SarFolderSettings(driver="sar-folder", folder=tmp_path), nobody),
+    ):
+        began = nobody.clock.now()
+        with pytest.raises(SafetyError, match="not left on unattended"):
+            driver.read_sar(ROW, 1)
+        assert nobody.clock.now() - began == pytest.approx(1800, abs=61)
+
+
+def test_the_first_file_of_several_is_not_taken_for_the_export(tmp_path):
+    events = {1: saving(tmp_path / "a.csv", "sar1g\n9\n"), 2: saving(tmp_path / "b", "sar1g\n2\n")}
+    assert exported(tmp_path, Person("", "b"), events) == 2
 
 
 def commands_of(bench):
