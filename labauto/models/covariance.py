@@ -129,7 +129,8 @@ def terms_at(offsets: Floats) -> Floats:
     if dimensions > 2:
         return offsets
     if dimensions == 1:
-        return np.dstack([offsets, offsets**2 - 1 / 3])
+        bumps = np.exp(-_BUMPS * (offsets - np.linspace(-1, 1, _BUMPS)) ** 2)
+        return np.concatenate([offsets, offsets**2 - 1 / 3, _BUMP_HEIGHT * bumps], axis=2)
     turns = np.arange(_BUMPS)
     sunflower = 0.95 * np.sqrt((turns + 0.5) / _BUMPS) * np.exp(2.39996j * turns)
     x, y = offsets[..., :1], offsets[..., 1:]

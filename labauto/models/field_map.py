@@ -80,15 +80,18 @@ class FieldMap:
         return self._processes[column]
 
     def _hedged(self, mean: Values, variance: Floats, points: Floats, column: int) -> Values:
-        """Lean on linear interpolation as the variance nears the steps between the samples."""
+        """Lean on linear interpolation as the variance nears the steps between the samples.
+
+        The shift stays within the uncertainty, since a long, thin triangle can be far off.
+        """
         if self._ranges[column] == 0:
             return mean
         values, points = self._responses[:, column], points / self._scale
-        linear = self._simplices.interpolate(values, points)
+        shift = self._simplices.interpolate(values, points) - mean
         steps = self._simplices.interpolate(roughness(values, self._patches.neighbours), points)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            share = 1 / (1 + (1.2 * steps / variance) ** 2)
-        return mean + np.nan_to_num(share * (linear - mean))
+            share = 1 / (1 + ((steps + np.abs(shift) ** 2 / 4) / variance) ** 2)
+        return mean + np.nan_to_num(share * shift)
 
     def _blend(self, points: Floats, column: int) -> Estimate:
         """Average the patches. Where they disagree, that adds to the variance."""

@@ -18,7 +18,7 @@ from .route import detours, shortest_route
 
 _EVENNESS, _GROWTH = (0.45, 0.7), (1.25, 2.5)
 """Each pass costs a tour, which pays only while there are hard spots to home in on."""
-_LEAST_GROWTH = 1.1
+_LEAST_GROWTH = 1.09
 """Enough for the sequencer to estimate the error again."""
 _FEWEST_IN_A_PASS = 8
 _CANDIDATES_PER_SAMPLE = 4
@@ -66,14 +66,23 @@ class Tour:
         goal = budget.points or math.inf
         if budget.seconds and history.bench_seconds:
             goal = min(goal, done * budget.seconds / history.bench_seconds)
-        growth = float(np.interp(appraisal.evenness, _EVENNESS, _GROWTH))
+        evenness = appraisal.evenness if self._travel_matters(history) else 0.0
+        growth = float(np.interp(evenness, _EVENNESS, _GROWTH))
         if done < goal < math.inf:
             growth = (goal / done) ** (1 / max(1, round(math.log(goal / done, growth))))
         if budget.error and not appraisal.is_coarse:
-            # At its fastest, the error falls about as the cube of the points.
-            needed = (appraisal.overall.error / budget.error) ** (1 / 3)
+            # The error can fall as the sixth power of the points while hard spots are resolved.
+            power = np.interp(evenness, _EVENNESS, (6, 3))
+            needed = (appraisal.overall.error / budget.error) ** (1 / float(power))
             growth = min(growth, max(needed, _LEAST_GROWTH))
         return max(round(done * (growth - 1)), _FEWEST_IN_A_PASS)
+
+    def _travel_matters(self, history: History) -> bool:
+        if not self._space.is_physical:
+            return False
+        cost, legs = self._problem.cost, np.diff(history.samples.points, axis=0)
+        travel_s = np.linalg.norm(legs, axis=1).sum() / cost.speed_mm_s
+        return bool(travel_s > len(legs) * cost.reading_s / 4)
 
     def _candidates(self, history: History, random: np.random.Generator) -> Floats:
         """Scatter points around each sample, as widely as its neighbours are, and all over."""
