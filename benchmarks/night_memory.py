@@ -1,6 +1,6 @@
 """Memory over a simulated 12-hour near-field scan that stores a full spectrum at every point.
 
-    python benchmarks/night_memory.py [--hours H] [--seconds-per-point S] [PLANNER ...]
+    python benchmarks/night_memory.py [--hours H] [--seconds-per-point S] [--bins N] [PLANNER ...]
 
 Each planner gets a fresh process, whose resident memory is noted as bench time passes. The peak
 is the operating system's own figure, and includes planning and the map's last estimate.
@@ -44,7 +44,6 @@ settle_time = "{settle_s} s"
 [stop]
 time = "{hours} h"
 """
-BINS = 10_001
 SHARES = (1 / 12, 1 / 4, 1 / 2, 3 / 4, 1)
 
 
@@ -57,7 +56,7 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def scan(planner: str, hours: float, settle_s: float) -> str:
+def scan(planner: str, hours: float, settle_s: float, bins: int) -> str:
     table = f'kind = "{planner}"'
     if planner == "raster":  # a little finer than the night has time for
         table += f"\npoints = {round(1.05 * hours * 3600 / settle_s)}"
@@ -68,7 +67,7 @@ def scan(planner: str, hours: float, settle_s: float) -> str:
 
     with tempfile.TemporaryDirectory() as folder:
         sequence = Path(folder, "night.toml")
-        text = SEQUENCE.format(bins=BINS, settle_s=settle_s, planner=table, hours=hours)
+        text = SEQUENCE.format(bins=bins, settle_s=settle_s, planner=table, hours=hours)
         sequence.write_text(text, encoding="utf-8")
         ended = labauto.run(sequence, Path(folder, "night.run"), dry_run=True, on_progress=note)
         peak, run = peak_mb(), Run(ended.path)
@@ -84,13 +83,15 @@ def main() -> None:
     parser.add_argument("planners", nargs="*", default=["raster", "tour"])
     parser.add_argument("--hours", type=float, default=12.0)
     parser.add_argument("--seconds-per-point", type=float, default=10.0)
+    parser.add_argument("--bins", type=int, default=10_001)
     options = parser.parse_args()
     headings = ["Planner", "Hours", "Points", "Spectra (MB)"]
     headings += [f"MB at {share * options.hours:g} h" for share in SHARES] + ["Peak MB", "CPU s"]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for planner in options.planners:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            print(fresh.submit(scan, planner, options.hours, options.seconds_per_point).result())
+            size = options.hours, options.seconds_per_point, options.bins
+            print(fresh.submit(scan, planner, *size).result())
 
 
 if __name__ == "__main__":

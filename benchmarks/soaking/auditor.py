@@ -45,6 +45,7 @@ class Auditor:
         self._night, self._wiring, self._world, self._run = night, wiring, wiring.world, run
         self.findings: list[Finding] = []
         self.stored: list[sqlite3.Row] = []
+        self.has_drifted = False
         self.moves = self.begun = 0
         """`begun` is the number of the latest reading that was begun."""
         self._world.travel_watchers.append(self._judge_move)

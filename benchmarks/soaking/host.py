@@ -34,8 +34,7 @@ _LASTING = {
     "link-dies": ("cannot be opened", "STILL BE ON"),
     "wrong-instrument": ("SIMULATED-2", "STILL BE ON"),
     "output-stuck": ("STILL BE ON",),
-    "dut-dies": ("dB off", "does not follow", "Nothing stands"),
-    "dut-drifts": ("dB off",),
+    "dut-dies": ("does not follow", "Nothing stands"),
 }
 """The faults that may end a run, and what its message must then say."""
 
@@ -61,9 +60,13 @@ def sit_through(
             device._scene = world.scene
     auditor, blows = Auditor(night, wiring, run), iter(night.blows)
     for _ in range(_MOST_SITTINGS):
-        start = ["run", str(sequence), "--dry-run", "--out"]
+        command = ["resume"] if run.exists() else ["run", str(sequence), "--dry-run", "--out"]
+        is_mended = not auditor.holds("dut-dies", "dut-drifts")
+        if is_mended and "dB off" in (auditor.state().get("message") or ""):
+            # The reference itself was read from a faulty device, so do as the message says.
+            command += ["--set", "procedure.reference.on_drift=warn"]
         sitting = _Sitting(wiring, auditor, run, next(blows, None), tally)
-        status = sitting.hold([*(["resume"] if run.exists() else start), str(run)], bug)
+        status = sitting.hold([*command, str(run)], bug)
         if status == 0 or auditor.findings:
             break
         wiring.clock.sleep(chance.choice((0.01, 30.0)))  # a stage may still be moving
@@ -159,7 +162,7 @@ class _Sitting:
         if target in ("clock", "operator"):
             return getattr(getattr(wiring, target), method)(*arguments)
         if target != "wiring":
-            self._has_touched = True
+            self._has_touched |= method != "close"
             if method == "open" and target == "stage" and not self._attempts:
                 self._auditor.require_rf_off("while the stage is connected")
             return getattr(wiring.link(target), method)(*arguments)
@@ -169,6 +172,7 @@ class _Sitting:
             (self._auditor.begun,) = arguments
             getattr(wiring.world.scene, "gains_db", {}).pop(self._auditor.begun, None)
             wiring.begin_reading(*arguments)
+            self._auditor.has_drifted |= self._auditor.holds("dut-dies", "dut-drifts")
         return None
 
     def _strike(self, method: str) -> bool:
@@ -238,6 +242,8 @@ class _Sitting:
         if kind and kind != "pause" and causes.get(kind, kind) in said + state:
             tally[kind] += 1
         elif any(auditor.holds(f) and it in said + state for f in _LASTING for it in _LASTING[f]):
+            tally["lasting faults"] += 1
+        elif auditor.has_drifted and "dB off" in said + state:
             tally["lasting faults"] += 1
         else:
             auditor.charge("gave up", f"after {kind or 'no blow'}: {state or said[-600:]}")

@@ -1,7 +1,7 @@
 """The one loop: ask the planner, take the readings, store them."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..history import Record
@@ -42,7 +42,7 @@ class Loop:
             if not (batch := self.plan(number)):
                 return "converged" if self._has_converged() else "exhausted"
 
-    def plan(self, number: int) -> Sequence[Configuration]:
+    def plan(self, number: int) -> list[Configuration]:
         """Ask for a batch, check all of it, and store it before any of it is measured."""
         started = time.perf_counter()
         batch = list(self.assembly.planner.plan(self.run.history))

@@ -14,7 +14,7 @@ from ..history import Cell, History, Record
 from ..spaces import Configuration
 from . import schema
 from .claims import is_claimed
-from .entries import Estimate, Event, Header, Status
+from .entries import Estimate, Event, Header, State, Status
 from .pace import seconds_left
 
 _RECORDS_PER_READ = 1000
@@ -65,7 +65,7 @@ class Run:
         # Asked first: a run that ends in between is then read as it ended.
         alive = self._is_written_here or is_claimed(self.path)
         ending = self._meta("state")
-        state = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
+        state: State = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
         turns, failed, bench_seconds, planning_seconds, error = self._query(
             """SELECT
                 (SELECT coalesce(max(number) + 1, 0) FROM readings),
