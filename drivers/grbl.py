@@ -67,6 +67,12 @@ class Grbl(Stage):
         self._indices = {axis: self._index_of(letter) for axis, letter in self._letters.items()}
         self._check_homing()
         motors = {axis: self._describe_motor(axis) for axis in self._letters}
+        across = [motors[axis].top_speed for axis in ("x_mm", "y_mm") if axis in motors]
+        if across and min(across) < 0.9 * self._settings.speed:
+            self._warn(
+                f"is held to {min(across):.3g} mm/s by its controller, so moves take longer than "
+                "estimated. Lower its speed to match, or raise $110 and $111."
+            )
         return f"{self._dialect} {version[1].rstrip(': ')}", motors
 
     def _index_of(self, letter: str) -> int:

@@ -64,12 +64,6 @@ class Stage(ABC):
         for axis, motor in motors.items():
             self._check_travel(axis, motor, motor.home)
         self._motors = motors
-        across = [motors[axis].top_speed for axis in ("x_mm", "y_mm") if axis in motors]
-        if across and min(across) < 0.9 * self._settings.speed:
-            self._warn(
-                f"is held to {min(across):.3g} mm/s by its controller, so moves take longer than "
-                "estimated. Lower its speed to match, or raise the controller's maximum rate."
-            )
         return identity
 
     def home(self) -> Mapping[str, float]:
