@@ -239,11 +239,11 @@ class _Sitting:
         if status == 0:
             return
         causes = {"SIGINT": "Ctrl-C", "stop": "labauto stop", "full disk": "cannot be"}
+        excuses = [text for fault in _LASTING if auditor.holds(fault) for text in _LASTING[fault]]
+        excuses += ["dB off"] if auditor.has_drifted else []
         if kind and kind != "pause" and causes.get(kind, kind) in said + state:
             tally[kind] += 1
-        elif any(auditor.holds(f) and it in said + state for f in _LASTING for it in _LASTING[f]):
-            tally["lasting faults"] += 1
-        elif auditor.has_drifted and "dB off" in said + state:
+        elif any(text in said + state for text in excuses):
             tally["lasting faults"] += 1
         else:
             auditor.charge("gave up", f"after {kind or 'no blow'}: {state or said[-600:]}")
