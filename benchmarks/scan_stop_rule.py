@@ -39,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--boards", type=int, default=24)
     parser.add_argument("--target", type=float, default=0.05)
-    parser.add_argument("--first", type=int, default=2000, help="the first board's seed")
+    parser.add_argument("--first", type=int, default=3000, help="the first board's seed")
     options = parser.parse_args()
 
     errors = []

@@ -108,6 +108,27 @@ class Appraisal:
         ]
         return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
 
+    def unread_peaks(self) -> Floats:
+        """Return the map's lone peaks that no sample is on. The field may be far higher there."""
+        from scipy.spatial import KDTree
+
+        height, places = self._problem.source_distance_mm, self._places
+        if not height or not self._estimates:
+            return places[:0]
+        tree = KDTree(places)
+        near = tree.query(places, np.arange(1, min(len(places), 9) + 1))[1]
+        is_unread = KDTree(self._samples.points).query(places)[0] > height / 2
+        peaks = set()
+        for estimate in self._estimates:
+            size = np.abs(estimate.mean)
+            tops = is_unread & (size >= size[near].max(axis=1)) & (size > 0.05 * size.max())
+            for top in np.flatnonzero(tops).tolist():
+                around = np.array(tree.query_ball_point(places[top], 3 * height))
+                ring = around[np.linalg.norm(places[around] - places[top], axis=1) > 2 * height]
+                if size[ring].max(initial=0) < 0.85 * size[top]:
+                    peaks.add(top)
+        return places[sorted(peaks)]
+
     @cached_property
     def _estimates(self) -> list[Estimate]:
         return [self.field_map.estimate(self._places, column) for column in self.columns]

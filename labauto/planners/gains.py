@@ -38,6 +38,7 @@ class Gains:
     def __init__(self, candidates: Floats, areas: Floats) -> None:
         self._candidates, self._areas = candidates, areas
         self.values = np.zeros(len(candidates))
+        self._variance = self._removed = 0.0
         self._blocks: list[tuple[_Block, Floats]] = []
         self._memberships: list[list[tuple[int, int]]] = [[] for _ in candidates]
 
@@ -59,8 +60,14 @@ class Gains:
                 weights = importance * shares[kept] * self._areas[members]
                 self._add_block(_Block(members, weights, covariance[kept][:, kept], noise))
 
+    @property
+    def share_left(self) -> float:
+        """The share of the integrated variance that the chosen candidates will leave."""
+        return 1 - self._removed / self._variance if self._variance else 1.0
+
     def choose(self, candidate: int) -> None:
         """Update the gains as though the candidate had been read."""
+        self._removed += self.values[candidate]
         for number, member in self._memberships[candidate]:
             block, before = self._blocks[number]
             block.condition(member)
@@ -71,6 +78,7 @@ class Gains:
     def _add_block(self, block: _Block) -> None:
         for member, candidate in enumerate(block.members.tolist()):
             self._memberships[candidate].append((len(self._blocks), member))
+        self._variance += float(block.weights @ block.covariance.diagonal())
         gains = block.gains()
         self.values[block.members] += gains
         self._blocks.append((block, gains))

@@ -16,10 +16,12 @@ from .first_pass import first_pass, points_to_miss_nothing
 from .gains import Gains
 from .route import detours, shortest_route
 
-_EVENNESS, _GROWTH = (0.45, 0.7), (1.25, 2.5)
+_EVENNESS, _GROWTH = (0.5, 0.72), (1.27, 2.1)
 """Each pass costs a tour, which pays only while there are hard spots to home in on."""
 _LEAST_GROWTH = 1.09
 """Enough for the sequencer to estimate the error again."""
+_AIM = 0.85
+"""Of an error target."""
 _FEWEST_IN_A_PASS = 8
 _CANDIDATES_PER_SAMPLE = 4
 _ROUNDS = (0.4, 0.6, 0.8, 1.0)
@@ -50,14 +52,17 @@ class Tour:
         random = np.random.default_rng([self._seed, len(history)])
         if not len(history.samples):
             return self._space.configurations(first_pass(self._problem, history.failed, random))
-        candidates = self._candidates(history, random)
-        if not len(candidates):
-            return []
         with one_thread():
             appraisal = appraise(history.samples, self._problem)
+            peaks = self._untried(appraisal.unread_peaks(), history)
+            others = self._untried(self._candidates(history.samples.points, random), history)
+            candidates = np.vstack([peaks, others])
+            if not len(candidates):
+                return []
             count = min(self._count(history, appraisal), len(candidates))
-            gains = self._gains(appraisal, candidates)
-            route = self._choose(count, candidates, gains, history.samples.points)
+            route = self._choose(
+                appraisal, history.samples.points, candidates, count, min(len(peaks), count // 3)
+            )
         return self._space.configurations(route)
 
     def _count(self, history: History, appraisal: Appraisal) -> int:
@@ -69,13 +74,18 @@ class Tour:
         evenness = appraisal.evenness if self._travel_matters(history) else 0.0
         growth = float(np.interp(evenness, _EVENNESS, _GROWTH))
         if done < goal < math.inf:
-            growth = (goal / done) ** (1 / max(1, round(math.log(goal / done, growth))))
+            growth = (goal / done) ** (1 / max(1, math.ceil(math.log(goal / done, growth) - 0.25)))
         if budget.error and not appraisal.is_coarse:
             # The error can fall as the sixth power of the points while hard spots are resolved.
             power = np.interp(evenness, _EVENNESS, (6, 3))
             needed = (appraisal.overall.error / budget.error) ** (1 / float(power))
             growth = min(growth, max(needed, _LEAST_GROWTH))
         return max(round(done * (growth - 1)), _FEWEST_IN_A_PASS)
+
+    def _enough(self, appraisal: Appraisal) -> float:
+        """Return the share of the variance at which the error would be safely within its target."""
+        target, error = self._problem.budget.error, appraisal.overall.error
+        return (_AIM * target / max(error, target)) ** 2 if target else -math.inf
 
     def _travel_matters(self, history: History) -> bool:
         if not self._space.is_physical:
@@ -84,20 +94,24 @@ class Tour:
         travel_s = np.linalg.norm(legs, axis=1).sum() / cost.speed_mm_s
         return bool(travel_s > len(legs) * cost.reading_s / 4)
 
-    def _candidates(self, history: History, random: np.random.Generator) -> Floats:
+    def _candidates(self, points: Floats, random: np.random.Generator) -> Floats:
         """Scatter points around each sample, as widely as its neighbours are, and all over."""
         from scipy.spatial import KDTree
 
-        space, points = self._space, history.samples.points
-        scaled = points / self._scale
+        space, scaled = self._space, points / self._scale
         radii = KDTree(scaled).query(scaled, [min(5, len(points))])[0]
         steps = random.normal(size=(_CANDIDATES_PER_SAMPLE, *points.shape))
         steps /= np.linalg.norm(steps, axis=2, keepdims=True)
         steps *= radii * random.uniform(0.3, 0.9, (*steps.shape[:2], 1))
         around = np.clip(np.concatenate(points + steps * self._scale), space.low, space.high)
         all_over = even_points(space, len(points) + 300, random.random(len(space.axes)))
-        candidates = np.unique(np.vstack([around[space.allows(around)], all_over]), axis=0)
-        # What lies nearest to a failed point is likely to fail too.
+        return np.unique(np.vstack([around[space.allows(around)], all_over]), axis=0)
+
+    def _untried(self, candidates: Floats, history: History) -> Floats:
+        """Drop what has been read, and what lies nearest to a failed point, as it may fail too."""
+        from scipy.spatial import KDTree
+
+        points = history.samples.points
         tried = KDTree(np.vstack([points, history.failed]) / self._scale)
         gaps, nearest = tried.query(candidates / self._scale)
         return candidates[(gaps > 0) & (nearest < len(points))]
@@ -116,10 +130,17 @@ class Tour:
             gains.add(appraisal.field_map.process(column), importance=wanting**4 / accuracy.mse)
         return gains
 
-    def _choose(self, count: int, candidates: Floats, gains: Gains, measured: Floats) -> Floats:
-        """Pick greedily by gain per second, and return the picks in the order to visit them."""
+    def _choose(
+        self, appraisal: Appraisal, measured: Floats, candidates: Floats, count: int, forced: int
+    ) -> Floats:
+        """Pick greedily by gain per second, and return the picks in the order to visit them.
+
+        The first `forced` candidates are taken as they come. Once an error target is in reach, the
+        rest of the picks go to the gaps, to look for sources.
+        """
         from scipy.spatial import KDTree
 
+        gains, enough = self._gains(appraisal, candidates), self._enough(appraisal)
         scaled = candidates / self._scale
         tree, gaps = KDTree(scaled), KDTree(measured / self._scale).query(scaled)[0]
         height = self._problem.source_distance_mm or float(np.quantile(gaps, 0.9))
@@ -129,7 +150,9 @@ class Tour:
         chosen: list[int] = []
         for share in _ROUNDS:
             while len(chosen) < math.ceil(share * count):
-                best = int(np.argmax((np.maximum(gains.values, 0) + least) * suspicion / seconds))
+                wanted = np.maximum(gains.values, 0) if gains.share_left >= enough else 0.0
+                scores = (wanted + least) * suspicion / seconds
+                best = len(chosen) if len(chosen) < forced else int(scores.argmax())
                 chosen.append(best)
                 gains.choose(best)
                 near = np.array(tree.query_ball_point(scaled[best], min(widest, 3 * gaps[best])))

@@ -13,7 +13,7 @@ from kit.near_fields import (
 )
 
 from labauto.history import Samples
-from labauto.models.accuracy import estimate_accuracy
+from labauto.models.accuracy import appraise, estimate_accuracy
 from labauto.models.field_map import FieldMap
 
 
@@ -74,3 +74,13 @@ def test_a_noisy_frequency_does_not_end_the_scan_while_another_is_improving():
     assert alone.error < 1.3 * alone.noise
     assert together.error == alone.error
     assert together.error > 1.3 * together.noise
+
+
+def test_a_peak_between_the_samples_is_pointed_out_until_it_is_read():
+    def bump(points):
+        return np.exp(-((points - (32.5, 22.5)) ** 2).sum(axis=1) / 60)
+
+    peaks = appraise(sampled(bump, grid(13, 9)), board_problem()).unread_peaks()
+    assert peaks == pytest.approx(np.array([(32.5, 22.5)]), abs=1)
+    after = sampled(bump, np.vstack([grid(13, 9), peaks]))
+    assert not len(appraise(after, board_problem()).unread_peaks())
