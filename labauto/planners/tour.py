@@ -145,7 +145,8 @@ class Tour:
         tree, gaps = KDTree(scaled), KDTree(measured / self._scale).query(scaled)[0]
         height = self._problem.source_distance_mm or float(np.quantile(gaps, 0.9))
         closes = self._closes_gaps(len(measured) + count)
-        suspicion, seconds = _suspicion(gaps / height, closes), np.ones(len(candidates))
+        suspicion = _suspicion(gaps / height, closes)
+        seconds: Floats = np.ones(len(candidates))
         least, widest = _LEAST_GAIN * gains.values.mean() + 1e-12, gaps.max()
         chosen: list[int] = []
         for share in _ROUNDS:
