@@ -178,6 +178,12 @@ def test_a_device_that_dies_is_flagged_once(tmp_path):
     assert sum(event.kind == "reference" for event in healthy.events()) >= 3
 
 
+def test_a_device_that_dies_after_the_last_scheduled_visit_is_flagged_at_the_end(tmp_path):
+    run = dry_run(tmp_path, SCAN, DYING | {"procedure.reference.every": "1 min"})
+    assert run.records[-1].bench_seconds < 60
+    assert "drifted or died" in warnings_of(run)[0]
+
+
 def test_a_device_that_drifts_can_stop_the_run(tmp_path):
     faults = [{"kind": "dut-drifts", "reading": 10, "drift_per_hour": "-3600 dB"}]
     changes = DYING | {"simulation.faults": faults, "procedure.reference.on_drift": "stop"}

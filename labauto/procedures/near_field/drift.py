@@ -12,6 +12,8 @@ from .settings import Reference
 
 _KEY = "reference"
 _BETTER_BY_DB = 6.0
+_LAST_VISIT_AFTER = 1 / 6
+"""Of the time between visits."""
 _COMPARED_WITHIN_DB = 10.0
 """Frequencies further below the strongest may be only noise there."""
 
@@ -45,11 +47,21 @@ class DriftWatch:
         now, mark = self._bench.clock.now(), self._mark
         # A resumed run's clock leaves out earlier pauses, so the last visit may seem yet to come.
         if mark is not None and not 0 <= now - mark.visited_s < self._settings.every:
-            self._visit(mark)
+            self._visit(mark, may_stop=self._settings.on_drift == "stop")
         elif mark is None or levels_db.max() > max(mark.levels_db) + _BETTER_BY_DB:
             self._keep(_Mark(x_mm, y_mm, levels_db.tolist(), mark.visited_s if mark else now))
 
-    def _visit(self, mark: _Mark) -> None:
+    def conclude(self) -> None:
+        """Vouch for the readings since the last visit. With none left to take, it only warns."""
+        if self._mark is None or self._settings.on_drift == "ignore":
+            return
+        if (
+            self._bench.clock.now() - self._mark.visited_s
+            >= _LAST_VISIT_AFTER * self._settings.every
+        ):
+            self._visit(self._mark, may_stop=False)
+
+    def _visit(self, mark: _Mark, *, may_stop: bool) -> None:
         notebook = self._bench.notebook
         change_db = self._change_db(mark)
         if abs(change_db) > self._settings.tolerance:  # one odd reading is not yet drift
@@ -58,7 +70,7 @@ class DriftWatch:
             f"The reference at ({mark.x_mm:.1f}, {mark.y_mm:.1f}) mm is {change_db:+.1f} dB off."
         )
         was_drifting, mark.is_drifting = mark.is_drifting, abs(change_db) > self._settings.tolerance
-        if mark.is_drifting and self._settings.on_drift == "stop":
+        if mark.is_drifting and may_stop:
             raise SafetyError(
                 f"{finding} Readings since the last visit are in doubt. Restore the device under "
                 "test and resume, or resume with --set procedure.reference.on_drift=warn."

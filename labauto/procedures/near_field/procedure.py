@@ -80,6 +80,7 @@ class NearField:
         return reading
 
     def park(self) -> None:
+        self._drift.conclude()
         self._travel.park()
 
     def _visit(self, x_mm: float, y_mm: float) -> dict[str, float]:
