@@ -17,10 +17,10 @@ from ..history import History
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
 from ..units import Length, Positive
-from .hilbert import hilbert_curve
-from .lola import Nonlinearity
-from .visits import VisitLog, Visits
-from .voronoi_edges import EdgeGraph, edge_graph
+from .lola.edges import EdgeGraph, edge_graph
+from .lola.hilbert import hilbert_curve
+from .lola.nonlinearity import Nonlinearity
+from .lola.visits import VisitLog, Visits
 
 _CROWDED = 0.4
 """Of the widest gap. The paper reads at every vertex, but vertices come in tight clusters, and a

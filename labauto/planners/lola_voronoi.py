@@ -16,9 +16,9 @@ from ..history import History
 from ..models.designs import latin_hypercube
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration, Space
-from .lola import Nonlinearity
-from .visits import VisitLog, Visits
-from .voronoi_cells import Cells
+from .lola.cells import Cells
+from .lola.nonlinearity import Nonlinearity
+from .lola.visits import VisitLog, Visits
 
 _LATIN_POINTS = 20
 _MOST_AXES_WITH_CORNERS = 6

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labauto.planners.lola import Nonlinearity, surrounding
+from labauto.planners.lola.nonlinearity import Nonlinearity, surrounding
 
 POINTS = np.random.default_rng(0).random((120, 2))
 

@@ -7,11 +7,11 @@ from scipy.spatial import KDTree
 
 from labauto.errors import InputError
 from labauto.history import History, Reading, Record
-from labauto.planners.hilbert import hilbert_curve
+from labauto.planners.lola.edges import edge_graph
+from labauto.planners.lola.hilbert import hilbert_curve
+from labauto.planners.lola.visits import VisitLog
 from labauto.planners.lola_vet import LolaVet, _edge_weights
 from labauto.planners.lola_voronoi import LolaVoronoi
-from labauto.planners.visits import VisitLog
-from labauto.planners.voronoi_edges import edge_graph
 from labauto.planning import Problem
 from labauto.spaces import Axis, Box, Space
 

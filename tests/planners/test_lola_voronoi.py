@@ -4,8 +4,8 @@ from kit.rounding_bench import asked_points, drive, plane, ridge
 from scipy.spatial import KDTree
 
 from labauto.history import History
+from labauto.planners.lola.cells import Cells
 from labauto.planners.lola_voronoi import LolaVoronoi
-from labauto.planners.voronoi_cells import Cells
 from labauto.planning import PlannerSettings, Problem
 from labauto.spaces import Axis, Space
 

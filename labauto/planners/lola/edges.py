@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..spaces import Axis, Box, Space
+from ...arrays import Floats, Indices
+from ...spaces import Axis, Box, Space
 
 _DECIMALS = 6  # of a millimetre: the repeated vertices of co-circular sites round to one node
 _GRAIN_MM = 10.0**-_DECIMALS

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask, Values
-from ..history import History, Record
-from ..spaces import Space
+from ...arrays import Floats, Indices, Mask, Values
+from ...history import History, Record
+from ...spaces import Space
 
 
 @dataclass(frozen=True)
