@@ -14,7 +14,7 @@ from typing import IO, Annotated, Self
 import psutil
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
-from labauto.errors import InputError, ReadingError, suggest
+from labauto.errors import InputError, ReadingError, blaming, suggest
 from labauto.instruments import Hookup, InstrumentSettings
 from labauto.processes import end_tree
 from labauto.roles import Solution
@@ -184,21 +184,17 @@ class CommandSolver:
     def expect(self, inputs: Configuration) -> None:
         """Refuse a placeholder that nothing fills, and an input that the command never gets."""
         used = set().union(*map(_placeholders, self.job.command)) - _BUILT_IN
-        try:
+        with blaming(self._key):
             for argument in self.job.command:
                 self.job.fill(argument, inputs, Path())
-        except InputError as error:
-            raise InputError(f"{self._key}: {error}") from None
         for name in inputs:
             if name not in used:
                 remedy = "Rename it." if name in _BUILT_IN else f"Pass it as {{{name}}}."
                 raise InputError(f"{self._key}: {name} would have no effect. {remedy}")
 
     def connect(self) -> str:
-        try:
+        with blaming(self._key):
             self.job.locate(self.job.fill(self.job.command[0], {}, Path()))
-        except InputError as error:
-            raise InputError(f"{self._key}: {error}") from None
         return f"Command {self.job.command[0]}"
 
     def make_safe(self) -> None:

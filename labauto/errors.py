@@ -1,6 +1,7 @@
 """What can go wrong, sorted by what the sequencer does about it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -38,6 +39,21 @@ class StoreError(LabautoError):
 
 class Interrupted(BaseException):
     """A signal or the user ended the run. Like Ctrl-C, it passes through `except Exception`."""
+
+
+@contextmanager
+def blaming(where: object) -> Iterator[None]:
+    """Name the file, key or option in any `InputError` raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """Return "a, b and 7 more", so that a message stays short."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

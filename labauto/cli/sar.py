@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, blaming
 from . import output
 from .output import Exit, JsonFlag
 
@@ -254,10 +254,8 @@ def _show(outcome: "Outcome", lines: list[str], written: list[Path | None], as_j
 def _quantity(option: str, text: str, unit: str) -> float:
     from ..units import parse
 
-    try:
+    with blaming(option):
         return parse(text, unit)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def _mass_g(text: str | None) -> int | None:

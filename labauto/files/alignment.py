@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..spaces import Space
 from ..store import Run
 from ..units import format_frequency
@@ -113,8 +113,7 @@ def _listed(scan: Scan, other: Scan) -> str:
         return "no stated frequency"
     # Those that the other scan lacks come first.
     listed = sorted(scan.frequency_hz, key=set(other.frequency_hz).__contains__)
-    more = f" and {len(listed) - 4} more" * (len(listed) > 4)
-    return ", ".join(map(format_frequency, listed[:4])) + more
+    return first_few([format_frequency(each) for each in listed], 4)
 
 
 def _refuse_uncovered(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats, Mask, Values
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..spaces import Space
 from ..units import parse, unit_of
 
@@ -61,10 +61,8 @@ def _step_size(space: Space, step: str | float) -> float:
     if len(units) != 1:
         axes = f"its axes ({', '.join(space.names)}) differ in unit" if units else "it has no axes"
         raise InputError(f"This run cannot be mapped with one step: {axes}. Export its readings.")
-    try:
+    with blaming("The map's step"):
         size = parse(step, units.pop()) if isinstance(step, str) else float(step)
-    except InputError as error:
-        raise InputError(f"The map's step: {error}") from None
     if not 0 < size < math.inf:
         raise InputError(f"The map's step is {step}. It must be above zero.")
     return size

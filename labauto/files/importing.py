@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..settings import FileContent
 from ..tables.field import from_linear
 from ..tables.headings import spell_unit
@@ -64,10 +64,8 @@ def import_scan(
 
 
 def _option(name: str, quantity: str, unit: str) -> float:
-    try:
+    with blaming(name):
         return parse(quantity, unit)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _read(content: FileContent, path: Path, names: list[str] | None, unit: str | None) -> NewRun:

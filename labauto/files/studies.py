@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import limits, units
 from ..arrays import Floats
-from ..errors import InputError, suggest
+from ..errors import InputError, blaming, suggest
 from ..history import Reading
 from ..models.distributions import Distribution
 from ..models.uncertainty import PROBABILITIES, Uncertainty, propagate
@@ -65,7 +65,7 @@ def study_uncertainty(
     is_solved = run.recall(COLUMNS_KEY) is not None
     arrays = [run.arrays(number) if is_solved else {} for number in readings]
     results = {}
-    try:
+    with blaming(run.path):
         inputs = _inputs(run, at or {})
         columns = dict(_columns(list(readings.values()), outputs))
         limits.refuse_above(_MOST_OUTPUTS, len(columns), "outputs", "Name the ones to study.")
@@ -79,8 +79,6 @@ def study_uncertainty(
                 noise=not is_solved,
                 probabilities=probabilities,
             )
-    except InputError as error:
-        raise InputError(f"{run.path}: {error}") from error
     failed = len(records) - len(readings)
     return Study(header.name, header.simulated, len(readings), failed, inputs, results)
 

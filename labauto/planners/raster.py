@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import limits, units
 from ..arrays import Floats
-from ..errors import InputError, suggest
+from ..errors import InputError, blaming, suggest
 from ..history import History
 from ..planning import PlannerSettings, Problem
 from ..spaces import Axis, Configuration, Space
@@ -106,11 +106,9 @@ def _by_axis(table: Mapping[str, Any], space: Space, key: str) -> list[tuple[Axi
 
 
 def _spaced(axis: Axis, *, count: int | None = None, step: object = None) -> Floats:
-    try:
+    with blaming(f"planner.{'points' if step is None else 'step'}"):
         spacing = None if step is None else units.parse_step(step, units.unit_of(axis.name))
         return np.array(axis.divided(count=count, step=spacing).levels)
-    except InputError as error:
-        raise InputError(f"planner.{'points' if step is None else 'step'}: {error}") from error
 
 
 def _even_counts(space: Space, total: int) -> list[int]:

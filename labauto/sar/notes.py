@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..arrays import Mask
+from ..errors import first_few
 from ..models.gpi import Residuals
 from ..models.gpi.confirmation import MAX_NRMSE, MIN_SHAPIRO_P
 from .exposure import AXES, Measurement, Measurements
@@ -82,6 +83,4 @@ def _axes(marks: Mask) -> str:
 
 
 def _named(rows: Sequence[Measurement]) -> str:
-    places = [row.where.rpartition(", ")[2] for row in rows[:_ROWS_NAMED]]
-    more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
-    return ", ".join(places) + more
+    return first_few([row.where.rpartition(", ")[2] for row in rows], _ROWS_NAMED)

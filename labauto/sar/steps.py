@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..models import gpi
 from ..models.gpi.confirmation import MAX_NRMSE, MAX_QQ_LOCATION, MIN_SHAPIRO_P, QQ_SCALES
 from ..models.gpi.variogram import Shape
@@ -20,10 +20,8 @@ _MOST_TRAJECTORIES = 10_000
 
 def create_model(training: Measurements, shape: Shape = "gaussian") -> Creation:
     """Step 1. It passes if the variogram fits and every row is within its MPE."""
-    try:
+    with blaming(training.name):
         fitted = gpi.fit_model(training.points, training.deviations_db, shape)
-    except InputError as error:
-        raise InputError(f"{training.name}: {error}") from None
     model, is_outlier = SarModel(fitted, training), gpi.find_outliers(fitted.values)
     fields = _judged(training, [_good_fit(fitted)], notes.on_training(model, is_outlier))
     return Creation(model=model, is_outlier=is_outlier, **fields)
@@ -34,12 +32,10 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
     if test.mass_g != model.training.mass_g:
         raise InputError(f"{test.name} is not over {model.training.mass_g} g, as the model is.")
     is_unseen = ~np.array(are_among(test.exposures, model.training.exposures))
-    try:
+    with blaming(test.name):
         found = gpi.examine_residuals(
             model.gpi, test.points[is_unseen], test.deviations_db[is_unseen]
         )
-    except InputError as error:
-        raise InputError(f"{test.name}: {error}") from None
     criteria = [
         _good_fit(model.gpi),
         Criterion(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .. import limits
-from ..errors import InputError, suggest
+from ..errors import InputError, blaming, suggest
 from ..settings import FileContent, Folder
 from ..tables.text import decode
 
@@ -28,10 +28,8 @@ def read_document(path: Path, overrides: Overrides) -> Document:
     written = _read_toml(path)
     bench = overrides.get("bench", written.pop("bench", None))
     if bench is not None:
-        try:
+        with blaming(f"{path}: bench"):
             written = _merge(_read_bench(Folder(path.parent).locate(bench)), written)
-        except InputError as error:
-            raise InputError(f"{path}: bench: {error}") from error
     return override(written, {key: overrides[key] for key in overrides if key != "bench"})
 
 

@@ -1,13 +1,12 @@
 """A sequence with its plug-ins found and every table validated."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from .. import plugins
-from ..errors import InputError, suggest
+from ..errors import InputError, blaming, suggest
 from ..instruments import InstrumentSettings
 from ..planning import PlannerSettings
 from ..settings import Folder, Settings
@@ -73,15 +72,6 @@ def resolve(document: Document, source: Path, folder: Folder) -> Sequence:
         default = {"kind": getattr(procedure.plugin, "default_planner", None)}
         planner = _choose("planners", "planner", default | outline.planner, folder, PlannerSettings)
     return Sequence(source, document, folder, outline, instruments, procedure, planner)
-
-
-@contextmanager
-def blaming(where: object) -> Iterator[None]:
-    """Name the file or key in any `InputError` raised within."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error
 
 
 def _choose(

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .. import limits, plugins
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..instruments import Hookup, Link, Operator, Rig, Wiring
 from ..measuring import Bench, Notebook, Procedure
 from ..planning import Budget, Converging, Finite, Planner, Problem
-from ..sequence.resolved import Sequence, blaming
+from ..sequence.resolved import Sequence
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .. import plugins
-from ..errors import InputError, InstrumentError, Interrupted
+from ..errors import InputError, InstrumentError, Interrupted, blaming
 from ..history import History
 from ..instruments import WiredSettings
 from ..roles import Solver
 from ..sequence.document import Overrides
 from ..sequence.outline import Notify
-from ..sequence.resolved import Sequence, blaming, load
+from ..sequence.resolved import Sequence, load
 from ..store import RunWriter, Status
 from .assembly import Assembly, assemble, rig_of, wire
 from .headers import describe

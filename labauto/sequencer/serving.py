@@ -8,9 +8,9 @@ from pathlib import Path
 import tomli_w
 
 from .. import plugins
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..sequence.document import Overrides, override
-from ..sequence.resolved import blaming, load
+from ..sequence.resolved import load
 from .assembly import rig_of
 
 _HEADING = "# Written by `labauto sim`. These addresses hold for as long as it runs.\n"

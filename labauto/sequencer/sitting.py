@@ -4,8 +4,16 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from ..errors import InputError, InstrumentError, Interrupted, LabautoError, SafetyError, StoreError
-from ..sequence.resolved import Sequence, blaming
+from ..errors import (
+    InputError,
+    InstrumentError,
+    Interrupted,
+    LabautoError,
+    SafetyError,
+    StoreError,
+    blaming,
+)
+from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
 from ..store.entries import StopReason
 from .equipment import Equipment

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from labauto.arrays import Complexes, Floats
-from labauto.errors import InputError
+from labauto.errors import InputError, blaming
 from labauto.settings import InputFile, Settings
 from labauto.units import Conductivity, Length, NotNegative, Positive
 
@@ -98,7 +98,7 @@ class ChannelScene:
         self._world = world
         self._receiver_mm = np.array(settings.receiver.position)
         transmitter_m = np.array(settings.transmitter.position) * _M_PER_MM
-        try:
+        with blaming("simulation.channel"):
             surroundings = _surroundings(settings)
             coverage = rays.Coverage(
                 surroundings,
@@ -108,8 +108,6 @@ class ChannelScene:
                 rays=settings.rays,
                 reflections=settings.reflections,
             )
-        except InputError as error:
-            raise InputError(f"simulation.channel: {error}") from None
         self._gain = lru_cache(maxsize=16)(coverage.gain)
         # Any place inside will do to compile the last of the tracer.
         middle_m = np.divide(surroundings.size_m, 2) if isinstance(surroundings, rays.Box) else 0.0

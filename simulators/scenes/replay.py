@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labauto.arrays import Complexes, Floats, Indices, Mask, Values
-from labauto.errors import InputError
+from labauto.errors import InputError, blaming
 from labauto.settings import FileContent, LinkedPath, Settings
 from labauto.tables.field import FieldTable, read_field
 from labauto.units import convert, format_frequency
@@ -36,10 +36,8 @@ class ReplayScene:
 
     def __init__(self, settings: ReplaySettings, world: World) -> None:
         self._world, scan = world, Scan.of(world.rig)
-        try:
+        with blaming("simulation.replay"):
             table = read_field(FileContent.read(settings.file))
-        except InputError as error:
-            raise InputError(f"simulation.replay: {error}") from None
         # A solver writes one grid line as both -6 and -6.00000000000001.
         table = replace(table, points=table.points.round(9))
         rows = _layer(table, scan.height_mm)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import units
-from ...errors import InputError, suggest
+from ...errors import InputError, blaming, suggest
 from ...history import Reading
 from ...measuring import Bench
 from ...planning import Problem
@@ -114,7 +114,7 @@ class InstrumentSweep:
                 self._set |= {_Knob(name, a): (at, position[a]) for a, at in target.items()}
 
     def _bind(self, name: str, parameter: Parameter) -> Axis:
-        try:
+        with blaming(f"procedure.parameters.{name}"):
             knobs = [self._find_knob(address) for address in parameter.set]
             if not knobs:
                 raise InputError('Say what it drives, like set = "generator.frequency".')
@@ -124,18 +124,14 @@ class InstrumentSweep:
             for knob in knobs:
                 for end in (axis.low, axis.high):
                     self._control(knob).check(f"{knob.instrument}.{knob.name}", end)
-        except InputError as error:
-            raise InputError(f"procedure.parameters.{name}: {error}") from error
         self._bound[axis.name] = knobs
         return axis
 
     def _fix(self, address: str, quantity: Quantity) -> tuple[_Knob, float]:
-        try:
+        with blaming(f"procedure.fixed.{address}"):
             knob = self._find_knob(address)
             value = units.parse(quantity, units.unit_of(knob.name))
             self._control(knob).check(knob.name, value)
-        except InputError as error:
-            raise InputError(f"procedure.fixed.{address}: {error}") from error
         return knob, value
 
     def _control(self, knob: _Knob) -> Control:
@@ -146,12 +142,10 @@ class InstrumentSweep:
 
     def _find_readings(self, addresses: tuple[str, ...]) -> dict[str, tuple[str, str]]:
         """Return each column's instrument and gauge."""
-        try:
+        with blaming("procedure.readings"):
             if not addresses:
                 raise InputError('Say what to read, like readings = ["meter.power"].')
             found = [_look_up(address, self._bench.instruments, _gauges) for address in addresses]
-        except InputError as error:
-            raise InputError(f"procedure.readings: {error}") from error
         taken = [*self._bound, *(name for _, name in found)]
         return {
             name if taken.count(name) == 1 else f"{owner}_{name}": (owner, name)

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from ... import units
-from ...errors import InputError, ReadingError, suggest
+from ...errors import InputError, ReadingError, blaming, suggest
 from ...history import Reading
 from ...measuring import Bench
 from ...planning import Problem
@@ -42,10 +42,8 @@ class SolverSweep:
             if inputs.count(name) > 1:
                 raise InputError(f"procedure: {self._name}.{name} is set twice. Remove one.")
         self._fixed = dict(fixed)
-        try:
+        with blaming("procedure.readings"):
             self._wanted = [self._own(address) for address in settings.readings]
-        except InputError as error:
-            raise InputError(f"procedure.readings: {error}") from error
         example = self._inputs({axis.name: axis.low for axis in axes})
         self._evaluator = Evaluator(solver, settings, bench.notebook, example)
         self._shapes: dict[str, list[int]] | None = None
@@ -152,7 +150,7 @@ class SolverSweep:
             )
 
     def _bind(self, name: str, parameter: Parameter) -> Axis:
-        try:
+        with blaming(f"procedure.parameters.{name}"):
             inputs = [self._own(address) for address in parameter.set or (name,)]
             unit = shared_unit(inputs)
             if not unit:
@@ -161,20 +159,16 @@ class SolverSweep:
             axis = parameter.axis(name, unit)
             if axis.name in self._bound:
                 raise InputError(f"Another parameter is also called {axis.name}. Rename one.")
-        except InputError as error:
-            raise InputError(f"procedure.parameters.{name}: {error}") from error
         self._bound[axis.name] = inputs
         return axis
 
     def _fix(self, address: str, value: Quantity) -> tuple[str, float | str]:
-        try:
+        with blaming(f"procedure.fixed.{address}"):
             name = self._own(address)
             if unit := units.unit_of(name):
                 return name, units.parse(value, unit)
             if not isinstance(value, str | int | float):
                 raise InputError("Give a number, or a text.")
-        except InputError as error:
-            raise InputError(f"procedure.fixed.{address}: {error}") from error
         return name, value
 
     def _own(self, address: str) -> str:
