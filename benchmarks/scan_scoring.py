@@ -24,7 +24,7 @@ class Trial:
         """`noise` is the RMS noise of a reading, over the field's standard deviation."""
         self.board, self._with_phase, self._noise = board, with_phase, noise
         self._random = np.random.default_rng(0)
-        # A spline through a grid this fine is within 0.01 % of the physics, and far quicker.
+        # A spline through a fine grid stands in for the physics, as it is far quicker.
         axes = self._axes(board.height_mm / 6)
         self._field = _spline(axes, board.field(_grid(axes)))
         self._judged = _grid(self._axes(_JUDGED_STEP_MM))
