@@ -11,8 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar, get_args
 
+from .drafts import replacing
 from .errors import InputError, suggest
-from .files.drafts import replacing
 from .files.sar_runs import fingerprint, is_run_file, load_measurements
 from .models.gpi.variogram import Shape
 from .sar import steps

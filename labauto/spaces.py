@@ -122,6 +122,9 @@ class Space:
         if objection := self.objection(float(configuration[name]) for name in self.names):
             raise InputError(f"planner: {objection}")
 
+    def to_unit_cube(self, points: Floats) -> Floats:
+        return (points - self.low) / (self.high - self.low)
+
     def from_unit_cube(self, fractions: Floats) -> Floats:
         # The minimum only undoes rounding: low + 1.0 * (high - low) can exceed high by one bit.
         return np.minimum(self.low + fractions * (self.high - self.low), self.high)

@@ -51,7 +51,9 @@ def schema(
     """Write a JSON Schema of sequence files, for an editor to check and complete them."""
     import json
 
+    from ..drafts import replacing
     from ..sequence.schema import sequence_schema
 
-    out.write_text(json.dumps(sequence_schema(), indent=1) + "\n", encoding="utf-8")
+    with replacing(out) as draft:
+        draft.write_text(json.dumps(sequence_schema(), indent=1) + "\n", encoding="utf-8")
     output.out.print(f'Wrote {out}. Begin a sequence with the line "#:schema {out.as_posix()}".')

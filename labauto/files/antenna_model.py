@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits, units
 from ..arrays import Complexes, Floats
+from ..drafts import replacing
 from ..errors import InputError, suggest
 from ..history import Cell
 from ..models.antenna.columns import PATTERN, directions_in, polar_columns, s_parameter_names
@@ -17,8 +18,7 @@ from ..models.antenna.surrogate import Surrogate
 from ..procedures.sweep.solver import COLUMNS_KEY
 from ..spaces import Axis
 from ..store import Run
-from .drafts import replacing
-from .scans import no_readings
+from .readings import good_readings
 from .spreadsheets import write_csv_rows
 from .touchstone import SUFFIXES, save_network
 
@@ -89,9 +89,7 @@ class AntennaModel:
         header = run.header
         if header.kind != "antenna":
             raise InputError(f'{run.path} is a {header.kind} run. Give one of the kind "antenna".')
-        self._readings = [each.reading for each in run.records if each.reading is not None]
-        if not self._readings:
-            raise no_readings(run)
+        self._readings = good_readings(run)
         self._run, self._space = run, header.problem.space
         self.name, self.simulated = header.name, header.simulated
         self.ranges = {axis.name: (axis.low, axis.high) for axis in self._space.axes}
@@ -117,7 +115,7 @@ class AntennaModel:
         points = np.column_stack(list(parameters.values()))
         cells = len(points) * len(self._readings[0].response)
         limits.refuse_above(limits.MAP_CELLS, cells, "values", "Predict at fewer points.")
-        pattern, scattering = self._surrogate.predict(self._in_unit_cube(points))
+        pattern, scattering = self._surrogate.predict(self._space.to_unit_cube(points))
         directions = directions_in(self._readings[0].values)
         return Prediction(
             parameters,
@@ -139,10 +137,7 @@ class AntennaModel:
         responses = np.array([each.response for each in self._readings], complex)
         patterns, scattering = np.hsplit(responses, [responses.shape[1] - len(self._scattering)])
         is_measured = self._run.recall(COLUMNS_KEY) is None
-        return Surrogate(self._in_unit_cube(self.points), patterns, scattering, is_measured)
-
-    def _in_unit_cube(self, points: Floats) -> Floats:
-        return (points - self._space.low) / (self._space.high - self._space.low)
+        return Surrogate(self._space.to_unit_cube(self.points), patterns, scattering, is_measured)
 
     def _parameters(self, at: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         short = {units.stem_of(axis.name): axis for axis in self._space.axes}

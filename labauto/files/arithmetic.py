@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..decibels import to_db
 from ..errors import InputError
 from ..planning import Budget
 from ..store import Run
@@ -13,7 +14,7 @@ from ..units import parse
 from .alignment import Aligned, align
 from .new_runs import NewRun, refuse_taken, write_run
 from .results import Results, open_run
-from .scans import DIFFERENCE, Scan, to_db
+from .scans import DIFFERENCE, Scan
 
 
 def subtract_background(

@@ -1,13 +1,12 @@
 """A run as pandas and xarray objects, and as netCDF."""
 
 import re
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..extras import require
 from ..units import unit_of
 from .maps import GridMap, map_scan
 from .provenance import provenance
@@ -29,7 +28,7 @@ def to_frame(part: Part) -> "DataFrame":
 
 def to_dataset(part: Part) -> "Dataset":
     """Return labelled arrays. Each has its `units`, and the dataset has the run's provenance."""
-    xarray, run = _extra("xarray"), part.run
+    xarray, run = require("xarray", "netcdf"), part.run
     if part.map_step is not None and is_scan(run):
         dataset = xarray.Dataset(*_of_map(map_scan(run, part.map_step)))
     elif part.map_step is not None:
@@ -46,7 +45,7 @@ def to_dataset(part: Part) -> "Dataset":
 
 def write_netcdf(part: Part, path: Path) -> None:
     for module in ("h5netcdf", "h5py"):
-        _extra(module)
+        require(module, "netcdf")
     dataset = to_dataset(part)
     legal = {name: re.sub(r"[/\x00-\x1f]", "_", str(name)) for name in dataset.data_vars}
     dataset.rename_vars(legal).to_netcdf(path, engine="h5netcdf")
@@ -94,12 +93,3 @@ def _of_frame(frame: "DataFrame") -> dict[str, Any]:
         else ("row", np.array(column.fillna("").tolist(), str))
         for name, column in frame.items()
     }
-
-
-def _extra(module: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(
-            f'This needs {module}. Install the netcdf extra: pip install "labauto[netcdf]".'
-        ) from None

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ..drafts import replacing
 from ..errors import InputError
 from ..store import Run
 from .datasets import write_netcdf
-from .drafts import replacing
 from .iec_writer import write_xml, write_zip
 from .spreadsheets import write_csv, write_xlsx
 from .tabulation import Part

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits
+from .. import limits, signatures
 from ..errors import InputError, blaming
 from ..settings import FileContent
 from ..tables.field import from_linear
@@ -69,9 +69,9 @@ def _option(name: str, quantity: str, unit: str) -> float:
 
 
 def _read(content: FileContent, path: Path, names: list[str] | None, unit: str | None) -> NewRun:
-    if content.data.startswith(b"SQLite format 3"):
+    if content.data.startswith(signatures.RUN_FILE):
         raise InputError(f"{path} is a run file already. Export or report it as it is.")
-    archive = Archive(content) if content.data.startswith(b"PK\x03\x04") else None
+    archive = Archive(content) if content.data.startswith(signatures.ZIP) else None
     is_xml = re.match(rb"[\xef\xbb\xbf\xfe\xff\s\0]*<\0?[?!EI]", content.data)
     if archive.is_workbook if archive else not (is_xml or path.suffix.lower() == ".xml"):
         return read_plain_table(content, names, unit)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Values
+from ..decibels import rise_db
 from ..history import Samples
 from ..models.field_map import FieldMap
 from ..store import Header, Run
@@ -39,9 +40,7 @@ class ScanModel:
     def uncertainty_db(self, modelled: Scan) -> Floats:
         """Return how far one standard deviation would raise each level that `at` gave."""
         deviation = self._in_parts(self._map.uncertainty, modelled.positions[:, :2])
-        if self._in_db:
-            return deviation
-        return 20 * np.log10(1 + deviation / 10 ** (modelled.level_db / 20))
+        return deviation if self._in_db else rise_db(modelled.level_db, deviation)
 
     def _in_parts(self, function: Callable[[Floats], Values], points: Floats) -> Values:
         parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)

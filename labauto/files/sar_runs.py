@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from .. import signatures
 from ..errors import InputError
 from ..history import Record
 from ..sar.catalogue import Catalogue, load_catalogue
@@ -22,10 +23,9 @@ _ROWS_ONLY = "This judges the rows only. `labauto sar model` and `confirm` judge
 
 
 def is_run_file(path: str | Path) -> bool:
-    signature = b"SQLite format 3\0"
     try:
         with Path(path).open("rb") as file:
-            return file.read(len(signature)) == signature
+            return file.read(len(signatures.RUN_FILE)) == signatures.RUN_FILE
     except (OSError, ValueError):
         return False  # reading it as a table says what is wrong
 

@@ -7,18 +7,17 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask, Values
+from ..decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Reading, Record
 from ..store import Run
+from .readings import no_readings
 
 DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
 SCAN_KINDS = ("near-field", DIFFERENCE)
 SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
 SAME_HEIGHT_MM = 0.1
-
-_LOWEST_DB = -400.0
-"""Stands for a value of exactly zero, which has no level."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,9 @@ class Scan:
     @property
     def values(self) -> Values:
         """Linear, and complex where there is phase."""
-        amplitude = 10 ** (self.level_db / 20)
         if self.phase_deg is None:
-            return amplitude
-        return amplitude * np.exp(1j * np.deg2rad(self.phase_deg))
+            return 10 ** (self.level_db / 20)
+        return from_polar(self.level_db, self.phase_deg)
 
     def at_positions(self, which: Indices | Mask) -> Self:
         phase = None if self.phase_deg is None else self.phase_deg[which]
@@ -74,11 +72,6 @@ class Scan:
                 values["phase_deg"] = self.phase_deg[index].tolist()
             reading = Reading({"x_mm": x, "y_mm": y, "z_mm": z}, values, responses[index])
             yield Record({"x_mm": x, "y_mm": y}, reading)
-
-
-def to_db(values: Values) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.maximum(20 * np.log10(np.abs(values)), _LOWEST_DB)
 
 
 def is_scan(run: Run) -> bool:
@@ -129,10 +122,6 @@ def read_spectra(run: Run) -> Scan:
         positions=np.concatenate([each.positions for each in spectra]),
         level_db=np.concatenate([each.level_db for each in spectra]),
     )
-
-
-def no_readings(run: Run) -> InputError:
-    return InputError(f"{run.path} has no readings yet. Wait for some, or resume the run.")
 
 
 def _readings(run: Run) -> Iterator[tuple[int, Reading]]:

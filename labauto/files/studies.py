@@ -16,7 +16,7 @@ from ..procedures.sweep.settings import Parameter
 from ..procedures.sweep.solver import COLUMNS_KEY, gradient_name
 from ..spaces import Axis
 from ..store import Run
-from .scans import no_readings
+from .readings import no_readings
 
 _MOST_OUTPUTS = 500
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Values
+from ..decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Samples
 from ..models.field_map import FieldMap
 from ..store import Run
 from ..units import stem_of, unit_of
 from .grids import Grid, grid_over
-from .scans import no_readings, to_db
+from .readings import good_readings
 
 
 @dataclass(frozen=True)
@@ -52,23 +53,19 @@ def _modelled(
 ) -> dict[str, Values]:
     if not unit_of(name).startswith("dB"):
         return {name: predict(measured[name])}
-    amplitude, stem = 10 ** (measured[name] / 20), stem_of(name)
+    stem = stem_of(name)
     for phase in (f"{stem}_deg", f"{stem}_phase_deg", stem.replace("level", "phase") + "_deg"):
         if phase in measured and measured[phase].dtype.kind == "f":
-            values = predict(amplitude * np.exp(1j * np.deg2rad(measured[phase])))
+            values = predict(from_polar(measured[name], measured[phase]))
             return {name: to_db(values), phase: np.angle(values, deg=True)}
-    return {name: to_db(predict(amplitude))}
+    return {name: to_db(predict(10 ** (measured[name] / 20)))}
 
 
 def _columns(run: Run) -> dict[str, Values]:
     """Return the columns that every reading has, each of shape (n, k)."""
     readings: list[dict[str, Any]] = [
-        {**record.reading.reached, **record.reading.values}
-        for record in run.records
-        if record.reading is not None
+        {**each.reached, **each.values} for each in good_readings(run)
     ]
-    if not readings:
-        raise no_readings(run)
     lengths = {len(cell) for each in readings for cell in each.values() if isinstance(cell, list)}
     if len(lengths) > 1:
         raise InputError(

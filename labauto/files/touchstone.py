@@ -7,11 +7,12 @@ import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..errors import InputError
+from ..extras import require
 from ..models.antenna.columns import PATTERN, waves_in
 from ..store import Run
 from ..units import format_frequency, unit_of
 from .provenance import SIMULATED, provenance
-from .scans import no_readings
+from .readings import good_readings
 from .tabulation import Part
 
 SUFFIXES = (".s1p", ".s2p", ".s3p", ".s4p")
@@ -23,9 +24,7 @@ def write_touchstone(part: Part, path: Path) -> None:
     run, names = part.run, part.run.header.problem.space.names
     if part.spectra or part.map_step is not None:
         raise InputError("A Touchstone file holds readings. Leave out --map and --spectra.")
-    readings = [record.reading for record in run.records if record.reading is not None]
-    if not readings:
-        raise no_readings(run)
+    readings = good_readings(run)
     if [unit_of(name) for name in names] != ["Hz"]:
         advice = "Model one setting with `labauto predict`" if run.header.kind == "antenna" else ""
         raise InputError(
@@ -63,12 +62,7 @@ def save_network(
             f"{run.path} has {format_frequency(distinct_hz[repeats.argmax()])} more than once, "
             "which Touchstone does not allow. Export it as .csv."
         )
-    try:
-        import skrf
-    except ImportError:
-        raise InputError(
-            'This needs scikit-rf. Install the touchstone extra: pip install "labauto[touchstone]".'
-        ) from None
+    skrf = require("skrf", "touchstone")
     facts = [f"{key}: {value}" for key, value in provenance(run).items()]
     lines = [*[SIMULATED] * run.header.simulated, *remarks, *facts]
     matrices = np.column_stack([scattering[name] for name in wanted])[order]

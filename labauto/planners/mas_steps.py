@@ -41,7 +41,8 @@ class Steps:
     def catch_up(self) -> None:
         if not (new := self.history.records[len(self.sites) :]):
             return
-        asked = self._in_unit_cube(self.history.space.points(record.asked for record in new))
+        space = self.history.space
+        asked = space.to_unit_cube(space.points(record.asked for record in new))
         self.sites = np.vstack([self.sites, asked])
         self.is_good = np.append(self.is_good, [record.reading is not None for record in new])
         self._batches += [record.batch for record in new]
@@ -60,8 +61,4 @@ class Steps:
         samples = self.history.samples
         split = samples.responses.shape[1] - self._s_parameters
         patterns, scattering = np.hsplit(samples.responses, [split])
-        return self._in_unit_cube(samples.points), patterns, scattering
-
-    def _in_unit_cube(self, points: Floats) -> Floats:
-        space = self.history.space
-        return (points - space.low) / (space.high - space.low)
+        return self.history.space.to_unit_cube(samples.points), patterns, scattering

@@ -7,7 +7,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, blaming
+from ..extras import require
 
 _LAST_WAIT_S = 5.0
 
@@ -37,10 +38,8 @@ class Notifier:
 
 
 def _services(urls: Sequence[str]) -> Any:
-    try:
-        import apprise
-    except ImportError:
-        raise InputError('notify: This needs an extra. Run pip install ".[notify]".') from None
+    with blaming("notify"):
+        apprise = require("apprise", "notify")
 
     # Apprise's own worker threads would be waited for at exit, however long a server stalls.
     services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))

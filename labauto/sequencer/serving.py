@@ -8,6 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from .. import plugins
+from ..drafts import replacing
 from ..errors import InputError, blaming
 from ..sequence.document import Overrides, override
 from ..sequence.resolved import load
@@ -34,15 +35,6 @@ def serve(
         changes = {f'instruments."{name}".address': at for name, at in server.addresses.items()}
         changes |= {"operator.simulated_at": server.served_at, "folder": str(loaded.folder.path)}
         copy = override({"name": loaded.name} | loaded.document, changes)
-        _write_whole(out, _HEADING + tomli_w.dumps(copy))
+        with replacing(out) as draft:  # whoever waits for the file must not find half of it
+            draft.write_bytes((_HEADING + tomli_w.dumps(copy)).encode())
         yield server.addresses
-
-
-def _write_whole(path: Path, text: str) -> None:
-    """Whoever is waiting for the file to appear must not find half of it."""
-    draft = path.with_name(f"{path.name}.new")
-    try:
-        draft.write_bytes(text.encode())
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .. import limits
+from .. import limits, signatures
 from ..errors import InputError
 from ..settings import FileContent
 from .text import decode
@@ -43,9 +43,9 @@ class Sheet(Protocol):
 
 def open_sheets(file: FileContent) -> list[Sheet]:
     """Return each sheet of a workbook, or a text file split at each likely delimiter."""
-    if file.data.startswith(b"PK\x03\x04"):
+    if file.data.startswith(signatures.ZIP):
         return _worksheets(file)
-    if file.data.startswith(b"SQLite format 3"):
+    if file.data.startswith(signatures.RUN_FILE):
         raise InputError(
             f"{file.name} is a run file, not a table. Export it as CSV, and give that."
         )

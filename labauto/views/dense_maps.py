@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Floats, Values
+from ..decibels import rise_db
 from ..files.scans import DIFFERENCE, Scan
 from ..store import Header
 
@@ -46,9 +47,7 @@ class DenseModel:
             squares[~kept] = np.abs(predicted - values[~kept]) ** 2
         nearby = KDTree(places).query(modelled.positions[:, :2], _NEIGHBOURS)[1]
         deviation = np.sqrt(squares[nearby].mean(axis=1))
-        if self._in_db:
-            return deviation
-        return 20 * np.log10(1 + deviation / 10 ** (modelled.level_db / 20))
+        return deviation if self._in_db else rise_db(modelled.level_db, deviation)
 
 
 def interpolate(places: Floats, values: Values, wanted: Floats) -> Values:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..drafts import replacing
 from ..errors import InputError
-from ..files.drafts import replacing
 from ..store import Run
 from . import course, kinds
 from .page import render

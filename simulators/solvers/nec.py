@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.errors import InputError, ReadingError
+from labauto.errors import ReadingError
+from labauto.extras import require
 from labauto.roles import Solution
 
-try:
-    import PyNEC
-except ImportError as error:
-    raise InputError('NEC-2 needs the nec extra: pip install "labauto[nec]"') from error
+PyNEC = require("PyNEC", "nec")
 
 _LIGHT_MM_S = 299_792_458e3
 _FREE_SPACE_OHM = 376.730313

@@ -10,16 +10,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...arrays import Complexes, Floats, Values
+from ...decibels import from_polar, to_db
 
 PATTERN = "pattern"
-_LEAST_MAGNITUDE = 1e-15
+_NULL_DB = -300.0
 """Stands in for an exact null, which has no level."""
 
 
 def polar_columns(waves: Mapping[str, Values]) -> dict[str, Floats]:
     columns = {}
     for name, wave in waves.items():
-        columns[f"{name}_db"] = 20 * np.log10(np.maximum(np.abs(wave), _LEAST_MAGNITUDE))
+        columns[f"{name}_db"] = to_db(wave, _NULL_DB)
         columns[f"{name}_phase_deg"] = np.angle(wave, deg=True)
     return columns
 
@@ -33,7 +34,7 @@ def waves_in(columns: Mapping[str, object]) -> dict[str, Complexes]:
             if found[2] != "_db":
                 waves[name] = first + 1j * np.asarray(columns.get(f"{name}_im", 0.0), float)
             elif (phase := columns.get(f"{name}_phase_deg")) is not None:
-                waves[name] = 10 ** (first / 20) * np.exp(1j * np.deg2rad(np.asarray(phase, float)))
+                waves[name] = from_polar(first, np.asarray(phase, float))
     return waves
 
 

@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from ...arrays import Floats, Values
+from ...decibels import to_db
 from ...errors import InputError, InstrumentError
 from ...history import Cell, Reading
 from ...measuring import Bench, Photo
@@ -18,7 +19,7 @@ from .settings import NearFieldSettings
 from .survey import run_survey
 from .travel import Travel
 
-_SMALLEST_AMPLITUDE = 1e-15
+_LOWEST_DB = -300.0
 """Stands for an exact zero, which has no level in dB."""
 
 
@@ -67,7 +68,7 @@ class NearField:
         x_mm, y_mm = float(configuration["x_mm"]), float(configuration["y_mm"])
         reached = self._visit(x_mm, y_mm)
         field = self._read()
-        level_db = _in_db(field)
+        level_db = to_db(field, _LOWEST_DB)
         values: dict[str, Cell | list[float]] = {
             "frequency_hz": self._frequencies_hz,
             "level_db": level_db.tolist(),
@@ -90,7 +91,7 @@ class NearField:
 
     def _levels_at(self, x_mm: float, y_mm: float) -> Floats:
         self._visit(x_mm, y_mm)
-        return _in_db(self._read())
+        return to_db(self._read(), _LOWEST_DB)
 
     def _read(self) -> Values:
         """Return the corrected linear value at each frequency."""
@@ -155,7 +156,3 @@ class NearField:
         seconds_per_mm = max((far_s - near_s) / 1000, 1e-6)
         per_move_s = max(near_s - 1000 * seconds_per_mm, 0.0)
         return Cost(settings.settle_time + reading_s + per_move_s, 1 / seconds_per_mm)
-
-
-def _in_db(field: Values) -> Floats:
-    return 20 * np.log10(np.maximum(np.abs(field), _SMALLEST_AMPLITUDE))

@@ -12,7 +12,8 @@ from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from typing import Any
 
-from ...errors import InputError, InstrumentError, ReadingError
+from ...errors import InstrumentError, ReadingError, blaming
+from ...extras import require
 from ...spaces import Configuration
 from .local import Job, LocalPool
 from .ordering import Outcome
@@ -25,13 +26,8 @@ _EMPTY_S = 600.0
 
 
 def require_dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            'procedure.scheduler: Dask is not installed. Run: pip install "labauto[cluster]"'
-        ) from None
-    return distributed
+    with blaming("procedure.scheduler"):
+        return require("distributed", "cluster")
 
 
 class ClusterPool:

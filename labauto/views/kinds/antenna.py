@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...decibels import to_db
 from ...errors import InputError
 from ...files.antenna_model import AntennaModel, open_antenna
-from ...files.scans import to_db
 from ...history import Reading
 from ...models.antenna.columns import PATTERN, directions_in, s_parameter_names
 from ...spaces import Space

@@ -7,8 +7,8 @@ from itertools import islice, product
 import numpy as np
 
 from ...arrays import Floats, Values
+from ...decibels import to_db
 from ...errors import InputError
-from ...files.scans import to_db
 from ...files.studies import is_study, study_uncertainty
 from ...history import Reading, Samples
 from ...models.field_map import FieldMap

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
-
-_SQLITE = b"SQLite format 3\0"
+from . import signatures
+from .errors import InputError
 
 
 @contextmanager
@@ -43,5 +42,5 @@ def _refuse_unfit(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path} is a folder or a device. Give the name of a file.")
     with path.open("r+b") as file:  # fails while Excel has it open, or if it is read-only
-        if file.read(len(_SQLITE)) == _SQLITE:
+        if file.read(len(signatures.RUN_FILE)) == signatures.RUN_FILE:
             raise InputError(f"{path} is a run file, which is never overwritten. Name another.")
