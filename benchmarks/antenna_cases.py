@@ -11,7 +11,8 @@ from labauto.models.antenna.surrogate import Surrogate, pattern_error
 from labauto.planners.mas import Mas, MasSettings
 from labauto.planning import Problem
 from labauto.procedures.antenna.readings import antenna_reading
-from labauto.simulators.physics.dipoles import LIGHT_MM_S, Dipoles
+from labauto.simulators.physics.constants import LIGHT_MM_S
+from labauto.simulators.physics.dipoles import Dipoles
 from labauto.spaces import Axis, Space
 
 VALIDATION_POINTS = 1000

@@ -11,8 +11,8 @@ import numpy as np
 
 from labauto.arrays import Complexes, Floats, Values
 
-LIGHT_MM_S = 299_792_458e3
-_FREE_SPACE_OHM = 376.730313
+from .constants import FREE_SPACE_OHM, LIGHT_MM_S
+
 _MM_PER_M = 1e3
 _PAIRS_AT_ONCE = 16_384  # small enough to stay in the processor's cache
 
@@ -64,7 +64,7 @@ class Currents:
         k, unit = wavenumber_per_mm(self.frequency_hz), np.asarray(direction, float)
         of_charges = self._sum_over_offsets(points_mm, np.outer(self.inflows_a, unit))
         of_currents = self._sum(points_mm, (self.moments_a_mm @ unit)[:, None], _potential)[:, 0]
-        return -1j * _MM_PER_M * _FREE_SPACE_OHM * (of_charges / k + k * of_currents)
+        return -1j * _MM_PER_M * FREE_SPACE_OHM * (of_charges / k + k * of_currents)
 
     def _sum_over_offsets(self, points_mm: Floats, vectors: Values) -> Complexes:
         """Sum (point - node) · vector, weighted by the potential's slope, as one matrix product."""

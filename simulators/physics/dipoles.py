@@ -12,8 +12,8 @@ import numpy as np
 
 from labauto.arrays import Complexes, Floats
 
-LIGHT_MM_S = 299_792_458e3
-FREE_SPACE_OHM = 376.730313
+from .constants import FREE_SPACE_OHM, LIGHT_MM_S
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 

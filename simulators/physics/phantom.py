@@ -15,13 +15,15 @@ import numpy as np
 from labauto.arrays import Floats
 from labauto.sar.exposure import Exposure
 
+from .constants import LIGHT_MM_S
+
 _WINDOW_MM = {1: 6.0, 10: 9.0}
 _TILE = 256
 """The sensors' calibration errors repeat after this many, far beyond any phantom's edge."""
 _CALIBRATED_AT_MHZ = np.geomspace(300, 6000, 7)
 _FULL_SCALE_W_PER_KG = 100.0
 _WIDEST_MHZ = 100.0
-_LIGHT_MM_MHZ = 299_792.458
+_LIGHT_MM_MHZ = LIGHT_MM_S / 1e6
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from labauto.instruments import Prompt
 from labauto.settings import Settings
 from labauto.units import Length, Positive
 
-from ..physics.dipoles import LIGHT_MM_S, Dipoles
+from ..physics.constants import LIGHT_MM_S
+from ..physics.dipoles import Dipoles
 from ..world import World
 
 _WAVELENGTHS = {

@@ -10,10 +10,10 @@ from labauto.errors import ReadingError
 from labauto.extras import require
 from labauto.roles import Solution
 
+from ..physics.constants import FREE_SPACE_OHM, LIGHT_MM_S
+
 PyNEC = require("PyNEC", "nec")
 
-_LIGHT_MM_S = 299_792_458e3
-_FREE_SPACE_OHM = 376.730313
 _LONGEST_SEGMENT = 0.2
 """Of a wavelength. NEC-2's manual advises half of this; beyond it, results mean little."""
 
@@ -59,7 +59,7 @@ def solve(
     field = np.array(context.get_radiation_pattern(0).get_e_phi()).ravel()
     outputs = {
         "angle_deg": angles_deg,
-        "pattern": field * volts * math.sqrt(4 * math.pi / _FREE_SPACE_OHM),
+        "pattern": field * volts * math.sqrt(4 * math.pi / FREE_SPACE_OHM),
         "s11": (impedance - reference_ohm) / (impedance + reference_ohm),
         "reference_ohm": reference_ohm,
     }
@@ -92,7 +92,7 @@ def _check(wires: Sequence[Wire], frequency_hz: float) -> None:
         segment_mm = math.dist(wire.start_mm, wire.end_mm) / max(wire.segments, 1)
         if wire.segments < 1 or not 0 < 2 * wire.radius_mm <= segment_mm:
             raise ReadingError(f"Wire {number} needs segments at least as long as they are thick.")
-        if segment_mm > _LONGEST_SEGMENT * _LIGHT_MM_S / frequency_hz:
+        if segment_mm > _LONGEST_SEGMENT * LIGHT_MM_S / frequency_hz:
             raise ReadingError(
                 f"The segments of wire {number} are over {_LONGEST_SEGMENT:g} wavelengths long. "
                 "Use more of them."

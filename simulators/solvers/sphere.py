@@ -5,9 +5,9 @@ import math
 from labauto.errors import ReadingError
 from labauto.roles import Solution
 
+from ..physics.constants import LIGHT_M_S
 from ..physics.mie import backscatter
 
-_LIGHT_M_S = 299_792_458.0
 _WAVELENGTHS_INSIDE = (1e-7, 1e5)
 
 
@@ -16,7 +16,7 @@ def radar_cross_section(
 ) -> Solution:
     """Return the monostatic `rcs_m2` for the relative permittivity `permittivity` - j `loss`."""
     radius_m = radius_mm / 1000
-    size = 2 * math.pi * frequency_hz / _LIGHT_M_S * radius_m
+    size = 2 * math.pi * frequency_hz / LIGHT_M_S * radius_m
     inside, (fewest, most) = size * math.hypot(permittivity, loss) ** 0.5, _WAVELENGTHS_INSIDE
     if radius_m <= 0 or not fewest < min(size, inside) <= max(size, inside) < most:
         raise ReadingError(

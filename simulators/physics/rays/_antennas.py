@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from labauto.arrays import Floats
 from labauto.errors import InputError, suggest
 
+from ..constants import LIGHT_M_S
+
 Pattern: TypeAlias = Literal["isotropic", "short-dipole", "dipole"]
 PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
 DIPOLE_GAIN = 1.640922376984585
 """Of a half-wave dipole: 4 / Cin(2π)."""
-_LIGHT_M_PER_S = 299_792_458.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Antenna:
 def wavelength_m(frequency_hz: float) -> float:
     if not (isinstance(frequency_hz, Real) and 0 < frequency_hz < math.inf):
         raise InputError(f"The frequency is {frequency_hz!r}. Give one number of Hz, above zero.")
-    return _LIGHT_M_PER_S / float(frequency_hz)
+    return LIGHT_M_S / float(frequency_hz)
 
 
 def require_antennas(*antennas: object) -> None:
