@@ -26,7 +26,6 @@ class Cost:
 
     reading_s: float = 0.2
     speed_mm_s: float = 30.0
-    acceleration_mm_s2: float | None = None
 
 
 @dataclass(frozen=True)

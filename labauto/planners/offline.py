@@ -13,8 +13,8 @@ def explore(planner: Planner, problem: Problem, function: Callable[[Floats], Val
     """Sample `function` where the planner asks, until it is done or the budget is spent.
 
     `function` takes points of shape (n, d) and returns (n,) or (n, k) values; one that is not
-    finite makes a failed point. Bench time follows `problem.cost`, without acceleration. The
-    budget's points and seconds are enforced, but not its error.
+    finite makes a failed point. Bench time follows `problem.cost`. The budget's points and
+    seconds are enforced, but not its error.
     """
     space, budget, cost = problem.space, problem.budget, problem.cost
     records: list[Record] = []

@@ -64,8 +64,6 @@ def search_model(
     limit_db: float = 1.5,
     threshold: float = 0.05,
     trajectories: tuple[int, int] = (50, 1000),
-    sensitivity: float = 0.1,
-    repulsion: float = 0.1,
     iterations: int = 8,
 ) -> CriticalList:
     """Step 3's search, for configurations with a probability of at least `threshold` to fail.
@@ -82,9 +80,9 @@ def search_model(
             f"Give the fewest trajectories, then the most, from 1 to {_MOST_TRAJECTORIES:,}."
         )
     fitted, training, limits = model.gpi, model.training, (-limit_db, limit_db)
-    count = gpi.population_size(fitted, limits, sensitivity, trajectories)
+    count = gpi.population_size(fitted, limits, caps=trajectories)
     starts = gpi.spread_population(fitted, count, seed)
-    ends = gpi.move_to_extremes(fitted, starts, limits, sensitivity, repulsion, iterations)
+    ends = gpi.move_to_extremes(fitted, starts, limits, iterations=iterations)
     grid = Grid(training.catalogue, training.exposures)
     reached = list({each.point: each for each in grid.snap(ends, fitted.scales, seed)}.values())
     deviations, errors = fitted.predict(points_of(reached))

@@ -13,13 +13,14 @@ from .variogram import Variogram
 _READINGS_VARIED = 12
 _SHORTLIST = 200
 _MOST_TO_SHARPEN = 700
+_STEPS = 20
 _CHANGE_SIZE = 0.13
 """The standard deviation expected of a change in the system, as a share of the limits' width."""
 _CHANGE_SCALE = 0.35
 """A change is expected to fade over about three standard deviations of each axis."""
 
 
-def sharpen(model: GpiModel, steps: int = 20) -> GpiModel:
+def sharpen(model: GpiModel) -> GpiModel:
     """Refit each axis's range, the sill and the nugget by maximum likelihood, outliers included.
 
     A defect shows as outliers, which a variogram ignores, and depends on a few axes, which
@@ -51,7 +52,9 @@ def sharpen(model: GpiModel, steps: int = 20) -> GpiModel:
 
     start = np.log([0.4] * len(spreads) + [0.7, 0.3])
     bounds = np.log([(0.05, 5)] * len(spreads) + [(0.05, 10), (0.01, 2)])
-    best = minimize(misfit, start, jac=True, bounds=bounds, options={"maxfun": steps, "ftol": 1e-4})
+    best = minimize(
+        misfit, start, jac=True, bounds=bounds, options={"maxfun": _STEPS, "ftol": 1e-4}
+    )
     *weights, sill, nugget = np.exp(best.x).tolist()
     scales = np.zeros(len(used))
     scales[used] = weights / spreads
