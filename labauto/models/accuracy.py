@@ -14,6 +14,7 @@ from ..history import Samples
 from ..planning import Problem
 from .field_map import Estimate, FieldMap
 from .patches import distance_scale, even_points
+from .posterior import one_thread
 
 WIDEST_GAP = 2.5
 """In probe heights, how far a place may be from a sample before a source could hide there."""
@@ -43,7 +44,8 @@ def estimate_accuracy(samples: Samples, problem: Problem) -> Accuracy | None:
     if len(samples) < _FEWEST_PER_DIMENSION * len(problem.space.axes):
         return None
     appraisal = appraise(samples, problem)
-    return None if appraisal.is_coarse else appraisal.overall
+    with one_thread():
+        return None if appraisal.is_coarse else appraisal.overall
 
 
 class Appraisal:

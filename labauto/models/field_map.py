@@ -69,7 +69,8 @@ class FieldMap:
             gaps = KDTree(self._points).query(points)[0] / self._height_mm
             caution += _CAUTION_PER_SQUARED_GAP * gaps**2
         unresolved = caution * (blend.variance - blend.noise_variance)
-        mean = self._hedged(blend.mean, unresolved, points, column)
+        with one_thread():
+            mean = self._hedged(blend.mean, unresolved, points, column)
         return Estimate(mean, unresolved + blend.noise_variance, blend.noise_variance)
 
     def process(self, column: int) -> LocalProcess:
