@@ -54,6 +54,11 @@ def parse(quantity: object, unit: str) -> float:
             f'"{quantity}" is not a quantity. Write one number, with a decimal point, '
             f'then its unit, like "2.5 {unit}".'
         )
+    if unit == "%" and not match[2] and 0 < (share := float(match[1])) < 1:
+        raise InputError(
+            f'{quantity} has no unit. Write "{100 * share:g} %" if it is a fraction, '
+            f'or else "{match[1]} %".'
+        )
     if unit and not match[2]:
         raise InputError(f'{quantity} has no unit. Write it in quotes, like "{match[1]} {unit}".')
     value = convert(float(match[1]), match[2], unit)

@@ -71,11 +71,18 @@ def _describe(fault: Mapping[str, Any], path: _Path, model: type[BaseModel], whe
     elif fault["type"] in ("too_short", "too_long"):
         bound = "least {min_length}" if fault["type"] == "too_short" else "most {max_length}"
         cause = f"It must have at {bound.format(**fault['ctx'])} item(s)."
+    elif fault["type"] in ("tuple_type", "list_type") and _is_for_tables(fault, model, path):
+        cause = f"There can be several, so head each with double brackets: [[{key.lstrip('.')}]]."
     else:
         wording = _WORDING.get(fault["type"]) or fault["msg"].replace("Input should", "It must")
         given = fault["input"]
         cause = f"{wording}, not {repr(given) if isinstance(given, str) else str(given):.60}."
     return f"{key.lstrip('.')}: {cause}".strip().removeprefix(": ")
+
+
+def _is_for_tables(fault: Mapping[str, Any], model: type[BaseModel], path: _Path) -> bool:
+    """Whether one table was given where a list of them belongs."""
+    return isinstance(fault["input"], Mapping) and any(_tables_at(model, (*path, 0)))
 
 
 def _keys(model: type[BaseModel], path: _Path) -> list[str]:

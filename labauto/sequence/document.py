@@ -25,6 +25,10 @@ _BARE_QUANTITY = re.compile(
 
 def read_document(path: Path, overrides: Overrides) -> Document:
     """Return the sequence with its overrides applied and its bench file merged in."""
+    if path.suffix == ".run":
+        raise InputError(
+            f"{path} is a run file. Give a sequence, or carry this run on with `labauto resume`."
+        )
     written = _read_toml(path)
     bench = overrides.get("bench", written.pop("bench", None))
     if bench is not None:
