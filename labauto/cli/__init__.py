@@ -7,6 +7,7 @@ import io
 import sys
 import traceback
 from contextlib import suppress
+from typing import Annotated
 
 import typer
 
@@ -42,8 +43,27 @@ for _command in (
     listing.drivers,
     listing.schema,
 ):
-    app.command(_command.__name__.rstrip("_"))(_command)
-app.add_typer(sar.app, name="sar")
+    # Left to itself, the list of commands cuts a long summary off in mid-sentence.
+    _summary = (_command.__doc__ or "").partition("\n")[0]
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_command)
+app.add_typer(sar.app, name="sar", short_help=sar.app.info.help or "")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        output.out.print(f"labauto {version('labauto')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Declares the options that come before a command."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,4 +1,6 @@
-"""What a finished run leaves on the screen: its warnings, its hot spots and where its map is."""
+"""What a finished run leaves on the screen: its warnings, its hot spots and what to do next."""
+
+import math
 
 from rich.console import Console
 from rich.table import Table
@@ -6,6 +8,7 @@ from rich.table import Table
 from ..errors import LabautoError
 from ..files.hot_spots import find_hot_spots
 from ..files.scans import is_scan, read_scan
+from ..planning import Budget
 from ..store import Run, Status
 from ..units import format_frequency
 
@@ -23,7 +26,23 @@ def show_ending(status: Status, console: Console) -> None:
     if is_scan(run) and status.points:
         _show_hot_spots(run, console)
         lines.append(_save_picture(run))
+    lines.append(f'For a report: labauto report "{status.path}"')
+    if wider := _wider_stop(status, run.header.budget):
+        lines.append("The error target is not met.")
+        lines.append(f'To carry on: labauto resume "{status.path}" --set {wider}')
     console.print("\n" + "\n".join(lines))
+
+
+def _wider_stop(status: Status, budget: Budget) -> str | None:
+    """Return an override that doubles the rule that ended a run short of its error target."""
+    error = status.estimated_error
+    if budget.error is None or (error is not None and error <= budget.error):
+        return None
+    if status.stopped_by == "points":
+        return f"stop.points={2 * status.points}"
+    if status.stopped_by == "time":
+        return f"stop.time={math.ceil(2 * status.bench_seconds / 60)}min"
+    return None
 
 
 def _show_hot_spots(run: Run, console: Console) -> None:
@@ -34,7 +53,7 @@ def _show_hot_spots(run: Run, console: Console) -> None:
     for spot in find_hot_spots(scan)[:_MOST_HOT_SPOTS]:
         numbers = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
         table.add_row(format_frequency(spot.frequency_hz), *numbers)
-    console.print("\nHot spots", style="bold")
+    console.print("\nHot spots, strongest frequency first", style="bold")
     console.print(table)
 
 

@@ -61,5 +61,10 @@ class ProgressDisplay:
     @contextmanager
     def _aside(self) -> Iterator[None]:
         self.__exit__()
-        yield
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError):
+                output.err.line()  # the prompt's line was never ended by Enter
+            raise
         self.__enter__()

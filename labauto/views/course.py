@@ -43,7 +43,7 @@ def headline_figures(run: Run, status: Status) -> dict[str, str]:
     target, error = run.header.budget.error, status.estimated_error
     if error is not None or target:
         name = "Estimated error" + (f", target {100 * target:g} %" if target else "")
-        figures[name] = "not yet known" if error is None else percent(error)
+        figures[name] = "unknown" if error is None else percent(error)
     return figures
 
 

@@ -37,7 +37,7 @@ def explain_state(status: Status) -> str:
 
 
 def describe_progress(status: Status) -> str:
-    parts = [f"{status.points:,} points"]
+    parts = ["1 point" if status.points == 1 else f"{status.points:,} points"]
     if status.failed_points:
         parts.append(f"{status.failed_points:,} failed")
     if status.state == "finished" or status.seconds_left is None:

@@ -3,6 +3,7 @@ import math
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import version
 
 import pytest
 from kit.runs import SCAN, command, dry_run, write
@@ -31,6 +32,28 @@ def test_a_run_ends_with_its_hot_spots_and_a_picture(tmp_path):
     assert "[bold]rev B (simulated): finished" in answer.out
     assert ["100", "MHz", "30.0", "10.0"] in [line.split()[:4] for line in answer.out.splitlines()]
     assert (tmp_path / "a-map.png").read_bytes().startswith(b"\x89PNG")
+    assert f'labauto report "{tmp_path / "a.run"}"' in answer.out
+    assert "labauto resume" not in answer.out
+
+
+@pytest.mark.parametrize("rule", [{"stop.points": 4}, {"stop.time": "10 s"}])
+def test_a_run_short_of_its_error_target_says_how_to_measure_more(tmp_path, rule):
+    sequence, path = write(tmp_path, SCAN, {"stop.error": "1 %"} | rule), tmp_path / "a.run"
+    advice = command("run", sequence, "--dry-run", "--out", path).out.splitlines()[-1]
+    assert advice.startswith(f'To carry on: labauto resume "{path}" --set ')
+    before = labauto.status(path).points
+    assert command("resume", path, *advice.split()[-2:], "--json").json["points"] > before
+
+
+def test_running_a_run_file_points_to_resume(tmp_path):
+    answer = command("run", dry_run(tmp_path, SCAN).path)
+    assert answer.status == 2
+    assert "labauto resume" in answer.err
+
+
+def test_the_version_is_shown_and_no_summary_is_cut_short():
+    assert command("--version").out == f"labauto {version('labauto')}\n"
+    assert "..." not in command("--help").out.partition("Commands:")[2]
 
 
 def test_json_is_one_object_with_the_promised_keys(tmp_path):
