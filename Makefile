@@ -26,6 +26,7 @@ docs: .venv/installed-core
 	$(PYTHON) -m venv .venv
 
 .venv/installed-core: pyproject.toml | .venv/pyvenv.cfg
+	@echo "Installing into .venv. The first time, this takes a minute or two."
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
