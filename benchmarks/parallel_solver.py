@@ -4,7 +4,7 @@
 
 The solver really computes: about a second of Mie series for each point. Times are those of whole
 runs, with the workers' start. It needs two idle cores. `--dask` repeats it on a loopback cluster.
-With `--waiting` the solver sleeps instead, which shows the pool's own cost on a busy machine.
+With `--waiting` the solver sleeps instead, which shows the pool's own cost.
 """
 
 import argparse

@@ -49,8 +49,8 @@ _HOMES = {
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
     "study_uncertainty": "files.studies",
-    "watch": "views.server",
     "subtract_background": "files.arithmetic",
+    "watch": "views.server",
 }
 __all__ = list(_HOMES)
 
