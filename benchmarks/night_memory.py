@@ -8,13 +8,13 @@ is the operating system's own figure, and includes planning and the map's last e
 
 import argparse
 import multiprocessing
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import psutil
+from peak_memory import peak_mb
 
 import labauto
 from labauto.store import Run, Status
@@ -45,15 +45,6 @@ settle_time = "{settle_s} s"
 time = "{hours} h"
 """
 SHARES = (1 / 12, 1 / 4, 1 / 2, 3 / 4, 1)
-
-
-def peak_mb() -> float:
-    if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset / 1e6
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def scan(planner: str, hours: float, settle_s: float, bins: int) -> str:

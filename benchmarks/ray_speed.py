@@ -10,7 +10,7 @@ import tempfile
 import time
 
 import numpy as np
-import psutil
+from peak_memory import peak_mb
 
 from labauto.simulators.physics.rays import Box, Material, image_theory, trace
 
@@ -24,15 +24,6 @@ start = time.process_time()
 Coverage(Mesh(), (0, 0, 0), rays=12).gain((1, 1, 1), 1e9)
 print(f"{time.process_time() - start:.1f}")
 """
-
-
-def peak_megabytes() -> float:
-    if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset / 1e6
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
 
 
 def main() -> None:
@@ -49,7 +40,7 @@ def main() -> None:
         rate = RAYS / best[threads]
         print(f"{threads} thread(s): {best[threads]:.2f} s ({cpu:.2f} CPU s), {rate:,.0f} rays/s")
     print(f"two threads over one: {best[1] / best[2]:.2f}")
-    print(f"peak memory: {peak_megabytes():.0f} MB")
+    print(f"peak memory: {peak_mb():.0f} MB")
     errors = abs(20 * np.log10(abs(gains / image_theory(*LINK, reflections=REFLECTIONS))))
     print(f"against image theory: mean {errors.mean():.1e} dB, worst {errors.max():.1e} dB")
 

@@ -20,6 +20,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from labauto import sar_validation
+from labauto.processes import thread_limits
 from labauto.sar.steps import search_model
 
 TRAJECTORIES, ITERATIONS = 500, 8
@@ -75,10 +76,9 @@ def time_peer(tool: Path, training: Path, mass_g: int) -> list[float]:
     places = (tool, tool / "bin" / "python", tool / "Scripts" / "python.exe")
     if (python := next((place for place in places if place.is_file()), None)) is None:
         raise SystemExit(f"{tool} is neither a Python nor a virtual environment.")
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     done = subprocess.run(
         [python, "-c", PEER, training, f"{mass_g}g"],
-        env=os.environ | one_thread | {"MPLBACKEND": "Agg"},
+        env=os.environ | thread_limits(1) | {"MPLBACKEND": "Agg"},
         capture_output=True,
         text=True,
     )

@@ -41,6 +41,13 @@ class Interrupted(BaseException):
     """A signal or the user ended the run. Like Ctrl-C, it passes through `except Exception`."""
 
 
+def explain(error: BaseException) -> str:
+    """Return what to tell the user of any error, even one that is a bug."""
+    if isinstance(error, LabautoError | Interrupted | OSError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}. With --verbose, a traceback is shown."
+
+
 @contextmanager
 def blaming(where: object) -> Iterator[None]:
     """Name the file, key or option in any `InputError` raised within."""

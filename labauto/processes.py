@@ -1,4 +1,4 @@
-"""Ends a process that labauto started, together with all that it started in turn."""
+"""Limits a process's threads, and ends it together with all that it started."""
 
 import os
 import sys
@@ -7,6 +7,11 @@ from contextlib import suppress
 import psutil
 
 _SWEEPS = 3
+
+
+def thread_limits(count: int) -> dict[str, str]:
+    """Return the environment that limits linear algebra, in a process yet to load NumPy."""
+    return dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count))
 
 
 def end_tree(root: psutil.Process) -> None:

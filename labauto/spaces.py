@@ -15,6 +15,8 @@ from .units import unit_of
 
 Configuration: TypeAlias = Mapping[str, float | str]
 """Named values to set, each number in the unit that ends its name: `{"x_mm": 5.0}`."""
+SAME_HEIGHT_MM = 0.1
+"""Heights this close count as one plane."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from ..errors import LabautoError
+from ..errors import LabautoError as LabautoError
+from ..errors import explain
 from . import exchange, listing, output, predict, running, sar, terminal, uncertainty, viewing
 from .output import Exit
 
@@ -88,11 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _complain(error: Exception, arguments: list[str]) -> None:
-    message = str(error)
-    if not isinstance(error, LabautoError | OSError):
-        message = (
-            f"Unexpected {type(error).__name__}: {error}. With --verbose, a traceback is shown."
-        )
+    message = explain(error)
     if (stopped := getattr(error, "status", None)) is not None:
         running.show_status(stopped, "--json" in arguments)
         output.err.print(message, style="bold red")

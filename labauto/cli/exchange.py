@@ -14,7 +14,7 @@ _NewRun = Annotated[Path, typer.Option("--out", metavar="RUN", help="The run fil
 
 
 def export(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")],
+    run: output.RunFile,
     out: Annotated[
         Path,
         typer.Option(metavar="FILE", help="Ends in .csv, .xlsx, .nc, .xml, .zip or .png."),

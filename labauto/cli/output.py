@@ -1,4 +1,4 @@
-"""What every command shares in how it answers."""
+"""What every command shares in what it takes and how it answers."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import IntEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -19,6 +20,7 @@ class Exit(IntEnum):
     STOPPED_EARLY = 3
 
 
+RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 # Markup is off so that users' text, such as a run called "[bold]", stays text.

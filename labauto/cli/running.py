@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import output
-from .output import JsonFlag
+from .output import JsonFlag, RunFile
 
 if TYPE_CHECKING:
     from ..store import Status
 
 _SequenceFile = Annotated[Path, typer.Argument(metavar="SEQUENCE", help="The sequence file.")]
-_RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
 _Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key. With no value, remove it."),
@@ -63,7 +62,7 @@ def run(
 
 
 def resume(
-    run: _RunFile,
+    run: RunFile,
     assignments: _Set = None,
     yes: _Yes = False,
     new_instruments: Annotated[
@@ -119,21 +118,21 @@ def check(
         output.out.print(f"{name}: {identity}")
 
 
-def status(run: _RunFile, json: JsonFlag = False) -> None:
+def status(run: RunFile, json: JsonFlag = False) -> None:
     """Show how far a run has got."""
     from ..sequencer import remote
 
     _show_with_cause(remote.status(run), json)
 
 
-def pause(run: _RunFile, json: JsonFlag = False) -> None:
+def pause(run: RunFile, json: JsonFlag = False) -> None:
     """Have a run make the bench safe after its present point, and wait for `resume`."""
     from ..sequencer import remote
 
     _show_request(remote.pause(run), json)
 
 
-def stop(run: _RunFile, json: JsonFlag = False) -> None:
+def stop(run: RunFile, json: JsonFlag = False) -> None:
     """Have a run make the bench safe and exit. It can be resumed."""
     from ..sequencer import remote
 

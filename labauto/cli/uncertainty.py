@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     from ..models.uncertainty import Uncertainty
 
 _BARS = " .:-=+*#"
-_TOO_COARSE = 0.2
-"""Of the deviation: a surrogate's error above this is worth a warning."""
 
 
 def uncertainty(
@@ -45,10 +44,12 @@ def uncertainty(
     if as_json:
         output.print_json(asdict(study))
     else:
-        show_study(study, output.out)
+        _show_study(study, output.out)
 
 
-def show_study(study: "Study", console: Console) -> None:
+def _show_study(study: "Study", console: Console) -> None:
+    from ..views.wording import is_too_coarse
+
     console.print(f"{study.name}{' (simulated)' if study.simulated else ''}", style="bold")
     if study.failed_points:
         warning = f"{study.failed_points} point(s) failed. The surrogate only guesses near them."
@@ -57,22 +58,18 @@ def show_study(study: "Study", console: Console) -> None:
         console.print(f"\n{name}", style="bold")
         for label, text in _lines(result):
             console.print(f"  {label:<16}{text}")
-        if result.surrogate_error > _TOO_COARSE * result.deviation > 0:
+        if is_too_coarse(result.surrogate_error, result.deviation):
             console.print(
                 "  The error is large beside the spread. Take more readings.", style="yellow"
             )
 
 
 def _lines(result: "Uncertainty") -> list[tuple[str, str]]:
+    from ..views.wording import describe_against
+
     if not result.deviation:
         return [("Constant", f"{result.mean:.6g} ± {result.surrogate_error:.1g}")]
-    scale = result.deviation
-    decimals = 3 - math.floor(math.log10(scale))
-
-    def shown(value: float) -> str:
-        """To the deviation's fourth digit, however large the mean."""
-        digits = decimals + 1 + math.floor(math.log10(abs(value) or scale))
-        return f"{value:.{max(digits, 1)}g}"
+    shown = partial(describe_against, deviation=result.deviation)
 
     lines = [
         ("Mean", shown(result.mean)),

@@ -10,13 +10,13 @@ from typing import Annotated
 import typer
 
 from . import output
+from .output import RunFile
 
-_RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
 def report(
-    run: _RunFile,
+    run: RunFile,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="By default, beside the run file.")
     ] = None,
@@ -28,7 +28,7 @@ def report(
 
 
 def watch(
-    run: _RunFile,
+    run: RunFile,
     port: Annotated[
         int | None, typer.Option(metavar="N", help="By default 8642, or any other that is free.")
     ] = None,
@@ -57,7 +57,9 @@ def _give_way() -> None:
     """
     import psutil
 
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    from ..processes import thread_limits
+
+    os.environ.update(thread_limits(1))
     with suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, first_few
-from ..spaces import Space
+from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
 from ..units import format_frequency
 from .maps import ScanModel
-from .scans import DIFFERENCE, SAME_HEIGHT_MM, Scan, read_scan
+from .scans import DIFFERENCE, Scan, read_scan
 
 _SAME_POSITION_MM = 0.02
 _SAME_FREQUENCY = 1e-6

@@ -11,6 +11,7 @@ import numpy as np
 from .. import limits, signatures
 from ..errors import InputError, blaming
 from ..settings import FileContent
+from ..spaces import SAME_HEIGHT_MM
 from ..tables.field import from_linear
 from ..tables.headings import spell_unit
 from ..units import format_frequency, parse
@@ -18,7 +19,7 @@ from .containers import Archive, Directory
 from .iec_reader import read_iec
 from .new_runs import NewRun, refuse_taken, write_run
 from .results import Results, open_run
-from .scans import SAME_HEIGHT_MM, Scan
+from .scans import Scan
 from .table_reader import read_plain_table
 
 _NEAR_ENOUGH = 0.005

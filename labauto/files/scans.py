@@ -17,7 +17,6 @@ DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
 SCAN_KINDS = ("near-field", DIFFERENCE)
 SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
-SAME_HEIGHT_MM = 0.1
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ from ..errors import InputError
 from ..history import History
 from ..planning import PlannerSettings, Problem
 from ..settings import FileContent, InputFile
-from ..spaces import Configuration, Space
+from ..spaces import SAME_HEIGHT_MM, Configuration, Space
 from ..tables import Column, Table, read_table
 
 _MOST_ROWS_NAMED = 10
 _HEIGHT = Column("z_mm", ("height",), required=False, bare_unit="mm")
-_SAME_HEIGHT_MM = 0.1
 
 
 class ListSettings(PlannerSettings):
@@ -56,7 +55,7 @@ def _read_points(file: FileContent, space: Space) -> list[Configuration]:
 def _refuse_heights(table: Table) -> None:
     """Whoever lists a height for each point counts on the probe to clear what is below it."""
     heights = table.numbers(_HEIGHT.name)
-    if (higher := heights > np.fmin.reduce(heights) + _SAME_HEIGHT_MM).any():
+    if (higher := heights > np.fmin.reduce(heights) + SAME_HEIGHT_MM).any():
         raise InputError(
             f"{table.where(int(higher.argmax()))}: z changes, but this procedure measures at one "
             "height. Make a list and a run for each height, or remove the column."

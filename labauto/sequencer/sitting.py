@@ -7,11 +7,11 @@ from dataclasses import replace
 from ..errors import (
     InputError,
     InstrumentError,
-    Interrupted,
     LabautoError,
     SafetyError,
     StoreError,
     blaming,
+    explain,
 )
 from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
@@ -175,7 +175,7 @@ class _Sitting:
                 notifier.send(f"Finished with {status.points} points ({outcome}).")
                 return status
         cause = outcome if isinstance(outcome, BaseException) else None
-        message = "\n".join([_explain(cause), *rf_warnings] if cause else rf_warnings)
+        message = "\n".join([explain(cause), *rf_warnings] if cause else rf_warnings)
         self._journal.log_if_possible("interrupted", message)
         with suppress(StoreError):
             self._writer.set_state("interrupted", message=message)
@@ -188,9 +188,3 @@ class _Sitting:
         with suppress(InputError, OSError):
             self._last_status = self._run.status()
         return self._last_status
-
-
-def _explain(cause: BaseException) -> str:
-    if isinstance(cause, LabautoError | Interrupted | OSError):
-        return str(cause)
-    return f"Unexpected {type(cause).__name__}: {cause}. With --verbose, a traceback is shown."

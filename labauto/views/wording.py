@@ -1,5 +1,6 @@
 """A run's progress and its values in words, for the terminal and for pages."""
 
+import math
 from collections.abc import Mapping
 
 from ..history import Cell
@@ -13,6 +14,7 @@ _ENDINGS = {
     "converged": "more points would not help",
     "exhausted": "the plan is complete",
 }
+_TOO_COARSE = 0.2
 _SYMBOLS = {"deg": "°", "degC": "°C", "ohm": "Ω", "m^2": "m²"}
 _LARGER_UNITS = {
     "Hz": ((3e9, 1e9, "GHz"), (1e6, 1e6, "MHz"), (1e3, 1e3, "kHz")),
@@ -91,6 +93,19 @@ def describe_configuration(configuration: Mapping[str, Cell]) -> str:
 def describe_quantity(column: str, cell: Cell) -> str:
     divisor, unit = scaled_unit(column, abs(cell) if isinstance(cell, int | float) else 0)
     return f"{describe_cell(cell, divisor)} {unit}".strip()
+
+
+def describe_against(value: float, deviation: float) -> str:
+    """Give a value to its deviation's fourth digit, however large the value is."""
+    if not deviation or not value:
+        return f"{value:.6g}"
+    digits = 4 + math.floor(math.log10(abs(value))) - math.floor(math.log10(deviation))
+    return f"{value:.{max(digits, 1)}g}"
+
+
+def is_too_coarse(surrogate_error: float, deviation: float) -> bool:
+    """Tell whether a study's error is large enough, beside its spread, to be worth a warning."""
+    return surrogate_error > _TOO_COARSE * deviation > 0
 
 
 def describe_frequency(frequency_hz: float) -> str:

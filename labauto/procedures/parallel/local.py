@@ -21,7 +21,7 @@ from typing import IO, TypeAlias, cast
 import psutil
 
 from ...errors import InstrumentError, ReadingError
-from ...processes import end_tree
+from ...processes import end_tree, thread_limits
 from ...roles import Solution
 from ...spaces import Configuration
 from .ordering import Outcome
@@ -30,7 +30,6 @@ Job: TypeAlias = Callable[[Configuration], Solution]
 
 _TRIES = 3
 _POLL_S = 0.2
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def core_count() -> int:
@@ -101,7 +100,7 @@ class LocalPool:
         self._guard = _Child("guard", os.environ)
         scratch = tempfile.mkdtemp(prefix="labauto-")
         self._guard.send(scratch)
-        threads = dict.fromkeys(_THREAD_LIMITS, str(max(core_count() // size, 1)))
+        threads = thread_limits(max(core_count() // size, 1))
         folders = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
         self._environment = threads | dict(os.environ) | folders
 

@@ -9,6 +9,7 @@ from ...arrays import Floats, Mask
 from ...decibels import to_db
 from ...errors import InputError
 from ...files.antenna_model import AntennaModel, open_antenna
+from ...files.readings import good_readings
 from ...history import Reading
 from ...models.antenna.columns import PATTERN, directions_in, s_parameter_names
 from ...spaces import Space
@@ -30,7 +31,7 @@ _Cut = tuple[str, dict[str, Any], Floats]
 
 
 def in_full(run: Run) -> Findings:
-    readings, space = plain.readings_of(run), run.header.problem.space
+    readings, space = good_readings(run), run.header.problem.space
     rows = map(plain.single_cells, readings[:MOST_ROWS])
     text = "An export also holds each point's pattern."
     sampling, table = (
@@ -46,7 +47,7 @@ def in_full(run: Run) -> Findings:
 
 
 def at_a_glance(run: Run) -> Findings:
-    readings, space = plain.readings_of(run), run.header.problem.space
+    readings, space = good_readings(run), run.header.problem.space
     plots = [*_latest(readings, space).plots, *_sampling(readings, space).plots]
     return Findings([Section("Readings", plots=plots), plain.latest_rows(run)])
 

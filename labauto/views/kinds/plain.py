@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...arrays import Floats
+from ...files.readings import good_readings
 from ...history import Cell, Reading
 from ...store import Run
 from ..frames import Ruler
@@ -28,10 +29,6 @@ def in_full(run: Run) -> Findings:
 
 def at_a_glance(run: Run) -> Findings:
     return Findings([*_in_order(run, MOST_LIVE_PLOTS), latest_rows(run)])
-
-
-def readings_of(run: Run) -> list[Reading]:
-    return [record.reading for record in run.records if record.reading is not None]
 
 
 def numeric_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
@@ -93,7 +90,7 @@ def some_of(count: int, most: int) -> str:
 
 
 def _in_order(run: Run, most: int) -> Iterator[Section]:
-    columns, plots = numeric_columns([each.values for each in readings_of(run)]), []
+    columns, plots = numeric_columns([each.values for each in good_readings(run)]), []
     for name, values in islice(columns.items(), most):
         plots.append(Plot(name_of(name), "In the order measured."))
         with plots[-1].draw() as axes:

@@ -1,6 +1,5 @@
 """The distributions that an uncertainty study finds."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice
 
@@ -8,11 +7,8 @@ from ...files.studies import Study
 from ...models.uncertainty import Uncertainty
 from ..page import ACCENT, INK, Plot
 from ..sections import Section, Table
-from ..wording import label_of, name_of
+from ..wording import describe_against, is_too_coarse, label_of, name_of
 from .plain import MOST_PLOTS, some_of
-
-_TOO_COARSE = 0.2
-"""Of the deviation: a surrogate's error above this is worth a warning."""
 
 
 def study_sections(study: Study) -> Iterator[Section]:
@@ -30,8 +26,8 @@ def study_sections(study: Study) -> Iterator[Section]:
     moments = [
         (
             label_of(name),
-            _shown(result.mean, result),
-            _shown(result.deviation, result),
+            describe_against(result.mean, result.deviation),
+            describe_against(result.deviation, result.deviation),
             f"{result.skewness:z.2f}",
             f"{result.excess_kurtosis:z.2f}",
             f"{result.surrogate_error:.2g}",
@@ -41,7 +37,10 @@ def study_sections(study: Study) -> Iterator[Section]:
     ]
     yield Section("Distributions", text, plots=plots, table=Table(headings, moments))
     quantiles = [
-        [f"{_shown(each.value, result)} ± {each.error:.1g}" for each in result.quantiles]
+        [
+            f"{describe_against(each.value, result.deviation)} ± {each.error:.1g}"
+            for each in result.quantiles
+        ]
         for result in shown.values()
     ]
     for first in islice(shown.values(), 1):
@@ -54,7 +53,7 @@ def study_sections(study: Study) -> Iterator[Section]:
 
 def _density(name: str, result: Uncertainty) -> Plot:
     caption = "The lines mark the mean, and the interval that holds 95 %."
-    if result.surrogate_error > _TOO_COARSE * result.deviation:
+    if is_too_coarse(result.surrogate_error, result.deviation):
         caption += " The surrogate's error is large beside this spread. Take more readings."
     plot = Plot(f"Density of {name_of(name)}", caption)
     with plot.draw() as axes:
@@ -65,11 +64,3 @@ def _density(name: str, result: Uncertainty) -> Plot:
                 axes.axvline(each.value, color=INK, lw=0.9, ls="--")
         axes.set(xlabel=label_of(name), ylabel="Probability density")
     return plot
-
-
-def _shown(value: float, result: Uncertainty) -> str:
-    """To the deviation's fourth digit, however large the mean."""
-    if not result.deviation or not value:
-        return f"{value:.6g}"
-    digits = 4 + math.floor(math.log10(abs(value))) - math.floor(math.log10(result.deviation))
-    return f"{value:.{max(digits, 1)}g}"

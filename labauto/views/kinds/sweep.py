@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats, Values
 from ...decibels import to_db
 from ...errors import InputError
+from ...files.readings import good_readings
 from ...files.studies import is_study, study_uncertainty
 from ...history import Reading, Samples
 from ...models.field_map import FieldMap
@@ -45,7 +46,7 @@ def at_a_glance(run: Run) -> Findings:
 
 
 def _pictures(run: Run, most: int) -> Iterator[Section]:
-    readings, problem = plain.readings_of(run), run.header.problem
+    readings, problem = good_readings(run), run.header.problem
     points = problem.space.points(each.reached for each in readings)
     outputs = plain.numeric_columns([each.values for each in readings])
     if outputs and len(problem.space.axes) == 2:
@@ -108,7 +109,7 @@ def _is_phase(name: str) -> bool:
 
 def _extremes(run: Run) -> dict[str, str]:
     """Give the range of the first output."""
-    outputs = plain.numeric_columns([each.values for each in plain.readings_of(run)])
+    outputs = plain.numeric_columns([each.values for each in good_readings(run)])
     return {
         f"{word} {name_of(name)} read": describe_quantity(name, float(f"{extreme(values):.5g}"))
         for name, values in islice(outputs.items(), 1)
