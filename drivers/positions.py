@@ -20,13 +20,16 @@ def check_target(
         low, high = limits[axis]
         if not low <= value <= high:
             raise InputError(
-                f"{describe({axis: value})} is outside the limits of {name}, {low:g} to {high:g}."
+                f"{stem_of(axis)} = {value:.9g} {unit_of(axis)} is outside the limits of {name}, "
+                f"{low:g} to {high:g}."
             )
 
 
 def describe(position: Mapping[str, float]) -> str:
     """Return a position for a person: "x = 5 mm, angle = 90 deg"."""
-    return ", ".join(f"{stem_of(axis)} = {at:.9g} {unit_of(axis)}" for axis, at in position.items())
+    return ", ".join(
+        f"{stem_of(axis)} = {round(at, 3):.9g} {unit_of(axis)}" for axis, at in position.items()
+    )
 
 
 def axis_controls(positioner: Positioner) -> dict[str, Control]:

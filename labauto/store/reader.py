@@ -66,10 +66,11 @@ class Run:
         alive = self._is_written_here or is_claimed(self.path)
         ending = self._meta("state")
         state: State = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
-        turns, failed, bench_seconds, planning_seconds, error = self._query(
+        turns, failed, first_s, bench_seconds, planning_seconds, error = self._query(
             """SELECT
                 (SELECT coalesce(max(number) + 1, 0) FROM readings),
                 (SELECT count(*) FROM readings WHERE reached IS NULL),
+                (SELECT bench_seconds FROM readings WHERE number = 0),
                 max(coalesce((SELECT bench_seconds FROM readings ORDER BY number DESC LIMIT 1), 0),
                     coalesce((SELECT bench_seconds FROM events ORDER BY rowid DESC LIMIT 1), 0)),
                 (SELECT total(planning_seconds) FROM batches)
@@ -77,7 +78,7 @@ class Run:
                 (SELECT error FROM estimates ORDER BY points DESC LIMIT 1)"""
         )[0]
         header, points = schema.unpack_header(self._meta("header")), turns - failed
-        left = 0.0 if state == "finished" else seconds_left(header, points, bench_seconds, error)
+        left = seconds_left(header, points, first_s, bench_seconds, error)
         return Status(
             path=self.path,
             name=header.name,
@@ -89,7 +90,7 @@ class Run:
             planning_seconds=planning_seconds,
             stopped_by=ending["stopped_by"],
             estimated_error=error,
-            seconds_left=left,
+            seconds_left=0.0 if state == "finished" else left,
             prompt=self._meta("prompt") if state == "running" else None,
             message=ending["message"],
         )

@@ -2,6 +2,7 @@ import sqlite3
 import sys
 from collections import namedtuple
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,14 @@ def test_a_network_share_gets_no_write_ahead_log(tmp_path, mocker):
         writer.add_records([record(1.0)])
         assert not (tmp_path / "a.run-wal").exists()
         assert len(run.records) == 1
+
+
+def test_the_time_left_follows_the_pace_of_the_points_and_not_the_homing(tmp_path):
+    with RunWriter(tmp_path / "a.run") as writer:
+        run = writer.create(replace(HEADER, planned_points=103))
+        assert run.status().seconds_left is None
+        writer.add_records(replace(record(1.0), bench_seconds=s) for s in (60.0, 62.0, 64.0))
+        assert run.status().seconds_left == 200
 
 
 def test_a_second_writer_is_refused(tmp_path):

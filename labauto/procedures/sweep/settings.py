@@ -38,7 +38,7 @@ class Parameter(Settings):
     deviation: Quantity = None
     """Its standard deviation. That of a level is in dB."""
 
-    @field_validator("set", mode="before")
+    @field_validator("set", mode="before", json_schema_input_type=str | tuple[str, ...])
     @classmethod
     def _one_or_several(cls, value: object) -> object:
         return (value,) if isinstance(value, str) else value
