@@ -13,8 +13,8 @@ from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .field_map import Estimate, FieldMap
-from .patches import distance_scale, even_points
-from .posterior import one_thread
+from .patchwork.patches import distance_scale, even_points
+from .threads import one_thread
 
 WIDEST_GAP = 2.5
 """In probe heights, how far a place may be from a sample before a source could hide there."""

@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
-from .linear import Simplices, roughness
-from .local_process import LocalProcess
-from .patches import Patches, distance_scale
-from .posterior import one_thread
+from .patchwork.linear import Simplices, roughness
+from .patchwork.local_process import LocalProcess
+from .patchwork.patches import Patches, distance_scale
+from .threads import one_thread
 
 _REACH = 0.9
 """How far each patch's say extends, in radii."""

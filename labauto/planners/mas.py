@@ -12,7 +12,6 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial import KDTree
-from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -20,6 +19,7 @@ from ..history import History
 from ..models.antenna import voronoi
 from ..models.antenna.reflection import Reflector
 from ..models.designs import latin_hypercube
+from ..models.threads import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
 from ..units import Fraction, Positive
@@ -95,7 +95,6 @@ class Mas:
         self._initial = design[self._space.allows(self._space.from_unit_cube(design))]
         if not len(self._initial):
             raise InputError("planner.initial: The keep-outs hold every first point. Ask for more.")
-        self._threads = ThreadpoolController()
         self._follow(History(self._space, []))
 
     def plan(self, history: History) -> list[Configuration]:
@@ -104,7 +103,7 @@ class Mas:
         if len(points := self._initial[len(history) :]):
             return self._space.configurations(self._space.from_unit_cube(points))
         step = self._steps.all[-1]
-        with self._threads.limit(limits=1):
+        with one_thread():
             points = self._choose(step, self._survey(step))
         return self._space.configurations(self._space.from_unit_cube(points))
 
@@ -119,7 +118,7 @@ class Mas:
             return False
         ends = range(len(steps), len(steps) - settings.confirmations, -1)
         # Sums split over threads round differently, and a resumed run may have other cores.
-        with self._threads.limit(limits=1):
+        with one_thread():
             return all(self._has_settled(steps[end - window : end]) for end in ends)
 
     def _follow(self, history: History) -> None:

@@ -8,13 +8,13 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..models.accuracy import WIDEST_GAP, Appraisal, appraise
-from ..models.patches import distance_scale, even_points
-from ..models.posterior import one_thread
+from ..models.patchwork.patches import distance_scale, even_points
+from ..models.threads import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
-from .first_pass import first_pass, points_to_miss_nothing
-from .gains import Gains
-from .route import detours, shortest_route
+from .touring.first_pass import first_pass, points_to_miss_nothing
+from .touring.gains import Gains
+from .touring.route import detours, shortest_route
 
 _EVENNESS, _GROWTH = (0.5, 0.72), (1.27, 2.1)
 """Each pass costs a tour, which pays only while there are hard spots to home in on."""

@@ -14,8 +14,8 @@ from kit.near_fields import (
 from scipy.interpolate import RectBivariateSpline, griddata
 
 from labauto.history import Samples
-from labauto.models.covariance import Shapes, terms_at
 from labauto.models.field_map import FieldMap
+from labauto.models.patchwork.covariance import Shapes, terms_at
 from labauto.planning import Problem
 from labauto.spaces import Axis, Space
 

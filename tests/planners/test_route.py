@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit.near_fields import AXES, scattered
 
-from labauto.planners.route import detours, shortest_route
+from labauto.planners.touring.route import detours, shortest_route
 from labauto.spaces import Box, Space
 
 START = np.zeros(2)

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Values
+from ...arrays import Floats, Indices, Values
+from ..threads import one_thread
 from .covariance import Shapes
 from .patches import Patches
-from .posterior import Posterior, Scaling, Systems, directions, one_thread
+from .posterior import Posterior, Scaling, Systems, directions
 
 _STEPS = 20
 _RATE = 0.35

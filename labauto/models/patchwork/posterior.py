@@ -4,14 +4,12 @@ A complex value is a pair of real columns. A magnitude is read along its sample'
 covariance gains the cosine of the phase difference.
 """
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from ..arrays import Floats, Values
+from ...arrays import Floats, Values
 from .covariance import Shapes, terms_at
 
 _JITTER = 1e-10
@@ -87,18 +85,6 @@ class Posterior:
         prior = self._sites.strength[0] ** 2
         left = prior - np.einsum("mn,mn->m", explained, explained)
         return np.maximum(left, _JITTER * prior) * self._to_variance
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Threads make matrices this small several times slower, and can change the rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it loads a library of its own, which must be found too)
-
-    return ThreadpoolController()
 
 
 def directions(pairs: Floats) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..models.patches import distance_scale
-from ..spaces import Space
+from ...arrays import Floats, Indices
+from ...models.patchwork.patches import distance_scale
+from ...spaces import Space
 
 _LIFT_MM = 40.0
 """The travel that lifting the probe over a keep-out is taken to be worth."""

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..spaces import Space
+from ...arrays import Floats, Indices
+from ...spaces import Space
 from .covariance import terms_at
 
 _SAMPLES_PER_DIMENSION = 24

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..models.local_process import LocalProcess
+from ...arrays import Floats, Indices
+from ...models.patchwork.local_process import LocalProcess
 
 _REACH = 0.75
 _LEAST_SHARE = 0.03

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..models.accuracy import WIDEST_GAP
-from ..models.patches import even_points
-from ..planning import Problem
-from ..spaces import Space
+from ...arrays import Floats
+from ...models.accuracy import WIDEST_GAP
+from ...models.patchwork.patches import even_points
+from ...planning import Problem
+from ...spaces import Space
 from .route import shortest_route
 
 _SPACING = 1.35 * WIDEST_GAP

@@ -1,0 +1,1 @@
+"""The overlapping local Gaussian processes that a `FieldMap` is made of."""

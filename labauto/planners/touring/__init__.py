@@ -1,0 +1,1 @@
+"""The parts that the `tour` planner is made of."""
