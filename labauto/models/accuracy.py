@@ -20,7 +20,8 @@ WIDEST_GAP = 2.5
 """In probe heights, how far a place may be from a sample before a source could hide there."""
 _FEWEST_PER_DIMENSION = 15
 _MOST_RESPONSES = 4
-_NEAR_THE_NOISE = 1.3
+NEAR_THE_NOISE = 1.3
+"""An error within this factor of the noise's is hardly lessened by more points."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Appraisal:
         # A frequency that is down to its noise must not end the scan for the others.
         target = self._problem.budget.error or np.inf
         noises = [
-            a.noise for a in self.accuracies if a.error > max(target, _NEAR_THE_NOISE * a.noise)
+            a.noise for a in self.accuracies if a.error > max(target, NEAR_THE_NOISE * a.noise)
         ]
         return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
 

@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict
 
 from .. import limits
+from ..models import accuracy
 from ..planning import Budget, Converging, Finite
 from ..store import Estimate, Run, RunWriter
 from ..store.entries import StopReason
@@ -11,7 +12,6 @@ from .assembly import Assembly
 from .journal import Journal
 
 _GROWTH_BETWEEN_ESTIMATES = 1.08
-_NEAR_THE_NOISE = 1.3
 _OUT_OF_REACH = 1.5
 """Noise of up to this many targets is still averaged away, by two or three times the points."""
 
@@ -62,17 +62,15 @@ class StopRule:
             self._estimate(points)
 
     def _estimate(self, points: int) -> None:
-        from ..models.accuracy import estimate_accuracy
-
         started = time.perf_counter()
-        samples, accuracy = self._run.history.samples, None
+        samples, found = self._run.history.samples, None
         try:
-            accuracy = estimate_accuracy(samples, self._problem)
+            found = accuracy.estimate_accuracy(samples, self._problem)
         except (ArithmeticError, MemoryError, ValueError) as error:
             if self._budget.error and not (self._budget.points or self._budget.seconds):
                 raise  # nothing else would ever end the run
             Journal(self._writer).log("warning", f"The error could not be estimated: {error!r}.")
-        estimate = Estimate(points, **asdict(accuracy)) if accuracy else Estimate(points)
+        estimate = Estimate(points, **asdict(found)) if found else Estimate(points)
         self._writer.add_estimate(estimate, time.perf_counter() - started)
         self._estimates = [*self._estimates[-1:], estimate]
 
@@ -83,5 +81,5 @@ def _is_noise(estimate: Estimate, target: float) -> bool:
         return False
     return (
         estimate.noise > _OUT_OF_REACH * target
-        and estimate.error <= _NEAR_THE_NOISE * estimate.noise
+        and estimate.error <= accuracy.NEAR_THE_NOISE * estimate.noise
     )
