@@ -11,6 +11,8 @@ from .ports import Connection, Port, build_ports
 from .settings import SimulationSettings, build_world
 from .world import World
 
+_PC_TURNAROUND_S = 0.002
+"""What a PC spends on each message that it sends. Behind `labauto sim` it truly does."""
 _OBSTACLES = {
     "open-hangs": "it does not respond. Check the cable and the power",
     "port-busy": "another program is using it. Close that program",
@@ -90,7 +92,7 @@ class _DryLink:
 
     def send(self, data: bytes) -> None:
         port, connection = self._opened()
-        self._clock.sleep(port.transit_s(data))
+        self._clock.sleep(_PC_TURNAROUND_S + port.transit_s(data))
         self._catch_up_all()
         connection.feed(data, self._clock.now())
         self._arrived += connection.drain(self._clock.now())

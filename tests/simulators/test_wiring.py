@@ -45,7 +45,7 @@ def test_serial_bytes_take_their_baud_time():
     bench.link.open()
     bench.link.send(b"$$\n")
     size = 3 + len(bench.link.receive(1))
-    assert bench.clock.now() == pytest.approx(size * 10 / 9600 + 0.001)
+    assert bench.clock.now() == pytest.approx(size * 10 / 9600 + 0.001 + 0.002)
 
 
 def test_the_operator_asks_the_scene_first_and_cannot_invent_answers():

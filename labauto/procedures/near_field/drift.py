@@ -25,6 +25,8 @@ class _Mark:
     levels_db: list[float]
     visited_s: float
     is_drifting: bool = False
+    has_held: bool = False
+    """Whether a visit has found it unchanged. Until then it may itself have been read adrift."""
 
 
 class DriftWatch:
@@ -71,6 +73,8 @@ class DriftWatch:
         )
         was_drifting, mark.is_drifting = mark.is_drifting, abs(change_db) > self._settings.tolerance
         if mark.is_drifting and may_stop:
+            if not mark.has_held:  # or a device that has been restored would never match it
+                notebook.keep(_KEY, None)
             raise SafetyError(
                 f"{finding} Readings since the last visit are in doubt. Restore the device under "
                 "test and resume, or resume with --set procedure.reference.on_drift=warn."
@@ -79,6 +83,7 @@ class DriftWatch:
             notebook.log("warning", f"{finding} The device under test has drifted or died.")
         else:
             notebook.log("reference", finding)
+        mark.has_held |= not mark.is_drifting
         mark.visited_s = self._bench.clock.now()
         self._keep(mark)
 
