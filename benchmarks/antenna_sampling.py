@@ -16,7 +16,7 @@ from antenna_cases import EXAMPLE, TWO_PARAMETERS
 from threadpoolctl import threadpool_limits
 
 import labauto
-from labauto.files.antenna_model import open_antenna
+from labauto.files.antennas import open_antenna
 from labauto.models.antenna.surrogate import pattern_error
 from labauto.models.designs import latin_hypercube
 

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from labauto.arrays import Complexes
+from labauto._basics.arrays import Complexes
 from labauto.simulators.physics.rays import (
     Antenna,
     Box,

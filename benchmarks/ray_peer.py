@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.simulators.physics.rays import Box, Coverage, Material, image_theory, trace
 
 FREQUENCY_HZ, GOOD_DB, PATIENCE_S = 1e9, 0.01, 5.0

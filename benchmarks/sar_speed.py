@@ -20,7 +20,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from labauto import sar_validation
-from labauto.processes import thread_limits
+from labauto._basics.processes import thread_limits
 from labauto.sar.steps import search_model
 
 TRAJECTORIES, ITERATIONS = 500, 8

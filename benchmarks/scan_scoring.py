@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from labauto.arrays import Floats, Values
+from labauto._basics.arrays import Floats, Values
 from labauto.history import Samples
 from labauto.models.field_map import FieldMap
 from labauto.planning import Budget, Cost, Problem

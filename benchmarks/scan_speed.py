@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from scan_scoring import Trial, bench_seconds
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.history import Samples
 from labauto.planners.lola_vet import LolaVet
 from labauto.planners.lola_voronoi import LolaVoronoi

@@ -14,15 +14,15 @@ from typing import IO, Annotated, Self
 import psutil
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
+from labauto._basics.processes import end_tree
 from labauto.errors import InputError, ReadingError, blaming, suggest
 from labauto.instruments import Hookup, InstrumentSettings
-from labauto.processes import end_tree
 from labauto.roles import Solution
 from labauto.settings import FileContent
 from labauto.spaces import Configuration
 from labauto.units import Duration, Positive
 
-from .solutions import as_solution, folder_of
+from .solvers.solutions import as_solution, folder_of
 
 _BUILT_IN = frozenset({"folder", "result", "python"})
 _TAIL_BYTES = 400

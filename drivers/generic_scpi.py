@@ -10,9 +10,9 @@ from labauto.instruments import Hookup
 from labauto.roles import Control
 from labauto.units import convert, name_with
 
-from .scpi_declaration import DeclaredControl, DeclaredGauge, DeclaredSettings, GenericScpiSettings
-from .scpi_instrument import ScpiInstrument
-from .scpi_templates import fill, identity_pattern
+from .scpi.declaration import DeclaredControl, DeclaredGauge, DeclaredSettings, GenericScpiSettings
+from .scpi.instrument import ScpiInstrument
+from .scpi.templates import fill, identity_pattern
 
 DeclaredT = TypeVar("DeclaredT", bound=DeclaredSettings)
 

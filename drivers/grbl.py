@@ -11,10 +11,10 @@ from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
 from labauto.units import stem_of, unit_of
 
-from .grbl_dialogue import Dialogue, OwnAlarms, Refused
-from .stage import Leg, Stage
-from .stage_geometry import Motor
-from .stage_settings import GcodeStageSettings
+from .gcode.geometry import Motor
+from .gcode.grbl_dialogue import Dialogue, OwnAlarms, Refused
+from .gcode.settings import GcodeStageSettings
+from .gcode.stage import Leg, Stage
 
 _Travel = tuple[float, float]
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from .generator import LEVEL_TOLERANCE_DB, ScpiGenerator
+from .scpi.generator import LEVEL_TOLERANCE_DB, ScpiGenerator
 
 
 class KeysightMxg(ScpiGenerator):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from .power_meter import ScpiPowerMeter
+from .scpi.power_meter import ScpiPowerMeter
 
 
 class KeysightN1914(ScpiPowerMeter):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from .network_analyzer import ScpiNetworkAnalyzer
+from .scpi.network_analyzer import ScpiNetworkAnalyzer
 
 
 class KeysightPna(ScpiNetworkAnalyzer):

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
-from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
 
 _INTEGRITY = "STAT:QUES:INT:COND"
 _E24: tuple[float, ...] = (1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3)

@@ -10,10 +10,10 @@ from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup, Prompt
 from labauto.units import stem_of
 
-from .marlin_dialogue import Dialogue, Refused, axis_values
-from .stage import Leg, Stage
-from .stage_geometry import Motor
-from .stage_settings import GcodeStageSettings
+from .gcode.geometry import Motor
+from .gcode.marlin_dialogue import Dialogue, Refused, axis_values
+from .gcode.settings import GcodeStageSettings
+from .gcode.stage import Leg, Stage
 
 # Assumed where a build has no M503: a grid as fine as the reports, and a printer's slow Z axis.
 _USUAL = {"M92": 100.0, "M203": 4.0, "M201": 50.0}

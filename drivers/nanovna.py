@@ -8,15 +8,15 @@ from typing import ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from labauto.arrays import Complexes
+from labauto._basics.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup, WiredSettings
 from labauto.units import Frequency, Positive
 
-from .analyzer import require_step
-from .network_analyzer import sweeps
+from .parts.tuning import Tuned, Tuning
+from .scpi.analyzer import require_step
+from .scpi.network_analyzer import sweeps
 from .shell import Shell
-from .tuning import Tuned, Tuning
 
 _RANGE_HZ = (50e3, 2.7e9)
 _MOST_POINTS = 101

@@ -8,7 +8,7 @@ from labauto.instruments import Hookup, InstrumentSettings, Limits, Prompt
 from labauto.roles import Control
 from labauto.units import Duration, NotNegative
 
-from .positions import axis_controls, check_target, describe
+from .parts.positions import axis_controls, check_target, describe
 
 _ANYWHERE = dict.fromkeys(
     ("x_mm", "y_mm", "z_mm", "angle_deg"), (-sys.float_info.max, sys.float_info.max)

@@ -21,7 +21,7 @@ from labauto.roles import Solution
 from labauto.spaces import Configuration
 from labauto.units import Duration, Positive
 
-from .solutions import as_solution, folder_of
+from .solvers.solutions import as_solution, folder_of
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
-from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
 
 _DETECTORS = {"rms": "RMS", "peak": "POS", "average": "VAV"}
 _TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA875": 7.5e9}

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
-from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
 
 _DETECTORS = {"rms": "RMS", "peak": "POS", "average": "AVER"}
 _RF_OVERLOAD, _IF_OVERLOAD = 1, 4

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from .power_meter import ScpiPowerMeter
+from .scpi.power_meter import ScpiPowerMeter
 
 _APERTURE_S = 0.02
 """A whole number of periods of the mains, and of the usual 10 ms pulse."""

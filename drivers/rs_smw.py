@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from labauto.errors import InputError, InstrumentError
 
-from .generator import LEVEL_TOLERANCE_DB, ScpiGenerator
+from .scpi.generator import LEVEL_TOLERANCE_DB, ScpiGenerator
 
 
 class RsSmw(ScpiGenerator):

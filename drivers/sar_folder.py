@@ -14,8 +14,8 @@ from labauto.settings import FileContent, LinkedPath
 from labauto.spaces import Configuration
 from labauto.units import Duration, NotNegative, Positive
 
-from .sar_exports import ExportSettings, ends_cleanly, read_export
-from .sar_requests import request
+from .sar.exports import ExportSettings, ends_cleanly, read_export
+from .sar.requests import request
 
 _POLL_S = 0.25
 _PATIENCE = 5

@@ -8,7 +8,7 @@ from labauto.instruments import Hookup, InstrumentSettings, Prompt
 from labauto.spaces import Configuration
 from labauto.units import Duration, Positive
 
-from .sar_requests import W_PER_KG, request
+from .sar.requests import W_PER_KG, request
 
 _ANSWER = re.compile(r"\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*(\S*)", re.ASCII)
 _MOST_W_PER_KG = 1000.0

@@ -15,9 +15,9 @@ from labauto.spaces import Configuration
 from labauto.units import Duration, NotNegative
 
 from .generic_scpi import DeclaredInstrument
-from .sar_requests import W_PER_KG, SarUnit
-from .scpi_declaration import DeclaredSettings
-from .scpi_templates import CommandTemplate, QueryTemplate, allow_fields, fields, fill
+from .sar.requests import W_PER_KG, SarUnit
+from .scpi.declaration import DeclaredSettings
+from .scpi.templates import CommandTemplate, QueryTemplate, allow_fields, fields, fill
 
 _COLUMN_OF_FIELD = {
     "antenna": "antenna",

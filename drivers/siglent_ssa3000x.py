@@ -6,9 +6,9 @@ No error queue is known for them, so every setting is read back and nothing else
 from collections.abc import Sequence
 from typing import ClassVar
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
-from .analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
 
 _TOP_HZ = {"SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9}
 _SWEEP_MARGIN, _ARMING_S = 1.25, 0.1

@@ -8,15 +8,15 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup, WiredSettings
 from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
-from .analyzer import Detector, detect, highest_trusted_dbm, overload, require_step
+from .parts.tuning import Tuned, Tuning
+from .scpi.analyzer import Detector, detect, highest_trusted_dbm, overload, require_step
 from .shell import Shell
-from .tuning import Tuned, Tuning
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
 _BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 800e6)

@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.studies import study_uncertainty as study_uncertainty
     from .errors import InputError as InputError
     from .errors import LabautoError as LabautoError
-    from .files.antenna_model import open_antenna as open_antenna
+    from .files.antennas import open_antenna as open_antenna
     from .files.arithmetic import combine_orientations as combine_orientations
     from .files.arithmetic import difference as difference
     from .files.arithmetic import subtract_background as subtract_background
     from .files.export import export as export
     from .files.importing import import_scan as import_scan
     from .files.results import open_run as open_run
-    from .files.studies import study_uncertainty as study_uncertainty
     from .sequence.examples import copy_examples as copy_examples
     from .sequencer.checking import check as check
     from .sequencer.jobs import resume as resume
@@ -39,7 +39,7 @@ _HOMES = {
     "difference": "files.arithmetic",
     "export": "files.export",
     "import_scan": "files.importing",
-    "open_antenna": "files.antenna_model",
+    "open_antenna": "files.antennas",
     "open_run": "files.results",
     "pause": "sequencer.remote",
     "report": "views.report",
@@ -48,7 +48,7 @@ _HOMES = {
     "serve": "sequencer.serving",
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
-    "study_uncertainty": "files.studies",
+    "study_uncertainty": "analysis.studies",
     "subtract_background": "files.arithmetic",
     "watch": "views.server",
 }

@@ -1,16 +1,10 @@
 """What can go wrong, sorted by what the sequencer does about it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from difflib import get_close_matches
-
-
-class LabautoError(Exception):
-    """An error whose message is meant for the user: where, the cause and the remedy."""
-
-
-class InputError(LabautoError, ValueError):
-    """A file, key or argument is wrong. Nothing has been touched."""
+from ._basics.refusals import InputError as InputError  # a file, key or argument is wrong
+from ._basics.refusals import LabautoError as LabautoError  # the base of all that follow
+from ._basics.refusals import blaming as blaming
+from ._basics.refusals import first_few as first_few
+from ._basics.refusals import suggest as suggest
 
 
 class InstrumentError(LabautoError):
@@ -46,26 +40,3 @@ def explain(error: BaseException) -> str:
     if isinstance(error, LabautoError | Interrupted | OSError):
         return str(error)
     return f"Unexpected {type(error).__name__}: {error}. With --verbose, a traceback is shown."
-
-
-@contextmanager
-def blaming(where: object) -> Iterator[None]:
-    """Name the file, key or option in any `InputError` raised within."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error
-
-
-def first_few(names: Sequence[str], most: int) -> str:
-    """Return "a, b and 7 more", so that a message stays short."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """Return the remedy for an unknown name: the nearest valid one, or else all of them."""
-    valid = sorted(choices)
-    if nearest := get_close_matches(word.lower(), valid, n=1):
-        return f'Did you mean "{nearest[0]}"?'
-    return f"Choose from: {', '.join(valid)}." if valid else "Remove it."

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .arrays import Floats, Values
+from ._basics.arrays import Floats, Values
 from .spaces import Configuration, Space
 
 Cell: TypeAlias = float | str | None

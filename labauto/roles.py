@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
-from .arrays import Complexes, Floats, Values
+from ._basics.arrays import Complexes, Floats, Values
 from .errors import InputError
 from .spaces import Configuration
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar, get_args
 
-from .drafts import replacing
+from ._basics.drafts import replacing
+from .analysis.sar_runs import fingerprint, is_run_file, load_measurements
 from .errors import InputError, suggest
-from .files.sar_runs import fingerprint, is_run_file, load_measurements
 from .models.gpi.variogram import Shape
 from .sar import steps
 from .sar.catalogue import Catalogue, load_catalogue

@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from . import limits
+from ._basics import limits
 from .errors import InputError
 
 

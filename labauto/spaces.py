@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from . import limits
-from .arrays import Floats, Mask
+from ._basics import limits
+from ._basics.arrays import Floats, Mask
 from .errors import InputError
 from .units import unit_of
 

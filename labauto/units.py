@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, WithJsonSchema
 
-from . import limits
+from ._basics import limits
 from .errors import InputError
 
 DBUV_PER_DBM = 10 * math.log10(50 * 1e-3 / 1e-12)

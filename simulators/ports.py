@@ -4,7 +4,7 @@ import re
 from collections import deque
 from typing import Protocol, runtime_checkable
 
-from labauto import plugins
+from labauto._basics import plugins
 from labauto.errors import InputError
 from labauto.instruments import WiredSettings
 

@@ -7,7 +7,7 @@ answers for the world's pose and source at the time asked about. Receivers add t
 
 from typing import Protocol, runtime_checkable
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.instruments import Prompt
 
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from labauto import plugins
+from labauto._basics import plugins
+from labauto._basics.validation import validate
 from labauto.errors import InputError, suggest
 from labauto.instruments import Rig
 from labauto.settings import Settings
-from labauto.validation import validate
 
 from .faults import Fault, Faults
 from .world import World

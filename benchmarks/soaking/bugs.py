@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from labauto.drivers.scpi import Scpi
-from labauto.drivers.stage import Stage
+from labauto.drivers.gcode.stage import Stage
+from labauto.drivers.scpi.values import Scpi
 from labauto.procedures.near_field.procedure import NearField
 from labauto.procedures.near_field.travel import Travel
 from labauto.procedures.sar.levelling import Leveller

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.simulators.scenes.sar import SarScene
 from labauto.simulators.world import World
 from labauto.spaces import Configuration

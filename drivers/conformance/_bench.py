@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from labauto import plugins
-from labauto.arrays import Complexes, Floats
+from labauto._basics import plugins
+from labauto._basics.arrays import Complexes, Floats
 from labauto.errors import Interrupted
 from labauto.instruments import Hookup, InstrumentSettings, Link, Rig
 from labauto.settings import Folder

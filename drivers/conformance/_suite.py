@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from labauto import plugins, roles
+from labauto import roles
+from labauto._basics import plugins
 from labauto.errors import InputError, InstrumentError, Interrupted, ReadingError
 from labauto.instruments import WiredSettings
 from labauto.settings import Folder

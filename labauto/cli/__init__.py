@@ -11,7 +11,6 @@ from typing import Annotated
 
 import typer
 
-from ..errors import LabautoError as LabautoError
 from ..errors import explain
 from . import exchange, listing, output, predict, running, sar, terminal, uncertainty, viewing
 from .output import Exit

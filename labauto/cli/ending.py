@@ -5,9 +5,9 @@ import math
 from rich.console import Console
 from rich.table import Table
 
+from ..analysis.hot_spots import find_hot_spots
+from ..analysis.scans import is_scan, read_scan
 from ..errors import LabautoError
-from ..files.hot_spots import find_hot_spots
-from ..files.scans import is_scan, read_scan
 from ..planning import Budget
 from ..store import Run, Status
 from ..units import format_frequency

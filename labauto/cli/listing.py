@@ -23,7 +23,7 @@ def drivers(json: output.JsonFlag = False) -> None:
     """List the drivers, and how each was verified."""
     from rich.table import Table
 
-    from .. import plugins
+    from .._basics import plugins
     from ..errors import InputError
     from ..roles import roles_of
 
@@ -51,7 +51,7 @@ def schema(
     """Write a JSON Schema of sequence files, for an editor to check and complete them."""
     import json
 
-    from ..drafts import replacing
+    from .._basics.drafts import replacing
     from ..sequence.schema import sequence_schema
 
     with replacing(out) as draft:

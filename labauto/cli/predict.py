@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import limits
+from .._basics import limits
 from ..errors import InputError
 from . import output
 
 if TYPE_CHECKING:
-    from ..files.antenna_model import AntennaModel, Prediction
+    from ..files.antennas import AntennaModel, Prediction
 
 _BAND_POINTS = 101
 
@@ -38,7 +38,7 @@ def predict(
     """Predict an antenna's pattern and S-parameters anywhere within its run's ranges."""
     import numpy as np
 
-    from ..files.antenna_model import open_antenna
+    from ..files.antennas import open_antenna
 
     held: dict[str, Any] = {}
     for pair in at or ():

@@ -208,7 +208,7 @@ def catalogue(
     out: Annotated[Path, typer.Option(metavar="FILE.toml", help="A new file.")],
 ) -> None:
     """Write the built-in catalogue of sources and targets, to edit."""
-    from ..drafts import replacing
+    from .._basics.drafts import replacing
     from ..sar.catalogue import builtin_text
 
     if out.exists():

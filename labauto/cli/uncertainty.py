@@ -13,7 +13,7 @@ from ..errors import InputError
 from . import output
 
 if TYPE_CHECKING:
-    from ..files.studies import Study
+    from ..analysis.studies import Study
     from ..models.uncertainty import Uncertainty
 
 _BARS = " .:-=+*#"
@@ -32,7 +32,7 @@ def uncertainty(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Give the density, moments and quantiles of a sweep's outputs."""
-    from ..files.studies import study_uncertainty
+    from ..analysis.studies import study_uncertainty
 
     held = {}
     for pair in at or ():

@@ -57,7 +57,7 @@ def _give_way() -> None:
     """
     import psutil
 
-    from ..processes import thread_limits
+    from .._basics.processes import thread_limits
 
     os.environ.update(thread_limits(1))
     with suppress(OSError, psutil.Error):

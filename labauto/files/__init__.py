@@ -1,1 +1,1 @@
-"""Results out to other tools, and their scans in."""
+"""The public jobs on results: open, export, import and compare."""

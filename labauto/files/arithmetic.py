@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..decibels import to_db
+from .._basics.decibels import to_db
+from ..analysis.alignment import Aligned, align
+from ..analysis.new_runs import NewRun
+from ..analysis.scans import DIFFERENCE, Scan
 from ..errors import InputError
 from ..planning import Budget
 from ..store import Run
 from ..units import parse
-from .alignment import Aligned, align
-from .new_runs import NewRun, refuse_taken, write_run
+from .new_runs import refuse_taken, write_run
 from .results import Results, open_run
-from .scans import DIFFERENCE, Scan
 
 
 def subtract_background(

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..drafts import replacing
+from .._basics.drafts import replacing
 from ..errors import InputError
+from ..formats.datasets import write_netcdf
+from ..formats.iec_writer import write_xml, write_zip
+from ..formats.spreadsheets import write_csv, write_xlsx
+from ..formats.tabulation import Part
+from ..formats.touchstone import SUFFIXES, write_touchstone
 from ..store import Run
-from .datasets import write_netcdf
-from .iec_writer import write_xml, write_zip
-from .spreadsheets import write_csv, write_xlsx
-from .tabulation import Part
-from .touchstone import SUFFIXES, write_touchstone
 
 
 def export(

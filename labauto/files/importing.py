@@ -8,19 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits, signatures
+from .._basics import limits, signatures
+from ..analysis.new_runs import NewRun
+from ..analysis.scans import Scan
 from ..errors import InputError, blaming
+from ..formats.containers import Archive, Directory
+from ..formats.iec_reader import read_iec
+from ..formats.table_reader import read_plain_table
 from ..settings import FileContent
 from ..spaces import SAME_HEIGHT_MM
 from ..tables.field import from_linear
 from ..tables.headings import spell_unit
 from ..units import format_frequency, parse
-from .containers import Archive, Directory
-from .iec_reader import read_iec
-from .new_runs import NewRun, refuse_taken, write_run
+from .new_runs import refuse_taken, write_run
 from .results import Results, open_run
-from .scans import Scan
-from .table_reader import read_plain_table
 
 _NEAR_ENOUGH = 0.005
 """How far, as a fraction, a frequency that is asked for may be from one in the file."""

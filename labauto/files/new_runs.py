@@ -1,32 +1,13 @@
 """Makes a finished run file of a scan that was imported or derived."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..analysis.new_runs import NewRun
+from ..analysis.scans import Scan
 from ..errors import InputError
 from ..planning import Problem
 from ..spaces import Axis, Space
-from ..store import Header, Photo, RunWriter
-from .scans import Scan
-
-
-@dataclass(frozen=True)
-class NewRun:
-    scan: Scan
-    name: str
-    origin: str
-    kind: str = "near-field"
-    simulated: bool = False
-    problem: Problem | None = None
-    """By default, the smallest area that holds the scan."""
-    photo: tuple[Photo, bytes] | None = None
-    identities: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    """What the user should know was assumed, or left out."""
-
-    def warned(self, warning: str) -> "NewRun":
-        return replace(self, warnings=(*self.warnings, warning))
+from ..store import Header, RunWriter
 
 
 def refuse_taken(path: Path) -> None:

@@ -4,10 +4,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..formats.datasets import to_dataset, to_frame
+from ..formats.tabulation import Part
 from ..store import Event, Run, Status
-from .datasets import to_dataset, to_frame
 from .export import export
-from .tabulation import Part
 
 if TYPE_CHECKING:
     from pandas import DataFrame

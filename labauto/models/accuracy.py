@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Values
+from .._basics.arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .field_map import Estimate, FieldMap

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 
 _PAIRS_TO_COMPARE = 5_000_000
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 
 _SIGMAS = 3.0

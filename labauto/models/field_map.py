@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Values
+from .._basics.arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .patchwork.linear import Simplices, roughness

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 from .distributions import Distribution
 from .kriging.model import Kriging

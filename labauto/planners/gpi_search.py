@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError, SafetyError
 from ..history import History, Record
 from ..models import gpi

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from pydantic import Field
 
-from .. import limits
-from ..arrays import Floats
+from .._basics import limits
+from .._basics.arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..models.designs import latin_hypercube

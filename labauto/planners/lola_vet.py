@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..planning import PlannerSettings, Problem

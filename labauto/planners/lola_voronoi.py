@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices
 from ..errors import InputError
 from ..history import History
 from ..models.designs import latin_hypercube

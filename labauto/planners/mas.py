@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial import KDTree
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..models.antenna import voronoi

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask, Values
+from .._basics.arrays import Floats, Mask, Values
 from ..history import History
 from ..models.antenna.columns import s_parameter_names
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Values
+from .._basics.arrays import Floats, Values
 from ..history import History, Reading, Record
 from ..planning import Planner, Problem
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits, units
-from ..arrays import Floats
+from .. import units
+from .._basics import limits
+from .._basics.arrays import Floats
 from ..errors import InputError, blaming, suggest
 from ..history import History
 from ..planning import PlannerSettings, Problem

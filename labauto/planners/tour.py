@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 from ..history import History
 from ..models.accuracy import WIDEST_GAP, Appraisal, appraise

@@ -9,10 +9,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .._basics.validation import validate
 from ..errors import InputError, suggest
 from ..settings import FileContent, Folder, Settings
 from ..tables.text import decode
-from ..validation import validate
 
 _Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_. -]*$")]
 _Positive = Annotated[float, Field(gt=0)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..errors import InputError
 from .catalogue import Catalogue, Source
 

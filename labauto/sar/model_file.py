@@ -8,13 +8,13 @@ from typing import Annotated, Literal, Self, TypeVar
 import numpy as np
 from pydantic import model_validator
 
+from .._basics.validation import validate
 from ..errors import InputError
 from ..models.gpi import GpiModel, Variogram
 from ..models.gpi.fitting import bin_again
 from ..models.gpi.variogram import Shape
 from ..settings import FileContent, Folder
 from ..tables.text import decode
-from ..validation import validate
 from .catalogue import Catalogue, load_catalogue
 from .exposure import AXES
 from .itis_model import ItisModel

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Mask
+from .._basics.arrays import Mask
 from ..errors import first_few
 from ..models.gpi import Residuals
 from ..models.gpi.confirmation import MAX_NRMSE, MIN_SHAPIRO_P

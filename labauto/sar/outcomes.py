@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
-from ..arrays import Floats, Mask
+from .._basics.arrays import Floats, Mask
 from ..models.gpi import Residuals
 from .catalogue import Catalogue
 from .exposure import Exposure, Measurements

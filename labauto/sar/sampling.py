@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
+from .._basics.limits import refuse_above
 from ..errors import InputError
-from ..limits import refuse_above
 from ..models.designs import latin_hypercube
 from .catalogue import Catalogue, Source
 from .exposure import Exposure, order_for_mounting

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices
 from ..errors import InputError
 from .catalogue import Catalogue
 from .exposure import AXES, Exposure, points_of

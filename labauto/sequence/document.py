@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .. import limits
+from .._basics import limits
 from ..errors import InputError, blaming, suggest
 from ..settings import FileContent, Folder
 from ..tables.text import decode

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from .. import limits
+from .._basics import limits
 from ..planning import Budget
 from ..settings import LinkedPath, Settings
 from ..units import Duration, Fraction, Positive

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from .. import plugins
+from .._basics import plugins
+from .._basics.validation import validate
 from ..errors import InputError, blaming, suggest
 from ..instruments import InstrumentSettings
 from ..planning import PlannerSettings
 from ..settings import Folder, Settings
-from ..validation import validate
 from .document import Document, Overrides, read_document
 from .outline import Outline
 

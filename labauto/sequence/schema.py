@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from .. import plugins
+from .._basics import plugins
 from ..instruments import InstrumentSettings
 from ..planning import PlannerSettings
 from ..settings import Settings

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .. import limits, plugins
+from .._basics import limits, plugins
 from ..errors import InputError, blaming
 from ..instruments import Hookup, Link, Operator, Rig, Wiring
 from ..measuring import Bench, Notebook, Procedure

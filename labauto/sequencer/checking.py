@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from .. import plugins
+from .._basics import plugins
 from ..errors import InputError, InstrumentError, Interrupted, blaming
 from ..history import History
 from ..instruments import WiredSettings

@@ -7,8 +7,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from .._basics.extras import require
 from ..errors import InputError, blaming
-from ..extras import require
 
 _LAST_WAIT_S = 5.0
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import tomli_w
 
-from .. import plugins
-from ..drafts import replacing
+from .._basics import plugins
+from .._basics.drafts import replacing
 from ..errors import InputError, blaming
 from ..sequence.document import Overrides, override
 from ..sequence.resolved import load

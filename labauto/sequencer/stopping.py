@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict
 
-from .. import limits
+from .._basics import limits
 from ..models import accuracy
 from ..planning import Budget, Converging, Finite
 from ..store import Estimate, Run, RunWriter

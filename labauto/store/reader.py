@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, overload
 
-from ..arrays import Values
+from .._basics.arrays import Values
 from ..errors import InputError
 from ..history import Cell, History, Record
 from ..spaces import Configuration

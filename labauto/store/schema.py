@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from ..arrays import Values
+from .._basics.arrays import Values
 from ..history import Reading, Record
 from .entries import Header
 

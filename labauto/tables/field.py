@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Values
+from .._basics.arrays import Floats, Values
 from ..errors import InputError
 from ..settings import FileContent
 from .headings import ANY_UNIT, Column, spell_unit

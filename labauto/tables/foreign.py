@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 
-from .. import limits
+from .._basics import limits
 from ..errors import InputError
 from ..settings import FileContent
 from ..units import convert

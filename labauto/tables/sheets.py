@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .. import limits, signatures
+from .._basics import limits, signatures
 from ..errors import InputError
 from ..settings import FileContent
 from .text import decode

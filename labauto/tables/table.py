@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats
+from .._basics import limits
+from .._basics.arrays import Floats
 from ..errors import InputError
 from ..settings import FileContent
 from ..units import convert

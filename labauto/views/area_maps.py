@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from .._basics.arrays import Floats, Mask
 from ..planning import Problem
 from ..spaces import Space
 from .colours import ColourScale

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from .page import data_uri
 
 RANGE_DB = 40.0

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Floats, Values
-from ..decibels import rise_db
-from ..files.scans import DIFFERENCE, Scan
+from .._basics.arrays import Floats, Values
+from .._basics.decibels import rise_db
+from ..analysis.scans import DIFFERENCE, Scan
 from ..store import Header
 
 DENSE = 5000

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..files.scans import Scan
+from .._basics.arrays import Floats, Indices
+from ..analysis.scans import Scan
 from ..store import Run
 from .area_maps import AreaMap
 from .frames import WIDTH, Frame, Ruler

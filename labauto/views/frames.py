@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..spaces import Space
 from .wording import label_of, scaled_unit
 

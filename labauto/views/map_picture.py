@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ..files.hot_spots import find_hot_spots
-from ..files.maps import map_scan
-from ..files.scans import read_scan
+from ..analysis.hot_spots import find_hot_spots
+from ..analysis.maps import map_scan
+from ..analysis.scans import read_scan
 from ..spaces import Space
 from ..store import Run
 from .scan_maps import level_label, level_scale, strongest_frequencies

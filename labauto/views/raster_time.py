@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from .._basics.arrays import Floats
 from ..planning import Problem
 from ..spaces import Space
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..drafts import replacing
+from .._basics.drafts import replacing
 from ..errors import InputError
 from ..store import Run
 from . import course, kinds

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Values
+from .._basics.arrays import Values
 from ..models.gpi import GpiModel, Residuals
 from ..sar.exposure import AXES, Measurements, points_of
 from ..sar.outcomes import CriticalList, Sample

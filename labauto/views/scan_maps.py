@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..files.hot_spots import HotSpot, find_hot_spots
-from ..files.maps import ScanModel
-from ..files.scans import DIFFERENCE, Scan
+from .._basics.arrays import Floats, Indices
+from ..analysis.hot_spots import HotSpot, find_hot_spots
+from ..analysis.maps import ScanModel
+from ..analysis.scans import DIFFERENCE, Scan
 from ..store import Header
 from .area_maps import AreaMap, Layer, Pixels
 from .colours import ColourScale

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 from labauto.units import DBUV_PER_DBM
 

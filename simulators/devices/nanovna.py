@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from labauto.arrays import Complexes
+from labauto._basics.arrays import Complexes
 from labauto.instruments import InstrumentSettings
 
 from ..world import World

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 
 from ..scene import Emits, Scatters
 from ..world import World

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol, TypeAlias, TypeVar
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World

@@ -5,7 +5,7 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World

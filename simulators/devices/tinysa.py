@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World

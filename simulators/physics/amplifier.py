@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
 _RIPPLE_PERIOD_HZ = 1.7e9
 _ENVELOPE_LEVELS = 64

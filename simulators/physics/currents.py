@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Values
+from labauto._basics.arrays import Complexes, Floats, Values
 
 from .constants import FREE_SPACE_OHM, LIGHT_MM_S
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 
 from .constants import FREE_SPACE_OHM, LIGHT_MM_S
 

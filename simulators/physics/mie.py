@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import spherical_jn, spherical_yn
 
-from labauto.arrays import Complexes
+from labauto._basics.arrays import Complexes
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.sar.exposure import Exposure
 
 from .constants import LIGHT_MM_S

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 
 from .board import Board, Component, Loop, Trace, probe
 from .currents import Currents

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Indices, Values
+from labauto._basics.arrays import Complexes, Floats, Indices, Values
 
 
 class Surface:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from labauto import units
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.errors import InputError
 from labauto.instruments import Prompt
 from labauto.settings import Settings

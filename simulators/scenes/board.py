@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 
 from ..physics.board import Board, probe
 from ..physics.currents import Currents

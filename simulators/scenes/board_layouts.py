@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
 from ..physics.board import Loop, Point, Trace
 from ..physics.random_boards import random_board

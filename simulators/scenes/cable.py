@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.settings import Settings
 from labauto.units import Duration, Gain, NotNegative
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.errors import InputError, blaming
 from labauto.settings import InputFile, Settings
 from labauto.units import Conductivity, Length, NotNegative, Positive

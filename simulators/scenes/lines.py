@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Indices
+from labauto._basics.arrays import Complexes, Floats, Indices
 
 
 def falling_in(lines_hz: Floats, bins_hz: Floats, bandwidth_hz: float) -> tuple[Indices, Indices]:

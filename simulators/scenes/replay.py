@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Indices, Mask, Values
+from labauto._basics.arrays import Complexes, Floats, Indices, Mask, Values
 from labauto.errors import InputError, blaming
 from labauto.settings import FileContent, LinkedPath, Settings
 from labauto.tables.field import FieldTable, read_field

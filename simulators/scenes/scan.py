@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 from labauto.instruments import Rig
 
 _PORT_REFLECTION = 0.1

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labauto._basics.extras import require
 from labauto.errors import ReadingError
-from labauto.extras import require
 from labauto.roles import Solution
 
 from ..physics.constants import FREE_SPACE_OHM, LIGHT_MM_S

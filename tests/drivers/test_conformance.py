@@ -7,15 +7,15 @@ import pytest
 from kit.driver_tables import TABLES
 from pydantic import BaseModel
 
-from labauto import plugins
+from labauto._basics import plugins
 from labauto.drivers.conformance import checks
-from labauto.drivers.generator import ScpiGenerator
+from labauto.drivers.gcode.stage import Stage
 from labauto.drivers.keysight_pna import KeysightPna
 from labauto.drivers.rigol_dsa800 import RigolDsa800
 from labauto.drivers.rs_fsv import RsFsv
-from labauto.drivers.scpi import Scpi
-from labauto.drivers.scpi_instrument import ScpiInstrument
-from labauto.drivers.stage import Stage
+from labauto.drivers.scpi.generator import ScpiGenerator
+from labauto.drivers.scpi.instrument import ScpiInstrument
+from labauto.drivers.scpi.values import Scpi
 from labauto.errors import LabautoError
 from labauto.instruments import InstrumentSettings, WiredSettings
 

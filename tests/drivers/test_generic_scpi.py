@@ -9,7 +9,7 @@ from kit.wired import wired
 from pydantic import ValidationError
 
 from labauto.drivers.conformance import checks
-from labauto.drivers.scpi_templates import fill
+from labauto.drivers.scpi.templates import fill
 from labauto.errors import InputError, InstrumentError
 
 VOLTAGE = SUPPLY["controls"]["voltage"]

@@ -1,7 +1,7 @@
 import pytest
 from kit.stages import SPOT, assert_truly_at, homed, stage, tell
 
-from labauto.drivers.marlin_dialogue import axis_values
+from labauto.drivers.gcode.marlin_dialogue import axis_values
 from labauto.errors import InputError, InstrumentError, SafetyError
 
 

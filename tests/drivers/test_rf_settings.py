@@ -8,8 +8,8 @@ import pytest
 from kit.wired import rig_of, wired, wired_rig
 from pydantic import ValidationError
 
-from labauto.drivers.analyzer import detect
 from labauto.drivers.conformance._bench import KnownScene
+from labauto.drivers.scpi.analyzer import detect
 from labauto.errors import InputError, InstrumentError, Interrupted, ReadingError
 from labauto.roles import Pulse, Waveform
 

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit.solver_jobs import is_alive, until
 
-from labauto import plugins
-from labauto.drivers.solutions import as_solution
+from labauto._basics import plugins
+from labauto._basics.validation import validate
+from labauto.drivers.solvers.solutions import as_solution
 from labauto.errors import InputError, ReadingError
 from labauto.instruments import Hookup
 from labauto.roles import Solution, Solver
 from labauto.settings import Folder
-from labauto.validation import validate
 
 
 def solver(folder, driver, **table):

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit.stages import LIMITS, SPOT, assert_truly_at, homed, stage
 
-from labauto.drivers.stage_geometry import Scale
-from labauto.drivers.stage_settings import GcodeStageSettings
+from labauto._basics.validation import validate
+from labauto.drivers.gcode.geometry import Scale
+from labauto.drivers.gcode.settings import GcodeStageSettings
 from labauto.errors import InputError, InstrumentError, Interrupted
 from labauto.roles import Adjustable, Positioner
 from labauto.settings import Folder
-from labauto.validation import validate
 
 BY_HAND = {"x": "5 mm", "y": "5 mm", "z": "5 mm"}
 FAR = {"x_mm": 170.0, "y_mm": 150.0}

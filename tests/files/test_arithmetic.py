@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from kit.scan_runs import POINTS, hill, raster, wave, write_scan
 
+from labauto.analysis.maps import map_scan
+from labauto.analysis.scans import read_scan
 from labauto.errors import InputError
 from labauto.files.arithmetic import combine_orientations, difference, subtract_background
 from labauto.files.importing import import_scan
-from labauto.files.maps import map_scan
-from labauto.files.scans import read_scan
 from labauto.spaces import Box
 from labauto.store import Photo, Run
 

@@ -8,8 +8,8 @@ import xarray
 from kit.scan_runs import POINTS, column, hill, read_csv, wave, write_records, write_scan
 
 from labauto.errors import InputError
-from labauto.files import spreadsheets
 from labauto.files.export import export
+from labauto.formats import spreadsheets
 from labauto.history import Reading, Record
 from labauto.settings import FileContent
 from labauto.spaces import Axis, Box, Space

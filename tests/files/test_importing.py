@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from kit.scan_runs import POINTS, hill, read_csv, wave, write_scan
 
-from labauto import limits
+from labauto._basics import limits
+from labauto.analysis.scans import read_scan
 from labauto.errors import InputError
 from labauto.files.export import export
 from labauto.files.importing import import_scan
-from labauto.files.scans import read_scan
 from labauto.store import Photo, Run
 
 PNG = b"\x89PNG\r\n\x1a\n"

@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from labauto import plugins
+from labauto._basics import plugins
 from labauto.clock import VirtualClock
 from labauto.errors import LinkTimeout
 from labauto.instruments import Hookup

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from labauto import plugins
+from labauto._basics import plugins
 from labauto.instruments import Hookup, Rig, WiredSettings
 from labauto.simulators.faults import Fault, Faults
 from labauto.simulators.wiring import DryWiring

@@ -203,7 +203,7 @@ def test_the_reference_is_still_visited_after_a_long_pause_and_a_resume(tmp_path
 
 
 def test_the_probe_is_lifted_again_after_a_move_that_failed(tmp_path, mocker, worlds):
-    grbl = labauto.plugins.load("drivers", "grbl")
+    grbl = labauto._basics.plugins.load("drivers", "grbl")
     move_to = grbl.move_to
 
     def fail_at_the_first_corner(stage, target):

@@ -142,14 +142,16 @@ def test_rf_in_doubt_calls_someone_long_before_the_retries_run_out(tmp_path, moc
 
 
 def test_bad_input_with_rf_stuck_on_does_not_claim_that_nothing_was_touched(tmp_path, mocker):
-    meter = labauto.plugins.load("drivers", "keysight-n1914")
+    meter = labauto._basics.plugins.load("drivers", "keysight-n1914")
     mocker.patch.object(meter, "read_power", side_effect=InputError("No such range."))
     with pytest.raises(labauto.RunInterrupted, match=r"No such range\.\nRF MAY STILL BE ON"):
         dry_run(tmp_path, POWER_SWEEP, faults({"kind": "output-stuck"}))
 
 
 def test_a_driver_that_fails_to_close_does_not_hide_that_the_run_finished(tmp_path, mocker):
-    mocker.patch.object(labauto.plugins.load("drivers", "grbl"), "close", side_effect=KeyError)
+    mocker.patch.object(
+        labauto._basics.plugins.load("drivers", "grbl"), "close", side_effect=KeyError
+    )
     assert dry_run(tmp_path, SCAN, VNA).status().state == "finished"
 
 

@@ -108,7 +108,7 @@ def test_rf_that_cannot_be_turned_off_is_said_loudly_and_a_resume_sees_to_it(tmp
 
 
 def test_a_bug_in_one_driver_does_not_spare_the_others(tmp_path, worlds, mocker):
-    meter = labauto.plugins.load("drivers", "keysight-n1914")
+    meter = labauto._basics.plugins.load("drivers", "keysight-n1914")
     mocker.patch.object(meter, "read_power", side_effect=ZeroDivisionError("oops"))
     mocker.patch.object(meter, "make_safe", side_effect=[None, KeyError("again")])
     with pytest.raises(labauto.RunInterrupted, match="Unexpected ZeroDivisionError: oops"):

@@ -113,7 +113,7 @@ def test_checking_the_connections_turns_no_rf_on(sweep):
 def by_hand(sweep, mocker, *, real, **changes):
     """The served sweep, with a person to move things instead of the simulated operator."""
     if real:
-        meter = labauto.plugins.load("drivers", "rs-fsv")
+        meter = labauto._basics.plugins.load("drivers", "rs-fsv")
         connect = meter.connect
         mocker.patch.object(meter, "connect", lambda it: connect(it).replace("SIMULATED", "1001"))
     document = tomllib.loads(sweep.sequence.read_text(encoding="utf-8"))

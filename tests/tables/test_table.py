@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labauto import limits
+from labauto._basics import limits
 from labauto.errors import InputError
 from labauto.settings import FileContent
 from labauto.tables import ANY_DB, Column, read_table

@@ -1,6 +1,6 @@
 import numpy as np
 
-from labauto.files.scans import Scan
+from labauto.analysis.scans import Scan
 from labauto.planning import Problem
 from labauto.spaces import Space
 from labauto.store import Header

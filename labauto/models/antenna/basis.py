@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, Values
+from ..._basics.arrays import Floats, Values
 
 _GATE = 1e-10
 _LEAST_TAIL = 8

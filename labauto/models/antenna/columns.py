@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Complexes, Floats, Values
-from ...decibels import from_polar, to_db
+from ..._basics.arrays import Complexes, Floats, Values
+from ..._basics.decibels import from_polar, to_db
 
 PATTERN = "pattern"
 _NULL_DB = -300.0

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Values
+from ..._basics.arrays import Floats, Values
 from ..kriging.model import Kriging
 from .basis import Basis
 

@@ -6,7 +6,7 @@ de Villiers, equations 1 to 5). S-parameters keep their phase, so that they can 
 
 import numpy as np
 
-from ...arrays import Floats, Values
+from ..._basics.arrays import Floats, Values
 from ..kriging.model import Kriging
 from .basis import Basis
 

@@ -9,7 +9,7 @@ an exact vertex of the clipped cell.
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 
 _PARALLEL = 1e-9
 _SAME_VERTEX_DECIMALS = 8

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ..._basics.arrays import Floats, Mask
 from ...errors import InputError
 from .model import GpiModel
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ..._basics.arrays import Floats, Mask
+from ..._basics.limits import refuse_above
 from ...errors import InputError
-from ...limits import refuse_above
 from .confirmation import MAX_NRMSE
 from .model import GpiModel
 from .variogram import Empirical, Shape, Variogram, correlation

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from .variogram import Empirical, Variogram, correlation
 
 # A Gaussian variogram with no nugget is singular to machine precision. As a share of the sill:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from ...errors import InputError
 from ..designs import latin_hypercube
 from .model import GpiModel

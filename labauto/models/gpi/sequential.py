@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from .model import GpiModel
 from .search import Limits
 from .variogram import Variogram

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 
 Shape: TypeAlias = Literal["gaussian", "exponential", "spherical"]
 

@@ -7,7 +7,7 @@ Slopes use the fitted kernel's own derivatives, where the source takes finite di
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from .system import Setup, System
 
 _BINS = 20

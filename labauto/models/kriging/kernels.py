@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 
 Kernel: TypeAlias = Callable[[Floats, int], list[Floats]]
 """Given s and an order, returns f(s) and its derivatives up to that order."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from .system import Setup, System
 
 _SHORTEST = 0.05

@@ -7,8 +7,8 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import limits
-from ...arrays import Floats, Values
+from ..._basics import limits
+from ..._basics.arrays import Floats, Values
 from ...errors import InputError, suggest
 from .empirical import match_covariance
 from .kernels import KERNELS

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Values
+from ..._basics.arrays import Floats, Indices, Values
 from ...errors import InputError
 
 _SAME_POINT_DECIMALS = 9

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, qr
 
-from ...arrays import Floats, Mask
+from ..._basics.arrays import Floats, Mask
 from .kernels import Correlation, Kernel, cross_correlation
 from .observations import Observations
 from .trends import Trend

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 
 _DEPENDENT = 1e-9
 

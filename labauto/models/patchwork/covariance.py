@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 
 _SQUARED_WIDTH = 0.3
 _BUMPS = 8

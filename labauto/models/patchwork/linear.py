@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Values
+from ..._basics.arrays import Floats, Indices, Values
 
 
 class Simplices:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Values
+from ..._basics.arrays import Floats, Indices, Values
 from ..threads import one_thread
 from .covariance import Shapes
 from .patches import Patches

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Values
+from ..._basics.arrays import Floats, Values
 from .covariance import Shapes, terms_at
 
 _JITTER = 1e-10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ..._basics.arrays import Floats, Mask
 
 _ROUNDING = 1e-9
 

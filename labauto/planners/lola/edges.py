@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from ...spaces import Axis, Box, Space
 
 _DECIMALS = 6  # of a millimetre: the repeated vertices of co-circular sites round to one node

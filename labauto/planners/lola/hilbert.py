@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 
 
 def hilbert_curve(order: int) -> Floats:

@@ -7,7 +7,7 @@ fitted as it is, so that a turning phase counts as bending.
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Values
+from ..._basics.arrays import Floats, Indices, Values
 
 _CANDIDATES_PER_DIMENSION = 10
 _ROUNDING = 1e-9

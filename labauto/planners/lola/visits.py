@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, Values
+from ..._basics.arrays import Floats, Indices, Mask, Values
 from ...history import History, Record
 from ...spaces import Space
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from ...models.accuracy import WIDEST_GAP
 from ...models.patchwork.patches import even_points
 from ...planning import Problem

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from ...models.patchwork.local_process import LocalProcess
 
 _REACH = 0.75

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from ...models.patchwork.patches import distance_scale
 from ...spaces import Space
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Values
+from ..._basics.arrays import Values
 from ...history import Cell, Reading
 from ...models.antenna.columns import PATTERN, polar_columns
 from ...spaces import Configuration

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ... import limits
+from ..._basics import limits
 from ...errors import InputError
 from ...settings import Settings
 from ...spaces import Axis

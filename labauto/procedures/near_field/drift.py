@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._basics.arrays import Floats
 from ...errors import ReadingError, SafetyError
 from ...measuring import Bench
 from .settings import Reference

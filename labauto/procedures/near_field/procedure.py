@@ -4,8 +4,8 @@ from typing import cast
 
 import numpy as np
 
-from ...arrays import Floats, Values
-from ...decibels import to_db
+from ..._basics.arrays import Floats, Values
+from ..._basics.decibels import to_db
 from ...errors import InputError, InstrumentError
 from ...history import Cell, Reading
 from ...measuring import Bench, Photo

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from ...errors import InputError
 from ...roles import Analyzer, Spectrum
 from ...spaces import Space
-from .settings import Survey
+from .settings.frequencies import Survey
 
 _ZOOMS = 2
 _BINS_EITHER_SIDE = 2

@@ -38,7 +38,7 @@ def guard() -> None:
     """Read a scratch folder's path, then workers' ids. When the input ends, remove them all."""
     import psutil
 
-    from ...processes import end_tree
+    from ..._basics.processes import end_tree
 
     scratch = None
     workers: dict[int, psutil.Process] = {}

@@ -12,8 +12,8 @@ from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from typing import Any
 
+from ..._basics.extras import require
 from ...errors import InstrumentError, ReadingError, blaming
-from ...extras import require
 from ...spaces import Configuration
 from .local import Job, LocalPool
 from .ordering import Outcome

@@ -20,8 +20,8 @@ from typing import IO, TypeAlias, cast
 
 import psutil
 
+from ..._basics.processes import end_tree, thread_limits
 from ...errors import InstrumentError, ReadingError
-from ...processes import end_tree, thread_limits
 from ...roles import Solution
 from ...spaces import Configuration
 from .ordering import Outcome

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Values
+from ..._basics.arrays import Values
 from ...errors import InputError, ReadingError
 from ...units import unit_of
 

@@ -7,8 +7,8 @@ called only once there is a reading.
 from dataclasses import replace
 from importlib import import_module
 
+from ...analysis.scans import DIFFERENCE
 from ...errors import InputError
-from ...files.scans import DIFFERENCE
 from ...store import Run
 from ..sections import Findings, Section
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ...arrays import Floats, Mask
-from ...decibels import to_db
+from ..._basics.arrays import Floats, Mask
+from ..._basics.decibels import to_db
+from ...analysis.antenna_model import AntennaModel
+from ...analysis.readings import good_readings
 from ...errors import InputError
-from ...files.antenna_model import AntennaModel, open_antenna
-from ...files.readings import good_readings
 from ...history import Reading
 from ...models.antenna.columns import PATTERN, directions_in, s_parameter_names
 from ...spaces import Space
@@ -39,7 +39,7 @@ def in_full(run: Run) -> Findings:
         Section("Readings", text, table=Table.of_cells(rows)),
     )
     try:
-        model = open_antenna(run)
+        model = AntennaModel(run)
     except InputError as error:
         return Findings([_latest(readings, space), sampling, table], notes=[str(error)])
     figures = {"Pattern's median error": percent(model.leave_one_out[PATTERN].median)}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...files.readings import good_readings
+from ..._basics.arrays import Floats
+from ...analysis.readings import good_readings
 from ...history import Cell, Reading
 from ...store import Run
 from ..frames import Ruler

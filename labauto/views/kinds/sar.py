@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...files.sar_runs import load_measurements
+from ...analysis.sar_runs import load_measurements
 from ...sar.steps import verify_measurements
 from ...store import Run
 from ..sar_report import passed_banner, verdict_page

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Indices
-from ...files.scans import DIFFERENCE, Scan, read_scan
+from ..._basics.arrays import Floats, Indices
+from ...analysis.scans import DIFFERENCE, Scan, read_scan
 from ...store import Header, Run
 from ...units import format_duration
 from ..area_maps import MOST_DOTS, AreaMap

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from ...files.studies import Study
+from ...analysis.studies import Study
 from ...models.uncertainty import Uncertainty
 from ..page import ACCENT, INK, Plot
 from ..sections import Section, Table

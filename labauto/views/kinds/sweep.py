@@ -6,11 +6,11 @@ from itertools import islice, product
 
 import numpy as np
 
-from ...arrays import Floats, Values
-from ...decibels import to_db
+from ..._basics.arrays import Floats, Values
+from ..._basics.decibels import to_db
+from ...analysis.readings import good_readings
+from ...analysis.studies import is_study, study_uncertainty
 from ...errors import InputError
-from ...files.readings import good_readings
-from ...files.studies import is_study, study_uncertainty
 from ...history import Reading, Samples
 from ...models.field_map import FieldMap
 from ...planning import Problem

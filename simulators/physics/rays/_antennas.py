@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 from labauto.errors import InputError, suggest
 
 from ..constants import LIGHT_M_S

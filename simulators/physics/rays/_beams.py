@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from labauto.arrays import Complexes, Floats, Indices
+from labauto._basics.arrays import Complexes, Floats, Indices
 
 from ._bouncing import Walls, shoot
 from ._fields import Radio, path_gain

@@ -9,7 +9,7 @@ import cmath
 import math
 from typing import NamedTuple
 
-from labauto.arrays import Complexes
+from labauto._basics.arrays import Complexes
 
 from ._antennas import DIPOLE_GAIN, PATTERNS
 from ._bouncing import Walls, first_hit, reflect

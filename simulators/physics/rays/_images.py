@@ -8,9 +8,9 @@ angle, so each direction has one Jones matrix, and they are applied in the order
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labauto.arrays import Complexes, Floats, Indices
+from labauto._basics.arrays import Complexes, Floats, Indices
+from labauto._basics.limits import refuse_above
 from labauto.errors import InputError
-from labauto.limits import refuse_above
 
 from ._antennas import (
     DIPOLE_GAIN,

@@ -11,7 +11,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from labauto.arrays import Floats, Indices
+from labauto._basics.arrays import Floats, Indices
 
 from ._jit import part
 from ._vectors import Vector, load, minus, norm, plus, times, unit

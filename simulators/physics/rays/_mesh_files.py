@@ -7,9 +7,9 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
+from labauto._basics.limits import refuse_above
 from labauto.errors import InputError, suggest
-from labauto.limits import refuse_above
 from labauto.settings import FileContent
 from labauto.tables.text import decode
 from labauto.units import convert

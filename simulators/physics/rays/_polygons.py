@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
 _Point = list[float]
 

@@ -9,7 +9,7 @@ image source, as well as the same number of reflections.
 import math
 from typing import NamedTuple
 
-from labauto.arrays import Complexes, Floats
+from labauto._basics.arrays import Complexes, Floats
 
 from ._bouncing import Walls, shoot
 from ._fields import SAME_PLACE, Radio, path_gain

@@ -9,9 +9,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labauto.arrays import Floats, Indices
+from labauto._basics.arrays import Floats, Indices
+from labauto._basics.limits import refuse_above
 from labauto.errors import InputError
-from labauto.limits import refuse_above
 
 from ._antennas import coordinates
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.arrays import Floats, Indices
+from labauto._basics.arrays import Floats, Indices
 
 from ._jit import part
 from ._vectors import Vector

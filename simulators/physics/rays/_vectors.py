@@ -3,7 +3,7 @@
 import math
 from typing import Any, TypeAlias
 
-from labauto.arrays import Floats
+from labauto._basics.arrays import Floats
 
 from ._jit import part
 

@@ -1,0 +1,180 @@
+"""What SCPI spectrum analyzers share. A level is read in zero span, so no line is missed."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, Literal, TypeVar
+
+import numpy as np
+from pydantic import field_validator
+
+from labauto._basics.arrays import Floats
+from labauto.errors import InputError, InstrumentError, ReadingError
+from labauto.instruments import Hookup, WiredSettings
+from labauto.roles import Spectrum
+from labauto.units import Duration, Frequency, Gain, NotNegative, Positive, Power, format_frequency
+
+from ..parts.tuning import Tuned, Tuning
+from .instrument import ScpiInstrument
+
+Detector = Literal["rms", "peak", "average"]
+
+_FREQUENCY_TOLERANCE_HZ = 1.0
+_LEVEL_TOLERANCE_DB = 0.051
+_LINEAR_MIXER_DBM = -5.0
+_PRESET_S = 2.0
+_SETTLING_FACTOR = 3.0
+
+
+class AnalyzerSettings(WiredSettings):
+    """A spectrum analyzer."""
+
+    bandwidths_hz: ClassVar[Sequence[float]]
+
+    bandwidth: Positive[Frequency] = 100e3
+    """The resolution bandwidth. It must be one of the instrument's steps."""
+    reference_level: Power = 0.0
+    """The strongest level expected. Anything well above it overloads the analyzer."""
+    attenuation: NotNegative[Gain] | None = None
+    """The input attenuation. By default the analyzer derives it from the reference level."""
+    detector: Detector = "rms"
+    """How the sweep at one frequency becomes a level. Whole spectra always use peak detection."""
+    sweep_time: Positive[Duration] = 0.03
+    """How long each frequency is watched. Cover at least one period of a pulsed emission."""
+
+    @field_validator("bandwidth")
+    @classmethod
+    def _is_a_step(cls, bandwidth_hz: float) -> float:
+        return require_step(bandwidth_hz, cls.bandwidths_hz)
+
+
+def steps(multipliers: Sequence[float], low: float, high: float) -> tuple[float, ...]:
+    """Return a series such as 1, 3, 10, 30... between two ends."""
+    series = (round(step * 10**decade, 6) for decade in range(9) for step in multipliers)
+    return tuple(value for value in series if low <= value <= high)
+
+
+def require_step(bandwidth_hz: float, choices_hz: Sequence[float]) -> float:
+    nearest = min(choices_hz, key=lambda choice: abs(math.log(choice / bandwidth_hz)))
+    if not math.isclose(nearest, bandwidth_hz):
+        raise InputError(
+            f'The instrument has no such bandwidth. The nearest is "{format_frequency(nearest)}".'
+        )
+    return bandwidth_hz
+
+
+def detect(levels_dbm: Floats, detector: Detector) -> float:
+    """Reduce levels that follow each other in time to one."""
+    peak_dbm = float(levels_dbm.max())
+    if detector == "peak":
+        return peak_dbm
+    per_decade = 10 if detector == "rms" else 20
+    return peak_dbm + per_decade * math.log10(np.mean(10 ** ((levels_dbm - peak_dbm) / per_decade)))
+
+
+def highest_trusted_dbm(reference_dbm: float, attenuation_db: float | None) -> float:
+    """Return the top of the screen, or the level that begins to compress the mixer if lower."""
+    if attenuation_db is None:
+        return reference_dbm
+    return min(reference_dbm, _LINEAR_MIXER_DBM + attenuation_db)
+
+
+def overload(name: str) -> ReadingError:
+    return ReadingError(f"{name} is overloaded. Raise its reference_level or its attenuation.")
+
+
+AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
+
+
+class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
+    widest_range_hz: ClassVar[tuple[float, float]]
+    attenuator: ClassVar[str]
+    own_reference: ClassVar[tuple[str, ...]] = ()
+    own_resolution: ClassVar[tuple[str, ...]] = ()
+    """Headers for the reference level and the bandwidth, to be tried before the usual ones."""
+    overhead_s: ClassVar[float]
+    """What tuning, arming and reading out add to a sweep."""
+
+    def __init__(self, settings: AnalyzerSettingsT, hookup: Hookup) -> None:
+        super().__init__(settings, hookup)
+        self.tuning = Tuning(self.name, self.widest_range_hz)
+        self._in_zero_span = False
+
+    def prepare(self) -> None:
+        """After a preset, select the mode and the format of traces."""
+
+    def select_detector(self, detector: Detector) -> None:
+        raise NotImplementedError
+
+    def take_trace(self, seconds: float) -> Floats:
+        """Sweep once, which should take `seconds`, and return the levels."""
+        raise NotImplementedError
+
+    def is_overloaded(self, levels_dbm: Floats) -> bool:
+        """With no flag to ask, go by the level."""
+        top_dbm = highest_trusted_dbm(self.settings.reference_level, self.settings.attenuation)
+        return bool(levels_dbm.max() > top_dbm)
+
+    def learn_limits(self) -> None:
+        low, high = self.widest_range_hz
+        self.tuning.range_hz = low, self.scpi.number_or("FREQ:STOP? MAX", high)
+
+    @property
+    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
+        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
+
+    def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        return len(frequencies_hz) * (self.settings.sweep_time + self.overhead_s)
+
+    def set_up(self) -> None:
+        scpi, settings = self.scpi, self.settings
+        self._in_zero_span = False
+        # A preset clears offsets, transducers and max hold, any of which would falsify a level.
+        scpi.wait("*RST", seconds=_PRESET_S)
+        self.prepare()
+        scpi.switch("INIT:CONT", False)
+        scpi.choose("UNIT:POW", "DBM")
+        if settings.attenuation is not None:
+            scpi.set(self.attenuator, settings.attenuation)
+        reference = scpi.spelling(*self.own_reference, "DISP:WIND:TRAC:Y:SCAL:RLEV")
+        scpi.set(reference, settings.reference_level, _LEVEL_TOLERANCE_DB)
+        scpi.set(scpi.spelling(*self.own_resolution, "BAND:RES"), settings.bandwidth)
+
+    def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
+        self.tuning.check(frequencies_hz)
+        settings = self.settings
+        if not self._in_zero_span:
+            self.scpi.set("FREQ:SPAN", 0)
+            self.select_detector(settings.detector)
+            self.scpi.set("SWE:TIME", settings.sweep_time, 0.05 * settings.sweep_time)
+            self._in_zero_span = True
+        levels_dbm = np.empty(len(frequencies_hz))
+        for index, frequency_hz in enumerate(frequencies_hz):
+            self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+            levels_dbm[index] = detect(self._fresh_trace(settings.sweep_time), settings.detector)
+        return levels_dbm
+
+    def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
+        self.tuning.check_span(start_hz, stop_hz)
+        self._in_zero_span = False
+        self.scpi.set_all({"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}, _FREQUENCY_TOLERANCE_HZ)
+        self.select_detector("peak")
+        levels_dbm = self._fresh_trace(self._time_sweep(stop_hz - start_hz))
+        return Spectrum(np.linspace(start_hz, stop_hz, len(levels_dbm)), levels_dbm)
+
+    def _time_sweep(self, span_hz: float) -> float:
+        """Give the filter time to settle at each frequency, or lines would read low."""
+        if self.scpi.has("SWE:TIME:AUTO"):
+            self.scpi.switch("SWE:TIME:AUTO", True)
+            return self.scpi.number("SWE:TIME?")
+        settling_s = _SETTLING_FACTOR * span_hz / self.settings.bandwidth**2
+        seconds = max(settling_s, self.settings.sweep_time)
+        return self.scpi.set("SWE:TIME", seconds, 0.05 * seconds)
+
+    def _fresh_trace(self, seconds: float) -> Floats:
+        levels_dbm = self.take_trace(seconds)
+        # The wrong byte order gives wild numbers, and a stale reply too few.
+        if len(levels_dbm) < 101 or np.abs(levels_dbm).max() > 1000:
+            raise InstrumentError(f"{self.name} sent something other than a trace in dBm.")
+        if self.is_overloaded(levels_dbm):
+            raise overload(self.name)
+        return levels_dbm

@@ -1,0 +1,140 @@
+"""What SCPI network analyzers share.
+
+They are never preset, which would discard the user's calibration. Channel 1 is used.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from labauto._basics.arrays import Complexes
+from labauto.errors import InputError, InstrumentError
+from labauto.instruments import Hookup, WiredSettings
+from labauto.units import Frequency, Positive, Power
+
+from ..parts.tuning import Tuned, Tuning
+from .analyzer import require_step, steps
+from .instrument import ScpiInstrument
+
+_FREQUENCY_TOLERANCE_HZ = 1.0
+
+
+class NetworkAnalyzerSettings(WiredSettings):
+    """A vector network analyzer."""
+
+    bandwidth: Positive[Frequency] = 100.0
+    """The IF bandwidth, in steps of 1, 1.5, 2, 3, 5 and 7. A tenth lowers the noise by 10 dB."""
+    source_power: Power = -10.0
+    """The level at the driving port."""
+
+    @field_validator("bandwidth")
+    @classmethod
+    def _is_a_step(cls, bandwidth_hz: float) -> float:
+        return require_step(bandwidth_hz, steps((1, 1.5, 2, 3, 5, 7), 1, 1e6))
+
+
+def sweeps(frequencies_hz: Sequence[float], most_points: int) -> list[Sequence[float]]:
+    """Group frequencies into sweeps: long ones if they are evenly spaced, else one for each."""
+    count = len(frequencies_hz)
+    if count > 2 and frequencies_hz[-1] - frequencies_hz[0] > count * _FREQUENCY_TOLERANCE_HZ:
+        even_hz = np.linspace(frequencies_hz[0], frequencies_hz[-1], count)
+        if np.abs(even_hz - frequencies_hz).max() <= _FREQUENCY_TOLERANCE_HZ:
+            return [frequencies_hz[at : at + most_points] for at in range(0, count, most_points)]
+    return [[frequency_hz] for frequency_hz in frequencies_hz]
+
+
+class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
+    Settings = NetworkAnalyzerSettings
+    safe_commands = ("OUTP OFF",)
+    widest_range_hz: ClassVar[tuple[float, float]]
+    single_frequency: ClassVar[str]
+    """The type of sweep that stays at one frequency."""
+    single_sweep: ClassVar[str]
+    """The command that sweeps once."""
+    restart_average: ClassVar[tuple[str, ...]] = ()
+    """What has to precede it, should averaging have no switch."""
+    data_query: ClassVar[str]
+    overhead_s: ClassVar[float]
+    """What tuning, arming and reading out add to a sweep."""
+
+    def __init__(self, settings: NetworkAnalyzerSettings, hookup: Hookup) -> None:
+        super().__init__(settings, hookup)
+        self.tuning = Tuning(self.name, self.widest_range_hz)
+        self._parameter = ""
+        self._points = 0
+        self._before_sweep: tuple[str, ...] = ()
+
+    def hold(self) -> None:
+        """Stop sweeping, and arrange for `single_sweep` to sweep exactly once."""
+        raise NotImplementedError
+
+    def select(self, trace: str, parameter: str) -> None:
+        """Make the named trace, measuring `parameter`, the active one."""
+        raise NotImplementedError
+
+    def learn_limits(self) -> None:
+        queries = "SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"
+        low, high = map(self.scpi.number_or, queries, self.widest_range_hz)
+        self.tuning.range_hz = low, high
+
+    @property
+    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
+        return {name: partial(self._read_one, name) for name in ("s11", "s21", "s12", "s22")}
+
+    def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
+        return sum(self._sweep_seconds(len(sweep)) for sweep in sweeps(frequencies_hz, 20_001))
+
+    def set_up(self) -> None:
+        self._parameter, self._points = "", 0
+        self.hold()
+        # With averaging on, a reading would remember earlier positions.
+        self._before_sweep = self.restart_average
+        if self.scpi.has("SENS1:AVER"):
+            self.scpi.switch("SENS1:AVER", False)
+            self._before_sweep = ()
+        self.scpi.write("FORM REAL,64")
+        self.scpi.choose("FORM:BORD", "SWAP")
+        self.scpi.set("SENS1:BAND", self.settings.bandwidth)
+        self.scpi.set("SOUR1:POW", self.settings.source_power, 0.011)
+        self.scpi.switch("OUTP", True)
+
+    def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
+        self.tuning.check(frequencies_hz)
+        parameter = parameter.upper()
+        if not re.fullmatch("S[1-4][1-4]", parameter):
+            raise InputError(f"{self.name} cannot measure {parameter!r}. Choose S11 to S44.")
+        if parameter != self._parameter:
+            self._parameter = ""
+            self.select(f"labauto_{parameter}", parameter)
+            self._parameter = parameter
+        parts = [self._sweep(sweep) for sweep in sweeps(frequencies_hz, 20_001)]
+        return np.concatenate(parts) if parts else np.empty(0, complex)
+
+    def _read_one(self, parameter: str) -> complex:
+        return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])
+
+    def _sweep_seconds(self, points: int) -> float:
+        return self.overhead_s + points / self.settings.bandwidth
+
+    def _sweep(self, frequencies_hz: Sequence[float]) -> Complexes:
+        scpi, points = self.scpi, len(frequencies_hz)
+        if points != self._points:
+            self._points = 0
+            scpi.choose("SENS1:SWE:TYPE", self.single_frequency if points == 1 else "LIN")
+            scpi.set("SENS1:SWE:POIN", points)
+            self._points = points
+        ends = {"SENS1:FREQ:STAR": frequencies_hz[0], "SENS1:FREQ:STOP": frequencies_hz[-1]}
+        tuning = {"SENS1:FREQ:CW": frequencies_hz[0]} if points == 1 else ends
+        scpi.set_all(tuning, _FREQUENCY_TOLERANCE_HZ)
+        scpi.wait(*self._before_sweep, self.single_sweep, seconds=self._sweep_seconds(points))
+        # An analyzer may cut its own source to protect a receiver, and then measures only noise.
+        if not scpi.number("OUTP?"):
+            raise InstrumentError(f"{self.name} has its source off. It needs setting up again.")
+        pairs = scpi.block(self.data_query, "<f8")
+        if len(pairs) != 2 * points:
+            raise InstrumentError(f"{self.name} sent {len(pairs)} numbers for {points} points.")
+        return pairs.view(complex)

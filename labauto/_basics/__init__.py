@@ -1,0 +1,1 @@
+"""The small jobs that everything uses. Nothing here imports the rest of labauto."""

@@ -1,0 +1,1 @@
+"""From a run file to its one answer, which every output only lays out."""

@@ -1,0 +1,138 @@
+"""A near-field scan as arrays: what exports, imports and post-processing all work on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices, Mask, Values
+from .._basics.decibels import from_polar, to_db
+from ..errors import InputError
+from ..history import Reading, Record
+from ..store import Run
+from .readings import no_readings
+
+DIFFERENCE = "difference"
+"""The kind of a run whose levels are one scan's less another's."""
+SCAN_KINDS = ("near-field", DIFFERENCE)
+SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Levels at n positions and k frequencies."""
+
+    positions: Floats
+    """x, y and z in millimetres, of shape (n, 3). z is NaN where an import did not state it."""
+    frequency_hz: Floats
+    """Of shape (k,). A single NaN where an import did not state it."""
+    level_db: Floats
+    """Of shape (n, k)."""
+    unit: str
+    phase_deg: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @classmethod
+    def of_values(cls, positions: Floats, frequency_hz: Floats, values: Values, unit: str) -> Self:
+        """Make a scan of linear values, which are complex where there is phase."""
+        phase = np.angle(values, deg=True) if np.iscomplexobj(values) else None
+        return cls(positions, frequency_hz, to_db(values), unit, phase)
+
+    @property
+    def values(self) -> Values:
+        """Linear, and complex where there is phase."""
+        if self.phase_deg is None:
+            return 10 ** (self.level_db / 20)
+        return from_polar(self.level_db, self.phase_deg)
+
+    def at_positions(self, which: Indices | Mask) -> Self:
+        phase = None if self.phase_deg is None else self.phase_deg[which]
+        positions, levels = self.positions[which], self.level_db[which]
+        return replace(self, positions=positions, level_db=levels, phase_deg=phase)
+
+    def at_frequencies(self, which: Indices) -> Self:
+        phase = None if self.phase_deg is None else self.phase_deg[:, which]
+        frequencies, levels = self.frequency_hz[which], self.level_db[:, which]
+        return replace(self, frequency_hz=frequencies, level_db=levels, phase_deg=phase)
+
+    def records(self) -> Iterator[Record]:
+        """Yield the scan as the near-field procedure would have stored it."""
+        frequencies, responses = self.frequency_hz.tolist(), self.values
+        for index, (x, y, z) in enumerate(self.positions.tolist()):
+            values: dict[str, Any] = {
+                "frequency_hz": frequencies,
+                "level_db": self.level_db[index].tolist(),
+                "unit": self.unit,
+            }
+            if self.phase_deg is not None:
+                values["phase_deg"] = self.phase_deg[index].tolist()
+            reading = Reading({"x_mm": x, "y_mm": y, "z_mm": z}, values, responses[index])
+            yield Record({"x_mm": x, "y_mm": y}, reading)
+
+
+def is_scan(run: Run) -> bool:
+    return run.header.kind in SCAN_KINDS
+
+
+def read_scan(run: Run) -> Scan:
+    """Return the good readings of a near-field run, in the order measured."""
+    positions, levels, phases = [], [], []
+    values: Mapping[str, Any] = {}
+    for _, reading in _readings(run):
+        values = reading.values
+        positions.append(_position(reading))
+        levels.append(np.array(values["level_db"], float))
+        if "phase_deg" in values:
+            phases.append(np.array(values["phase_deg"], float))
+    if not positions:
+        raise no_readings(run)
+    return Scan(
+        positions=np.array(positions),
+        frequency_hz=np.array(values["frequency_hz"], float),
+        level_db=np.array(levels),
+        unit=values["unit"],
+        phase_deg=np.array(phases) if phases else None,
+    )
+
+
+def each_spectrum(run: Run) -> Iterator[Scan]:
+    """Yield the full spectrum at each position in turn, since together they can be large."""
+    axis = run.recall("spectrum_hz")
+    if axis is None:
+        raise InputError(f"{run.path} holds no full spectra. Export its readings instead.")
+    frequency_hz = np.array(axis, float)
+    for number, reading in _readings(run):
+        if (spectrum := run.arrays(number).get("spectrum_db")) is not None:
+            # A trace is stored in single precision, whose last digits are only its rounding.
+            levels = spectrum.astype(float).round(4)[None]
+            unit = str(reading.values["unit"])
+            yield Scan(np.array([_position(reading)]), frequency_hz, levels, unit)
+
+
+def read_spectra(run: Run) -> Scan:
+    """Return the full spectra of a near-field run."""
+    if not (spectra := list(each_spectrum(run))):
+        raise no_readings(run)
+    return replace(
+        spectra[0],
+        positions=np.concatenate([each.positions for each in spectra]),
+        level_db=np.concatenate([each.level_db for each in spectra]),
+    )
+
+
+def _readings(run: Run) -> Iterator[tuple[int, Reading]]:
+    if not is_scan(run):
+        raise InputError(
+            f"{run.path} is a run of the kind {run.header.kind}, and this needs a near-field "
+            "scan. Its readings can be exported as .csv, .xlsx or .nc."
+        )
+    for number, record in enumerate(run.records):
+        if record.reading is not None:
+            yield number, record.reading
+
+
+def _position(reading: Reading) -> list[float]:
+    return [float(reading.reached[name]) for name in SCAN_COLUMNS[:3]]

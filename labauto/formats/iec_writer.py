@@ -1,0 +1,92 @@
+"""Writes a scan in the near-field exchange format of IEC TR 61967-1-1."""
+
+import zipfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..analysis.provenance import SIMULATED, provenance
+from ..analysis.scans import DIFFERENCE, Scan
+from ..store import Run
+from .spreadsheets import printable
+from .tabulation import Part
+
+DIFFERENCE_NOTE = "DIFFERENCE: the levels are those of one scan less those of another."
+
+
+def write_xml(part: Part, path: Path) -> None:
+    """Write one file, with the data inside it."""
+    scan = part.scan()
+    path.write_bytes(_document(part.run, scan, {"List": f"\n{_rows(scan)}"}, {}))
+
+
+def write_zip(part: Part, path: Path) -> None:
+    """Write a container of the XML, a data file and the board's photo, if there is one."""
+    scan, image = part.scan(), {}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        if photo := part.run.header.photo:
+            name = f"photo{PureWindowsPath(photo.name).suffix}"
+            archive.writestr(name, part.run.inputs()[photo.name])
+            (left, right), (bottom, top) = photo.x_mm, photo.y_mm
+            image = {"Path": name, "Unit": "mm", "Xsize": right - left, "Ysize": top - bottom}
+            image |= {"Xoffset": left, "Yoffset": bottom}
+        archive.writestr("scan.xml", _document(part.run, scan, {"Data_files": "scan.dat"}, image))
+        archive.writestr("scan.dat", _rows(scan))
+
+
+def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, Any]) -> bytes:
+    facts, header = provenance(run), run.header
+    notes = [SIMULATED] * header.simulated + [DIFFERENCE_NOTE] * (header.kind == DIFFERENCE)
+    listed = not np.isnan(scan.frequency_hz).any()
+    values = {"Unit": scan.unit}
+    if scan.phase_deg is not None:
+        values = {"Format": "ri"} if _is_ratio(scan) else values | {"Format": "ma"}
+    root = _element(
+        "EmissionScan",
+        {
+            "Nfs_ver": "1.0",
+            "Filename": run.path.stem,
+            "File_ver": "1.0",
+            "Date": facts.get("started", "")[:10],
+            "Source": facts["software"],
+            "Notes": " ".join([*notes, header.origin]).strip(),
+            "Component": {"Name": header.name, "Image": image},
+            "Setup": {"Notes": facts["instruments"]} if run.identities else {},
+            "Data": {
+                "Coordinates": "xyz",
+                "Frequencies": {"Unit": "Hz", "List": _line(scan.frequency_hz)} if listed else {},
+                "Measurement": values | {f"Unit_{axis}": "mm" for axis in "xyz"} | data,
+            },
+        },
+    )
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "UTF-8", xml_declaration=True) + b"\n"
+
+
+def _element(tag: str, content: Any) -> ElementTree.Element:
+    element = ElementTree.Element(tag)
+    if isinstance(content, Mapping):
+        element.extend(_element(*child) for child in content.items() if child[1] not in ("", {}))
+    else:
+        element.text = printable(str(content))
+    return element
+
+
+def _is_ratio(scan: Scan) -> bool:
+    return scan.unit == "dB"
+
+
+def _rows(scan: Scan) -> str:
+    values = scan.level_db
+    if scan.phase_deg is not None:
+        pair = (scan.values.real, scan.values.imag) if _is_ratio(scan) else (values, scan.phase_deg)
+        values = np.stack(pair, axis=-1).reshape(len(scan), -1)
+    # The format has no way to leave z out.
+    return "".join(f"{_line(row)}\n" for row in np.hstack([np.nan_to_num(scan.positions), values]))
+
+
+def _line(numbers: Iterable[float]) -> str:
+    return " ".join(f"{number:.15g}" for number in numbers)
