@@ -55,7 +55,7 @@ def is_caught(bug: Bug) -> bool:
 
 
 def show(tally: Counter[str], findings: list[Finding], caught: dict[str, bool]) -> None:
-    counts = ["runs", "near-field runs", "sar runs", "sittings", "readings", "moves"]
+    counts = ["runs", "near-field runs", "sar runs", "launches", "readings", "moves"]
     counts += ["failed attempts", "lasting faults", *BLOWS, "kills with RF on", "kills in mid-move"]
     for name in counts:
         print(f"{name:42}{tally[name]:7,}")

@@ -24,15 +24,15 @@ if TYPE_CHECKING:
     from .sequencer.remote import pause as pause
     from .sequencer.remote import status as status
     from .sequencer.remote import stop as stop
+    from .sequencer.runner import RunInterrupted as RunInterrupted
     from .sequencer.serving import serve as serve
-    from .sequencer.sitting import RunInterrupted as RunInterrupted
     from .views.report import report as report
     from .views.server import watch as watch
 
 _HOMES = {
     "InputError": "errors",
     "LabautoError": "errors",
-    "RunInterrupted": "sequencer.sitting",
+    "RunInterrupted": "sequencer.runner",
     "check": "sequencer.checking",
     "combine_orientations": "files.arithmetic",
     "copy_examples": "sequence.examples",

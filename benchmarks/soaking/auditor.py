@@ -87,7 +87,7 @@ class Auditor:
         rows = self.read("SELECT value FROM meta WHERE key = 'state'")
         return json.loads(rows[0][0]) if rows else {}
 
-    def judge_sitting(self) -> None:
+    def judge_launch(self) -> None:
         """Whatever was stored before, or was followed by another reading, must be on disk."""
         before, self.stored = self.stored, self.read("SELECT * FROM readings ORDER BY number")
         if list(map(tuple, self.stored[: len(before)])) != list(map(tuple, before)):

@@ -9,9 +9,9 @@ from labauto.drivers.scpi.values import Scpi
 from labauto.procedures.near_field.procedure import NearField
 from labauto.procedures.near_field.travel import Travel
 from labauto.procedures.sar.levelling import Leveller
+from labauto.sequencer.instruments import Instruments
 from labauto.sequencer.retrying import Measurer
 from labauto.sequencer.signals import Signals
-from labauto.sequencer.station import Station
 from labauto.store import Run, RunWriter
 
 from .nights import Night
@@ -108,7 +108,7 @@ BUGS = (
     Bug(
         "Nothing is made safe",
         "rf",
-        Station,
+        Instruments,
         "make_safe",
         lambda *_: {},
         lambda night: night.drivers & {"rs-znb", "keysight-pna"},

@@ -19,7 +19,7 @@ import tomli_w
 
 from labauto.errors import LabautoError
 from labauto.sequence.resolved import load
-from labauto.sequencer.assembly import rig_of
+from labauto.sequencer.setup import rig_of
 from labauto.simulators.wiring import DryWiring
 
 from .auditor import Auditor, Finding
@@ -27,7 +27,7 @@ from .nights import Blow, Night
 from .truth import Phantom, Slope
 from .worker import LONGEST_MESSAGE, POLL_S, work
 
-_MOST_SITTINGS = 20
+_MOST_LAUNCHES = 20
 _HUNG_AFTER_S = 120.0
 _CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP")
 _LASTING = {
@@ -59,14 +59,14 @@ def sit_through(
         if hasattr(device, "_scene"):
             device._scene = world.scene
     auditor, blows = Auditor(night, wiring, run), iter(night.blows)
-    for _ in range(_MOST_SITTINGS):
+    for _ in range(_MOST_LAUNCHES):
         command = ["resume"] if run.exists() else ["run", str(sequence), "--dry-run", "--out"]
         is_mended = not auditor.holds("dut-dies", "dut-drifts")
         if is_mended and "dB off" in (auditor.state().get("message") or ""):
             # The reference itself was read from a faulty device, so do as the message says.
             command += ["--set", "procedure.reference.on_drift=warn"]
-        sitting = _Sitting(wiring, auditor, run, next(blows, None), tally)
-        status = sitting.hold([*command, str(run)], bug)
+        launch = _Launch(wiring, auditor, run, next(blows, None), tally)
+        status = launch.hold([*command, str(run)], bug)
         if status == 0 or auditor.findings:
             break
         wiring.clock.sleep(chance.choice((0.01, 30.0)))  # a stage may still be moving
@@ -81,7 +81,7 @@ def sit_through(
     return auditor.findings
 
 
-class _Sitting:
+class _Launch:
     """One process, from its fork to its end."""
 
     def __init__(
@@ -166,7 +166,7 @@ class _Sitting:
             if method == "open" and target == "stage" and not self._attempts:
                 self._auditor.require_rf_off("while the stage is connected")
             return getattr(wiring.link(target), method)(*arguments)
-        if method == "begin_sitting":
+        if method == "begin_launch":
             wiring.world.faults.mend(*arguments)
         elif method == "begin_reading":
             (self._auditor.begun,) = arguments
@@ -217,9 +217,9 @@ class _Sitting:
     def _judge(self, status: int) -> None:
         auditor, tally = self._auditor, self._tally
         kind = self._blow.kind if self._blow and self._has_fallen else ""
-        auditor.judge_sitting()
+        auditor.judge_launch()
         said = self._said.decode(errors="replace")
-        tally["sittings"] += 1
+        tally["launches"] += 1
         if (kind, status) in (("SIGKILL", -signal.SIGKILL), ("torn write", -signal.SIGXFSZ)):
             tally[kind] += 1
             tally["kills with RF on"] += bool(auditor.live_sources())

@@ -49,7 +49,7 @@ class Night:
     """The configurations that must be measured, where they are known beforehand."""
     keep_outs: list[tuple[Ends, Ends, float]] = field(default_factory=list)
     blows: list[Blow] = field(default_factory=list)
-    """One for each sitting, until they run out."""
+    """One for each start or resume, until they run out."""
 
     @property
     def kind(self) -> str:

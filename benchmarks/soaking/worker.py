@@ -89,7 +89,7 @@ class _Clock(_Remote):
 class _Wiring(_Remote):
     def __init__(self, line: _Line, rig: Rig) -> None:
         super().__init__(line, "wiring")
-        self.begin_sitting(rig.resumed_at)
+        self.begin_launch(rig.resumed_at)
         self.clock, self.operator = _Clock(line, rig.start_s), _Remote(line, "operator")
         self.link = partial(_Remote, line)
 

@@ -16,7 +16,7 @@ class Stop(Settings):
     points: int | None = Field(None, ge=1, le=limits.POINTS)
     """Good readings. A point is one configuration, however many frequencies it reads."""
     time: Positive[Duration] | None = None
-    """Bench time, over all sittings, pauses left out."""
+    """Bench time, added up over resumes, pauses left out."""
     error: Positive[Fraction] | None = None
     """The map's estimated RMS error, over the standard deviation of the field."""
 

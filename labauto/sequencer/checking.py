@@ -17,14 +17,12 @@ from ..sequence.document import Overrides
 from ..sequence.outline import Notify
 from ..sequence.resolved import Sequence, load
 from ..store import RunWriter, Status
-from .assembly import Assembly, assemble, rig_of, wire
-from .headers import describe
-from .options import Options
+from .instruments import Instruments
 from .prompting import TerminalOperator
 from .reserving import reserve
+from .runner import RunInterrupted, Runner
+from .setup import Setup, rig_of, wire
 from .signals import Signals
-from .sitting import RunInterrupted, sit
-from .station import Station
 
 _LONGEST_REHEARSAL_S = 8.0
 
@@ -52,38 +50,36 @@ def check(
 ) -> Check:
     """Validate a sequence, or raise `InputError`. `connect` also identifies each instrument."""
     loaded = load(sequence, overrides)
-    rig = rig_of(loaded)
     with tempfile.TemporaryDirectory() as scratch, RunWriter(Path(scratch, "check.run")) as writer:
-        with blaming(loaded.source), closing(wire(rig, dry_run=False)) as wiring:
-            assembly = assemble(loaded, wiring, TerminalOperator(), writer)
-            for configuration in assembly.planner.plan(History(assembly.problem.space, [])):
-                assembly.procedure.check(configuration)
-            identities = _identify(loaded, assembly) if connect else {}
-        header = describe(loaded, assembly, dry_run=True, simulated=True)
-        seconds = _rehearse(loaded, writer) if _can_rehearse(loaded, assembly) else None
+        with blaming(loaded.source), closing(wire(rig_of(loaded), dry_run=False)) as wiring:
+            setup = Setup(loaded, wiring, TerminalOperator(), writer)
+            for configuration in setup.planner.plan(History(setup.problem.space, [])):
+                setup.procedure.check(configuration)
+            identities = _identify(setup) if connect else {}
+        seconds = _rehearse(loaded, writer) if _can_rehearse(setup) else None
     if seconds is None:
-        seconds = header.budget.seconds
+        seconds = setup.budget.seconds
     kinds = loaded.procedure.kind, loaded.planner.kind
-    return Check(loaded.name, *kinds, header.planned_points, seconds, identities)
+    return Check(loaded.name, *kinds, setup.planned_points, seconds, identities)
 
 
-def _identify(sequence: Sequence, assembly: Assembly) -> dict[str, str]:
-    station = Station(assembly.bench.instruments)
-    with reserve(rig_of(sequence).instruments), closing(station):
+def _identify(setup: Setup) -> dict[str, str]:
+    instruments = Instruments(setup.drivers)
+    with reserve(rig_of(setup.sequence).instruments), closing(instruments):
         try:
-            station.connect(make_safe=False)
+            instruments.connect(make_safe=False)
         except (InstrumentError, OSError) as error:
-            found = "".join(f"\n{name} is {it}." for name, it in station.identities.items())
+            found = "".join(f"\n{name} is {it}." for name, it in instruments.identities.items())
             raise InputError(f"{error}\nCheck the cables and addresses.{found}") from error
-    return station.identities
+    return instruments.identities
 
 
-def _can_rehearse(sequence: Sequence, assembly: Assembly) -> bool:
+def _can_rehearse(setup: Setup) -> bool:
     """A solver would really run, and a user's driver may have no simulator."""
     simulators = plugins.names("simulators")
-    return not any(isinstance(it, Solver) for it in assembly.bench.instruments.values()) and all(
+    return not any(isinstance(it, Solver) for it in setup.drivers.values()) and all(
         driver.kind in simulators
-        for driver in sequence.instruments.values()
+        for driver in setup.sequence.instruments.values()
         if isinstance(driver.settings, WiredSettings)
     )
 
@@ -99,8 +95,7 @@ def _rehearse(sequence: Sequence, writer: RunWriter) -> float | None:
     silent = replace(sequence, outline=sequence.outline.model_copy(update={"notify": Notify()}))
     try:
         with _no_warnings(), Signals(held=True) as signals:
-            options = Options(dry_run=True, on_progress=cut_short)
-            return sit(silent, writer, signals, options, None).bench_seconds
+            return Runner(silent, writer, signals, dry_run=True).run(cut_short).bench_seconds
     except RunInterrupted as early:
         if type(early.__cause__) is Interrupted:
             raise KeyboardInterrupt from None

@@ -15,10 +15,9 @@ from ..sequence.resolved import Sequence, load, resolve
 from ..settings import Folder
 from ..store import Run, RunWriter, Status
 from ..store.claims import pending_request
-from .options import Options
 from .remote import unpause
+from .runner import Runner
 from .signals import Signals
-from .sitting import sit
 
 _CHANGEABLE_ON_RESUME = re.compile(
     r"(stop|recovery|notify|operator)\..+|procedure\.(reference\..+|workers|scheduler)"
@@ -43,10 +42,10 @@ def run(
     this terminal. Raises `InputError` if nothing was measured because of bad input, and
     `RunInterrupted` if the run ended early.
     """
-    loaded = load(sequence, overrides)
-    options = Options(dry_run, yes, operator, on_progress, wire_log)
-    with Signals(held=True) as signals, RunWriter(out or _fresh_name(Path(sequence))) as writer:
-        return sit(loaded, writer, signals, options, None)
+    loaded, out = load(sequence, overrides), out or _fresh_name(Path(sequence))
+    with Signals(held=True) as signals, RunWriter(out, echo=True) as writer:
+        runner = Runner(loaded, writer, signals, None, dry_run, yes, operator, wire_log)
+        return runner.run(on_progress)
 
 
 def resume(
@@ -68,7 +67,7 @@ def resume(
     is_alive = earlier.status().state in ("running", "paused")
     if is_alive and pending_request(earlier.path) == "pause" and not overrides:
         return unpause(path)
-    with Signals(held=True) as signals, RunWriter(path) as writer:
+    with Signals(held=True) as signals, RunWriter(path, echo=True) as writer:
         status = earlier.status()
         if status.state == "finished" and not overrides:
             return status
@@ -77,8 +76,9 @@ def resume(
         if status.state == "finished" and not _is_wider(budget, earlier.header.budget):
             return status
         dry_run = earlier.header.dry_run
-        options = Options(dry_run, yes, operator, on_progress, wire_log, new_instruments)
-        return sit(sequence, writer, signals, options, earlier)
+        return Runner(
+            sequence, writer, signals, earlier, dry_run, yes, operator, wire_log, new_instruments
+        ).run(on_progress)
 
 
 def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:

@@ -2,28 +2,23 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ..history import Record
 from ..planning import Converging
 from ..spaces import Configuration
 from ..store import Run, RunWriter
 from ..store.entries import StopReason
-from .assembly import Assembly
 from .retrying import Measurer
+from .setup import Setup
 from .stopping import StopRule
 
 
-@dataclass(frozen=True)
 class Loop:
-    assembly: Assembly
-    measurer: Measurer
-    stop_rule: StopRule
-    run: Run
-    writer: RunWriter
-    between_points: Callable[[], None]
+    def __init__(self, setup: Setup, measurer: Measurer, run: Run, writer: RunWriter) -> None:
+        self.setup, self.measurer, self.run, self.writer = setup, measurer, run, writer
+        self.stop_rule = StopRule(setup, run, writer)
 
-    def run_until_done(self) -> StopReason:
+    def run_until_done(self, between_points: Callable[[], None]) -> StopReason:
         """Carry on from wherever the run file has got to. It is the only state that matters."""
         points, seconds = self.run.status().points, self.run.history.bench_seconds
         number, batch = self.run.unmeasured()
@@ -31,7 +26,7 @@ class Loop:
             for index, configuration in enumerate(batch):
                 if reason := self.stop_rule.spent(points, seconds):
                     return reason
-                self.between_points()
+                between_points()
                 reading = self.measurer.measure(batch, index)
                 seconds = self.writer.bench_seconds()
                 self.writer.add_records([Record(configuration, reading, number, seconds)])
@@ -45,13 +40,13 @@ class Loop:
     def plan(self, number: int) -> list[Configuration]:
         """Ask for a batch, check all of it, and store it before any of it is measured."""
         started = time.perf_counter()
-        batch = list(self.assembly.planner.plan(self.run.history))
+        batch = list(self.setup.planner.plan(self.run.history))
         for configuration in batch:
-            self.assembly.procedure.check(configuration)
+            self.setup.procedure.check(configuration)
         if batch:
             self.writer.add_batch(number, batch, time.perf_counter() - started)
         return batch
 
     def _has_converged(self) -> bool:
-        planner = self.assembly.planner
+        planner = self.setup.planner
         return isinstance(planner, Converging) and planner.converged(self.run.history)

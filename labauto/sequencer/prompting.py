@@ -75,34 +75,25 @@ def _has_typed() -> bool:
 
 
 @dataclass(frozen=True)
-class ConfirmingOperator:
-    """What `--yes` puts before a person. It cannot make up an answer, so questions pass on."""
-
-    person: Operator
-    is_allowed: Callable[[], bool]
-
-    def confirm(self, prompt: Prompt) -> None:
-        if not self.is_allowed():
-            raise InputError(
-                f'--yes cannot confirm "{prompt.text}" on real instruments. '
-                "Leave it out, or set allow_yes = true under [operator]."
-            )
-
-    def ask(self, prompt: Prompt) -> str:
-        return self.person.ask(prompt)
-
-
-@dataclass(frozen=True)
 class RecordedOperator:
     """Logs each prompt, and shows it to `status` and the live page while it waits."""
 
     operator: Operator
     writer: RunWriter
-    announce: Callable[[str], None]
+    announce: Callable[[str], None] = lambda text: None
+    yes: bool = False
+    """Confirms unseen, where that is allowed. It cannot make up an answer to a question."""
+    is_yes_allowed: Callable[[], bool] = lambda: False
 
     def confirm(self, prompt: Prompt) -> None:
         self._post(prompt)
-        self.operator.confirm(prompt)
+        if not self.yes:
+            self.operator.confirm(prompt)
+        elif not self.is_yes_allowed():
+            raise InputError(
+                f'--yes cannot confirm "{prompt.text}" on real instruments. '
+                "Leave it out, or set allow_yes = true under [operator]."
+            )
         self.writer.set_prompt(None)
 
     def ask(self, prompt: Prompt) -> str:

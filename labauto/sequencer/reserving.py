@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..instruments import InstrumentSettings
+from ..store.claims import release_and_remove
 
 
 @contextmanager
@@ -29,7 +30,8 @@ def reserve(instruments: Mapping[str, InstrumentSettings]) -> Iterator[None]:
             try:
                 # Another user's lock file may be closed to us, though nobody holds it.
                 with suppress(PermissionError):
-                    stack.enter_context(lock.acquire(timeout=0.5))
+                    lock.acquire(timeout=0.5)
+                    stack.callback(release_and_remove, lock)
             except Timeout:
                 raise InputError(
                     f"instruments.{name}: {address} is in use by another run on this computer. "

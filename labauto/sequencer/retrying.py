@@ -1,20 +1,19 @@
 """Takes readings in spite of faults: make safe, wait, reconnect, set up again, repeat the point."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InstrumentError, ReadingError, SafetyError
+from ..errors import InstrumentError, ReadingError, SafetyError, StoreError
 from ..history import Reading
-from ..instruments import Wiring
-from ..measuring import MeasuresBatches, Parks, Procedure
-from ..sequence.outline import Recovery
+from ..measuring import MeasuresBatches, Parks
 from ..spaces import Configuration
 from ..store import RunWriter
-from .journal import Journal
-from .station import Station
+from .instruments import Instruments
+from .setup import Setup
 
 _T = TypeVar("_T")
 _LONGEST_WAIT_S = 300.0
@@ -25,18 +24,13 @@ _ALARM_AFTER_S = 30.0
 
 class Measurer:
     def __init__(
-        self,
-        procedure: Procedure,
-        station: Station,
-        wiring: Wiring,
-        writer: RunWriter,
-        recovery: Recovery,
-        raise_alarm: Callable[[str], None],
+        self, setup: Setup, instruments: Instruments, writer: RunWriter, call: Callable[[str], None]
     ) -> None:
-        self._raise_alarm = raise_alarm
-        self._procedure, self._station, self._wiring = procedure, station, wiring
-        self._writer, self._journal, self._recovery = writer, Journal(writer), recovery
-        self._parallel = procedure if isinstance(procedure, MeasuresBatches) else None
+        """`call` raises the alarm with someone far from the bench."""
+        self._procedure, self._wiring = setup.procedure, setup.wiring
+        self._instruments, self._writer, self._raise_alarm = instruments, writer, call
+        self._recovery = setup.sequence.outline.recovery
+        self._parallel = setup.procedure if isinstance(setup.procedure, MeasuresBatches) else None
         self._ahead: Iterator[Reading | ReadingError] | None = None
         self._is_connected = self._is_set_up = False
         self._failed_in_a_row = 0
@@ -64,7 +58,7 @@ class Measurer:
                 return reading
         self._failed_in_a_row += 1
         where = ", ".join(f"{name} = {_brief(value)}" for name, value in batch[index].items())
-        self._journal.log("warning", f"No reading at {where}. {cause}")
+        self._warn(f"No reading at {where}. {cause}")
         return None
 
     def park(self) -> None:
@@ -73,7 +67,7 @@ class Measurer:
             try:
                 self._procedure.park()
             except InstrumentError as error:
-                self._journal.log("warning", f"The bench was not parked. {error}")
+                self._warn(f"The bench was not parked. {error}")
 
     def stand_down(self, fault: Exception | None = None, *, insist: bool = False) -> list[str]:
         """Make safe, and set up anew at the next reading. Return any warnings of RF left on.
@@ -81,17 +75,16 @@ class Measurer:
         If nothing else will try again, `insist`: a link that has just dropped may soon be back.
         """
         self._is_connected = self._is_set_up = False
-        station = self._station
-        warnings = station.make_safe(fault)
+        warnings = self._instruments.make_safe(fault)
         for warning in warnings.values():
-            self._journal.log_if_possible("warning", warning)
-        unsafe = {name: warnings[name] for name in station.sources if name in warnings}
+            self._warn(warning)
+        unsafe = {name: warnings[name] for name in self._instruments.sources if name in warnings}
         for wait_s in _WAITS_TO_TURN_RF_OFF_S if insist else ():
             if unsafe:
                 self._wiring.clock.sleep(wait_s)
-            for name in [name for name in unsafe if station.turn_off(name)]:
+            for name in [name for name in unsafe if self._instruments.turn_off(name)]:
                 del unsafe[name]
-                self._journal.log_if_possible("warning", f'"{name}" is now confirmed to be off.')
+                self._warn(f'"{name}" is now confirmed to be off.')
         self._drop_work_ahead()
         return list(unsafe.values())
 
@@ -103,7 +96,7 @@ class Measurer:
             except (InstrumentError, OSError) as error:
                 rf_warnings = self.stand_down(error)
                 self._writer.add_failed_attempt(str(error))
-                self._journal.log("warning", f"{error} Trying again in {wait_s:g} s.")
+                self._warn(f"{error} Trying again in {wait_s:g} s.")
             waited_s += wait_s
             if rf_warnings and waited_s > _ALARM_AFTER_S and not is_raised:
                 self._raise_alarm("\n".join(rf_warnings))
@@ -113,15 +106,15 @@ class Measurer:
         return action()
 
     def _connect(self) -> None:
-        known = dict(self._station.identities)
+        known = dict(self._instruments.identities)
         try:
-            self._station.connect()
+            self._instruments.connect()
         finally:
-            if self._station.identities != known:
-                self._writer.set_identities(self._station.identities)
+            if self._instruments.identities != known:
+                self._writer.set_identities(self._instruments.identities)
             for name, was in known.items():
-                if (now := self._station.identities[name]) != was:
-                    self._journal.log("warning", f'{name} was "{was}", and is now "{now}".')
+                if (now := self._instruments.identities[name]) != was:
+                    self._warn(f'{name} was "{was}", and is now "{now}".')
         self._is_connected = True
 
     def _attempt(self, batch: Sequence[Configuration], index: int) -> Reading:
@@ -144,6 +137,10 @@ class Measurer:
         if not np.isfinite(outcome.response).all():
             raise ReadingError("The reading is not a finite number.")
         return outcome
+
+    def _warn(self, message: str) -> None:
+        with suppress(StoreError):  # a full disk must not break off making safe
+            self._writer.log("warning", message)
 
     def _drop_work_ahead(self) -> None:
         ahead, self._ahead = self._ahead, None

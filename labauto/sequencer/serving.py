@@ -12,7 +12,7 @@ from .._basics.drafts import replacing
 from ..errors import InputError, blaming
 from ..sequence.document import Overrides, override
 from ..sequence.resolved import load
-from .assembly import rig_of
+from .setup import rig_of
 
 _HEADING = "# Written by `labauto sim`. These addresses hold for as long as it runs.\n"
 

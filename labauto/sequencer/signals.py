@@ -1,16 +1,18 @@
 """Turns every way of being told to stop into one `Interrupted`, and no more than one.
 
-After the first, or after `disarm`, signals are ignored, so nothing can break off making safe.
-One that comes while they are held waits for `arm`.
+After the first, signals are ignored, so nothing can break off making safe. One that comes while
+they are held waits for `allowed_in`.
 """
 
 import signal
 import sys
 import threading
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar
 
 from ..errors import Interrupted
 
+_T = TypeVar("_T")
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _WINDOWS_CLOSE_EVENTS = (2, 5, 6)  # the console is closed, the user logs off, the PC shuts down
 _WINDOWS_GRACE_S = 4.5  # Windows ends the process after five
@@ -62,12 +64,14 @@ class Signals:
             self._armed = False
             raise Interrupted(self._cause)
 
-    def arm(self) -> None:
-        self._armed = True
-        self.check()
-
-    def disarm(self) -> None:
-        self._armed = False
+    def allowed_in(self, work: Callable[[], _T]) -> _T:
+        """Let signals interrupt this work, and hold them again afterwards."""
+        try:
+            self._armed = True
+            self.check()
+            return work()
+        finally:
+            self._armed = False
 
     def _handle(self, number: int, _frame: object) -> None:
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name

@@ -5,11 +5,10 @@ from dataclasses import asdict
 
 from .._basics import limits
 from ..models import accuracy
-from ..planning import Budget, Converging, Finite
+from ..planning import Converging, Finite
 from ..store import Estimate, Run, RunWriter
 from ..store.entries import StopReason
-from .assembly import Assembly
-from .journal import Journal
+from .setup import Setup
 
 _GROWTH_BETWEEN_ESTIMATES = 1.08
 _OUT_OF_REACH = 1.5
@@ -19,12 +18,13 @@ _OUT_OF_REACH = 1.5
 class StopRule:
     """Estimates fall due by what the run file holds, so a resumed run stops where another would."""
 
-    def __init__(self, budget: Budget, assembly: Assembly, run: Run, writer: RunWriter) -> None:
-        self._budget, self._problem, self._run, self._writer = budget, assembly.problem, run, writer
+    def __init__(self, setup: Setup, run: Run, writer: RunWriter) -> None:
+        self._budget, self._problem = setup.budget, setup.problem
+        self._run, self._writer = run, writer
         self._estimates = run.estimates()[-2:]
         # Part of a fixed plan covers only part of the space, so its map would mean nothing.
         self._follows_error = bool(self._problem.space.axes) and not isinstance(
-            assembly.planner, Finite if budget.error else Finite | Converging
+            setup.planner, Finite if setup.budget.error else Finite | Converging
         )
 
     def spent(self, points: int, bench_seconds: float) -> StopReason | None:
@@ -47,7 +47,7 @@ class StopRule:
         if error is not None and error <= target:
             return "error"
         if len(self._estimates) > 1 and all(_is_noise(e, target) for e in self._estimates[-2:]):
-            Journal(self._writer).log(
+            self._writer.log(
                 "warning",
                 f"Noise alone leaves an error of {self._estimates[-1].noise:.1%}, so the target of "
                 f"{target:.1%} is out of reach. Average more, or narrow the receiver's bandwidth.",
@@ -55,8 +55,9 @@ class StopRule:
             return "converged"
         return None
 
-    def conclude(self, points: int) -> None:
+    def conclude(self) -> None:
         """Leave an estimate for the map as it ends."""
+        points = self._run.status().points
         is_mapped = self._follows_error or self._problem.source_distance_mm is not None
         if is_mapped and points and (not self._estimates or self._estimates[-1].points != points):
             self._estimate(points)
@@ -69,7 +70,7 @@ class StopRule:
         except (ArithmeticError, MemoryError, ValueError) as error:
             if self._budget.error and not (self._budget.points or self._budget.seconds):
                 raise  # nothing else would ever end the run
-            Journal(self._writer).log("warning", f"The error could not be estimated: {error!r}.")
+            self._writer.log("warning", f"The error could not be estimated: {error!r}.")
         estimate = Estimate(points, **asdict(found)) if found else Estimate(points)
         self._writer.add_estimate(estimate, time.perf_counter() - started)
         self._estimates = [*self._estimates[-1:], estimate]

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeAlias, cast
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ..errors import InputError
 
@@ -40,18 +40,23 @@ class Claim:
         send_request(path, None)
 
     def release(self) -> None:
-        # Once released, these files may be the next writer's. Windows deletes no open file, so
-        # there the lock file can go only afterwards, and is then safe if it is another's.
-        self._remove(".request")
-        if sys.platform != "win32":
-            self._remove(".lock")
-        self._lock.release()
-        if sys.platform == "win32":
-            self._remove(".lock")
+        _remove(beside(self._path, ".request"))  # once released, it may be the next writer's
+        release_and_remove(self._lock)
 
-    def _remove(self, suffix: str) -> None:
-        with suppress(OSError):
-            beside(self._path, suffix).unlink()
+
+def release_and_remove(lock: BaseFileLock) -> None:
+    # Once released, the file may be the next holder's. Windows deletes no open file, so there it
+    # can go only afterwards, and is then safe if it is another's.
+    if sys.platform != "win32":
+        _remove(Path(lock.lock_file))
+    lock.release()
+    if sys.platform == "win32":
+        _remove(Path(lock.lock_file))
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def is_claimed(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Writes a run file. When a method returns, what it wrote would survive a power cut."""
 
+import logging
 import platform
 import sqlite3
 import time
@@ -28,8 +29,9 @@ _INSERT_RECORD = (
 class RunWriter:
     """Claims a path; `create` or `reopen` follows. Use it as a context manager."""
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | Path, *, echo: bool = False) -> None:
+        """With `echo`, events also go to the `labauto` logger, which shows warnings to the user."""
+        self.path, self._echo = Path(path), echo
         self.bench_seconds: Callable[[], float] = lambda: 0.0
         """What events are stamped with."""
         self.turns = 0
@@ -143,6 +145,9 @@ class RunWriter:
         self._set_meta("prompt", text)
 
     def log(self, kind: str, message: str) -> None:
+        if self._echo:
+            level = logging.WARNING if kind == "warning" else logging.INFO
+            logging.getLogger("labauto").log(level, "%s", message)
         self._write("INSERT INTO events VALUES (?,?,?,?)", *self._stamp(), kind, message)
 
     def keep(self, key: str, value: Any) -> None:

@@ -11,7 +11,7 @@ from kit.runs import POWER_SWEEP, SCAN, command, dry_run, process, wait_until, w
 import labauto
 from labauto.errors import InputError, Interrupted, StoreError
 from labauto.sequencer import notifying, prompting, requests
-from labauto.sequencer.station import Station
+from labauto.sequencer.instruments import Instruments
 from labauto.store import Run, RunWriter, claims
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="these signals are POSIX's")
@@ -159,7 +159,7 @@ def test_a_safety_error_is_not_retried_for_coming_second(mocker):
     errors = [OSError("No port."), labauto.errors.SafetyError("The emergency stop is pressed.")]
     instruments = {str(it): mocker.Mock(**{"connect.side_effect": it}) for it in errors}
     with pytest.raises(labauto.errors.SafetyError):
-        Station(instruments).connect()
+        Instruments(instruments).connect()
 
 
 def test_a_pause_before_every_point_makes_safe_settles_again_and_changes_no_reading(
@@ -174,9 +174,10 @@ def test_a_pause_before_every_point_makes_safe_settles_again_and_changes_no_read
         "wait_out_pause",
         lambda it: states.append((labauto.status(it._path).state, safe.call_count)),
     )
-    safe = mocker.spy(Station, "make_safe")
+    safe = mocker.spy(Instruments, "make_safe")
     assert list(dry_run(tmp_path / "b", SCAN, VNA).rows()) == expected
     assert states == [("paused", count) for count in (1, 2, 3, 4)]
+    assert safe.call_count == 5  # and once at the end
 
 
 def test_a_pause_that_cannot_turn_rf_off_stops_and_tells_whoever_asked(tmp_path, mocker):

@@ -15,7 +15,7 @@ def adaptive(kind, **stop):
 
 
 def interrupt_after(mocker, count):
-    """Have every sitting end, as by Ctrl-C, once it has stored `count` more readings."""
+    """Have every start or resume end, as by Ctrl-C, once it has stored `count` more readings."""
     add, stored = labauto.store.RunWriter.add_records, []
 
     def add_and_count(writer, records):

@@ -104,10 +104,13 @@ def test_a_run_can_be_paused_carried_on_and_stopped_from_outside(sweep, tmp_path
     assert (stopped["state"], sweep.rf_is_on()) == ("interrupted", False)
 
 
-def test_checking_the_connections_turns_no_rf_on(sweep):
+def test_checking_the_connections_turns_no_rf_on_and_leaves_no_lock(sweep, tmp_path, mocker):
+    (temporary := tmp_path / "temporary").mkdir()
+    mocker.patch("tempfile.tempdir", str(temporary))
     answer = command("check", sweep.sequence, "--connect", "--set", "stop.points=2")
     assert (answer.status, sweep.rf_is_on()) == (0, False)
     assert "generator: Rohde&Schwarz,SMW" in answer.out
+    assert not list(temporary.iterdir())
 
 
 def by_hand(sweep, mocker, *, real, **changes):

@@ -5,7 +5,7 @@ from kit.runs import LOOPBACK, warnings_of
 from kit.sar_bench import BENCH, CW, FLAWLESS, MIXED, audit, measure
 
 from labauto.errors import InputError
-from labauto.sequencer.sitting import RunInterrupted
+from labauto.sequencer.runner import RunInterrupted
 from labauto.simulators.scenes.sar import SarScene
 
 

@@ -15,7 +15,7 @@ from labauto.sar.lists import collect
 from labauto.sar.model_file import dump_model
 from labauto.sar.steps import create_model
 from labauto.sequencer.requests import Requests
-from labauto.sequencer.sitting import RunInterrupted
+from labauto.sequencer.runner import RunInterrupted
 from labauto.simulators import wiring
 from labauto.simulators.scenes.sar import SarScene
 from labauto.simulators.scenes.sar_settings import SarSceneSettings

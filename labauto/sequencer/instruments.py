@@ -10,19 +10,19 @@ from ..roles import Analyzer, Instrument, Positioner, PowerMeter, SarSystem, Sol
 _WITHOUT_RF = (Positioner, Analyzer, PowerMeter, SarSystem, Solver)
 
 
-class Station:
+class Instruments:
     def __init__(
         self,
-        instruments: Mapping[str, Instrument],
+        drivers: Mapping[str, Instrument],
         identities: Mapping[str, str] | None = None,
         replaced: bool = False,
     ) -> None:
         """`identities` are from earlier in the run. If `replaced`, each may change once."""
-        self._unknown = set(instruments) if replaced else set(instruments) - set(identities or ())
+        self._unknown = set(drivers) if replaced else set(drivers) - set(identities or ())
         self.identities = dict(identities or {})
-        self.sources = [name for name, it in instruments.items() if not isinstance(it, _WITHOUT_RF)]
+        self.sources = [name for name, it in drivers.items() if not isinstance(it, _WITHOUT_RF)]
         """Those that give RF, or might for all we know. They are always seen to first."""
-        self._instruments = {name: instruments[name] for name in [*self.sources, *instruments]}
+        self._drivers = {name: drivers[name] for name in [*self.sources, *drivers]}
         self._connected: set[str] = set()
         self._spared: set[str] = set()
         """Positioners that stay connected through another instrument's fault. Connecting voids
@@ -31,7 +31,7 @@ class Station:
     def connect(self, *, make_safe: bool = True) -> None:
         """Connect the instruments afresh. One that fails does not leave the next one unsafe."""
         errors = []
-        for name, instrument in self._instruments.items():
+        for name, instrument in self._drivers.items():
             if name in self._spared:
                 continue
             try:
@@ -54,7 +54,7 @@ class Station:
         """
         warnings = {}
         self._spared.clear()
-        for name, instrument in self._instruments.items():
+        for name, instrument in self._drivers.items():
             if (error := self._make_safe(name)) is None:
                 is_innocent = fault is not None and not _came_through(instrument, fault)
                 if is_innocent and isinstance(instrument, Positioner) and name in self._connected:
@@ -71,18 +71,18 @@ class Station:
 
     def close(self) -> None:
         self._connected.clear()
-        for instrument in self._instruments.values():
+        for instrument in self._drivers.values():
             with suppress(Exception):  # a driver's bug must not hide how the run ended
                 instrument.close()
 
     def _connect(self, name: str) -> None:
         self._connected.discard(name)
-        identity = self._instruments[name].connect()
+        identity = self._drivers[name].connect()
         if name in self._unknown:
             self._unknown.remove(name)
             self.identities[name] = identity
         elif identity != self.identities[name]:
-            self._instruments[name].close()
+            self._drivers[name].close()
             raise InstrumentError(
                 f'{name}: Its address is now answered by "{identity}", not by '
                 f'"{self.identities[name]}". Check the cables and addresses. If it was replaced '
@@ -101,7 +101,7 @@ class Station:
             try:
                 if afresh:
                     self._connect(name)
-                self._instruments[name].make_safe()
+                self._drivers[name].make_safe()
             except Exception as error:  # even a driver's bug must not spare the other instruments
                 failure = error
             else:

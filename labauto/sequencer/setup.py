@@ -1,0 +1,97 @@
+"""Builds the drivers, procedure and planner that a sequence names. Nothing is touched yet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._basics import limits, plugins
+from ..errors import InputError, blaming
+from ..instruments import Hookup, Link, Operator, Rig, Wiring
+from ..measuring import Bench, Illustrated, Notebook, Procedure
+from ..planning import Budget, Converging, Finite, Planner, Problem
+from ..roles import Instrument
+from ..sequence.resolved import Sequence
+from ..store import Header
+
+
+def rig_of(sequence: Sequence) -> Rig:
+    return Rig(
+        instruments={name: each.settings for name, each in sequence.instruments.items()},
+        procedure_kind=sequence.procedure.kind,
+        procedure=dict(sequence.procedure.settings),
+        simulation=sequence.outline.simulation,
+        folder=sequence.folder,
+        served_at=sequence.outline.operator.simulated_at,
+    )
+
+
+def wire(rig: Rig, dry_run: bool) -> Wiring:
+    return plugins.load("wirings", "dry" if dry_run else "served" if rig.served_at else "real")(rig)
+
+
+class Setup:
+    def __init__(
+        self,
+        sequence: Sequence,
+        wiring: Wiring,
+        operator: Operator,
+        notebook: Notebook,
+        *,
+        first_budget: Budget | None = None,
+        tap: Callable[[str, Link], Link] | None = None,
+    ) -> None:
+        """`first_budget` is the stop rule that a resumed run began with."""
+        self.sequence, self.wiring = sequence, wiring
+        self.drivers: dict[str, Instrument] = {}
+        for name, driver in sequence.instruments.items():
+            with blaming(f"instruments.{name}"):
+                link = wiring.link(name)
+                hookup = Hookup(name, tap(name, link) if tap else link, wiring.clock, operator)
+                self.drivers[name] = driver.plugin(driver.settings, hookup)
+        bench = Bench(self.drivers, wiring.clock, operator, notebook)
+        self.procedure: Procedure = sequence.procedure.plugin(sequence.procedure.settings, bench)
+
+        self.budget, kind = sequence.outline.stop.budget, sequence.planner.plugin
+        _check_stop_rule(self.budget, sequence.planner.kind, kind, self.procedure.problem)
+        # A grid that was sized by the budget must not change under its run.
+        budget = first_budget if first_budget and issubclass(kind, Finite) else self.budget
+        self.problem = replace(self.procedure.problem, budget=budget)
+        self.planner: Planner = kind(sequence.planner.settings, self.problem)
+        self.total = self.planner.total() if isinstance(self.planner, Finite) else None
+        limits.refuse_above(limits.POINTS, self.total or 0, "points", "Plan fewer.")
+
+    @property
+    def planned_points(self) -> int | None:
+        counts = [count for count in (self.budget.points, self.total) if count is not None]
+        return min(counts, default=None)
+
+    def new_header(self, dry_run: bool) -> Header:
+        header = Header(
+            name=self.sequence.name,
+            kind=self.sequence.procedure.kind,
+            problem=self.problem,
+            simulated=self.wiring.operator is not None,
+            dry_run=dry_run,
+            folder=str(self.sequence.folder.path),
+            photo=self.procedure.photo if isinstance(self.procedure, Illustrated) else None,
+        )
+        return self.updated(header)
+
+    def updated(self, header: Header) -> Header:
+        """Bring up to date all that a resume may change."""
+        return replace(
+            header,
+            sequence=self.sequence.document,
+            settings=self.sequence.dump(),
+            budget=self.budget,
+            planned_points=self.planned_points,
+        )
+
+
+def _check_stop_rule(budget: Budget, name: str, planner: type, problem: Problem) -> None:
+    if budget == Budget() and not issubclass(planner, Finite | Converging):
+        raise InputError(
+            f'stop: The planner "{name}" goes on for as long as it is asked to. '
+            'Add a [stop] table with points = 500, time = "8 h" or error = "5 %".'
+        )
+    if budget.error is not None and not problem.space.axes:
+        raise InputError("stop.error: This procedure makes no map to have an error. Remove it.")
