@@ -10,8 +10,8 @@ from ..errors import InputError, first_few
 from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
 from ..units import format_frequency
-from .maps import ScanModel
-from .scans import DIFFERENCE, Scan, read_scan
+from .scan_result import ScanResult
+from .scans import DIFFERENCE, Scan
 
 _SAME_POSITION_MM = 0.02
 _SAME_FREQUENCY = 1e-6
@@ -32,23 +32,32 @@ def align(runs: Sequence[Run]) -> Aligned:
     """Use a run's own readings where it has the first run's positions, and otherwise its map."""
     from scipy.spatial import KDTree
 
-    scans = [read_scan(run) for run in runs]
+    results = [ScanResult(run) for run in runs]
     _refuse_unfit(runs)
-    boxes = dict.fromkeys(box for run in runs for box in run.header.problem.space.keep_outs)
-    space = replace(runs[0].header.problem.space, keep_outs=tuple(boxes))
-    first, warnings = _outside_keep_outs(scans[0], runs)
-    points, aligned = first.positions[:, :2], [first]
-    for run, scan in zip(runs[1:], scans[1:], strict=True):
-        _refuse_unlike(runs[0], first, run, scan)
-        scan = _at_frequencies_of(runs[0], first, run, scan)
-        distance, nearest = KDTree(scan.positions[:, :2]).query(points)
+    boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)
+    space = replace(results[0].space, keep_outs=tuple(boxes))
+    warnings = [f"{each.run.path.name}: {text}" for each in results for text in each.warnings]
+    first, orders = results[0].readings, []
+    for run, other in zip(runs[1:], results[1:], strict=True):
+        _refuse_unlike(runs[0], first, run, other.readings)
+        orders.append(_frequency_order(runs[0], first, run, other.readings))
+        _refuse_other_area(runs[0], first, run, other.readings)
+    is_shared = np.all([other.support.covers(results[0].points) for other in results[1:]], axis=0)
+    if not is_shared.any():
+        raise InputError(f"{runs[0].path} lies wholly where another run has no readings.")
+    if left_out := (~is_shared).sum():
+        warnings.append(
+            f"{left_out:,} positions lie in another run's keep-outs or beyond its readings, "
+            "and were left out."
+        )
+    points, aligned = results[0].points[is_shared], [first.at_positions(is_shared)]
+    for other, order in zip(results[1:], orders, strict=True):
+        distance, nearest = KDTree(other.points).query(points)
         if distance.max() <= _SAME_POSITION_MM:
-            aligned.append(scan.at_positions(nearest))
+            aligned.append(other.readings.at_positions(nearest).at_frequencies(order))
         else:
-            _refuse_uncovered(runs[0], first, run, scan)
-            model = ScanModel(scan, run.header)
-            aligned.append(model.at(points))
-            warnings.append(_map_warning(run, model.uncertainty_db(aligned[-1])))
+            aligned.append(other.at(points, order))
+            warnings.append(_map_warning(other.run, aligned[-1].columns()["uncertainty_db"]))
     return Aligned(aligned, space, tuple(warnings))
 
 
@@ -71,16 +80,6 @@ def _refuse_unfit(runs: Sequence[Run]) -> None:
             raise InputError(f"{run.path} is given twice. Give different runs.")
 
 
-def _outside_keep_outs(scan: Scan, runs: Sequence[Run]) -> tuple[Scan, list[str]]:
-    inside = np.zeros(len(scan), bool)
-    for box in (box for run in runs[1:] for box in run.header.problem.space.keep_outs):
-        inside |= box.contains(scan.positions[:, :2])
-    if inside.all():
-        raise InputError(f"{runs[0].path} lies wholly inside another run's keep-outs.")
-    warning = f"{inside.sum():,} positions lie in another run's keep-outs, and were left out."
-    return scan.at_positions(~inside), [warning] if inside.any() else []
-
-
 def _refuse_unlike(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
     if scan.unit != first.unit:
         raise InputError(
@@ -95,7 +94,7 @@ def _refuse_unlike(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
         )
 
 
-def _at_frequencies_of(first_run: Run, first: Scan, run: Run, scan: Scan) -> Scan:
+def _frequency_order(first_run: Run, first: Scan, run: Run, scan: Scan) -> list[int]:
     wanted, had = first.frequency_hz, scan.frequency_hz
     order = np.argsort(had)
     if len(had) != len(wanted) or not np.allclose(
@@ -105,7 +104,7 @@ def _at_frequencies_of(first_run: Run, first: Scan, run: Run, scan: Scan) -> Sca
             f"{first_run.path} has {_listed(first, scan)}, and {run.path} has "
             f"{_listed(scan, first)}. Give scans at the same frequencies."
         )
-    return scan.at_frequencies(order[np.argsort(np.argsort(wanted))])
+    return order[np.argsort(np.argsort(wanted))].tolist()
 
 
 def _listed(scan: Scan, other: Scan) -> str:
@@ -116,13 +115,10 @@ def _listed(scan: Scan, other: Scan) -> str:
     return first_few([format_frequency(each) for each in listed], 4)
 
 
-def _refuse_uncovered(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
-    """Refuse to extrapolate, beyond the other run's area or beyond how far it has got."""
-    wanted, had, space = first.positions[:, :2], scan.positions[:, :2], run.header.problem.space
-    sides = space.high - space.low
-    reach = 2 * np.sqrt(np.ptp(had, axis=0).prod() / len(had))
-    low = np.maximum(space.low, had.min(axis=0) - reach) - _AREA_SLACK * sides
-    high = np.minimum(space.high, had.max(axis=0) + reach) + _AREA_SLACK * sides
+def _refuse_other_area(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
+    wanted, space = first.positions[:, :2], run.header.problem.space
+    slack = _AREA_SLACK * (space.high - space.low)
+    low, high = space.low - slack, space.high + slack
     if ((wanted < low - _SAME_POSITION_MM) | (wanted > high + _SAME_POSITION_MM)).any():
         raise InputError(
             f"{first_run.path} covers {_area(first)}, but {run.path} only {_area(scan)}. "

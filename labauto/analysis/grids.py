@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._basics import limits
-from .._basics.arrays import Floats, Mask, Values
+from .._basics.arrays import Floats, Indices, Mask, Values
 from ..errors import InputError, blaming
 from ..spaces import Space
 from ..units import parse, unit_of
+from .support import Support
+
+_FEWEST_PIXELS, _MOST_PIXELS = 160, 400
+"""Along a picture's longer side."""
 
 
 @dataclass(frozen=True)
@@ -18,25 +22,53 @@ class Grid:
 
     axes: dict[str, Floats]
     allowed: Mask
-    """False inside keep-outs."""
+    """False inside keep-outs, and where the readings give no support."""
     points: Floats
     """The allowed nodes, of shape (m, d), with the first axis running fastest."""
 
     def spread(self, values: Values) -> Values:
-        """Lay out one row per allowed node over the grid, with NaN inside keep-outs."""
+        """Lay out one row per allowed node over the grid, with NaN elsewhere."""
         spread = np.full(self.allowed.shape + values.shape[1:], np.nan, values.dtype)
         spread[self.allowed] = values
         return spread
 
+    @property
+    def corners(self) -> Floats:
+        """Those of a picture with one pixel on each node."""
+        ends = np.array([(nodes[0], nodes[-1]) for nodes in self.axes.values()]).T
+        half = np.diff(ends, axis=0) / np.maximum(np.array(self.allowed.shape[::-1]) - 1, 1) / 2
+        half[half == 0] = 4 * half.max() or 0.5  # a scan along a line still needs some width
+        return ends + half * [[-1], [1]]
 
-def grid_over(space: Space, step: str | float, values_per_node: int = 1) -> Grid:
+    def nearest(self, points: Floats) -> tuple[Indices, ...]:
+        """Return the index of the node nearest to each point."""
+        return tuple(
+            np.searchsorted((nodes[1:] + nodes[:-1]) / 2, along)
+            for nodes, along in zip(self.axes.values(), points.T, strict=True)
+        )[::-1]
+
+
+def grid_over(space: Space, step: str | float, support: Support, values_per_node: int = 1) -> Grid:
     """Span the space from edge to edge, shortening the step where it does not divide a side.
 
     The step is a quantity such as "0.5 mm", or a number in the axes' unit.
     """
-    size = _step_size(space, step)
+    grid = _grid(space, np.full(len(space.axes), _step_size(space, step)), support, values_per_node)
+    if not len(grid.points):
+        raise InputError(f"At a step of {step}, no node is near a reading. Choose a smaller step.")
+    return grid
+
+
+def picture_grid(space: Space, support: Support, height_mm: float = 0.0) -> Grid:
+    """Return a grid that shows what a probe at this height can resolve."""
+    sides = np.where(space.scale > 0, space.scale, 1.0)
+    steps = np.clip(height_mm / 2 or np.inf, sides / _MOST_PIXELS, sides / _FEWEST_PIXELS)
+    return _grid(space, steps, support, 1)
+
+
+def _grid(space: Space, steps: Floats, support: Support, values_per_node: int) -> Grid:
     # Capped so that an absurd step reaches the refusal below, and does not overflow first.
-    spans = [min((axis.high - axis.low) / size, 1e15) for axis in space.axes]
+    spans = (space.high - space.low) / np.maximum(steps, (space.high - space.low) / 1e15)
     counts = [math.ceil(span - 1e-9) + 1 for span in spans]
     cells = math.prod(counts) * values_per_node
     limits.refuse_above(limits.MAP_CELLS, cells, "map cells", "Choose a larger step.")
@@ -45,9 +77,7 @@ def grid_over(space: Space, step: str | float, values_per_node: int = 1) -> Grid
         for axis, count in zip(space.axes, counts, strict=True)
     }
     nodes = np.stack(np.meshgrid(*reversed(axes.values()), indexing="ij")[::-1], axis=-1)
-    allowed = np.ones(nodes.shape[:-1], bool)
-    for box in space.keep_outs:
-        allowed &= ~box.contains(nodes)
+    allowed = support.covers(nodes.reshape(-1, len(axes))).reshape(nodes.shape[:-1])
     return Grid(axes, allowed, nodes[allowed])
 
 

@@ -1,15 +1,17 @@
-"""Where a scan's field is strongest."""
+"""Where a scan's field is strongest: one reading for each source."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .scans import Scan
+from .._basics.arrays import Floats
+from .grids import Grid
 
-_NEIGHBOURS = 12
-_APART = 1 / 8
-"""Of the scan's diagonal. Peaks nearer than this are one source."""
 _WITHIN_DB = 12.0
+_DIP_DB = 4.0
+"""How far the map must fall between two peaks for them to be two sources."""
+_APART = 2.1
+"""In probe heights. One trace can give two lobes, a height to either side of it."""
 
 
 @dataclass(frozen=True)
@@ -22,22 +24,23 @@ class HotSpot:
     level_db: float
 
 
-def find_hot_spots(scan: Scan, per_frequency: int = 3) -> list[HotSpot]:
-    """Return each frequency's separate local peaks, the frequency with the strongest first."""
-    from scipy.spatial import KDTree
+def find_peaks(
+    points: Floats, levels_db: Floats, grid: Grid, map_db: Floats, height_mm: float, most: int
+) -> list[int]:
+    """Return the readings, strongest first, from which no ridge leads to a stronger one."""
+    from scipy.ndimage import label
 
-    points = scan.positions[:, :2]
-    neighbours = KDTree(points).query(points, k=range(1, min(_NEIGHBOURS, len(points)) + 1))[1]
-    apart = _APART * np.linalg.norm(np.ptp(points, axis=0))
-    spots = []
-    for column in np.argsort(-scan.level_db.max(axis=0), kind="stable"):
-        levels = scan.level_db[:, column]
-        is_peak = (levels >= levels[neighbours].max(axis=1)) & (levels >= levels.max() - _WITHIN_DB)
-        for _ in range(per_frequency):
-            if not is_peak.any():
-                break
-            best = np.argmax(np.where(is_peak, levels, -np.inf))
-            x_mm, y_mm = points[best].tolist()
-            spots.append(HotSpot(float(scan.frequency_hz[column]), x_mm, y_mm, float(levels[best])))
-            is_peak &= np.linalg.norm(points - points[best], axis=1) > apart
-    return spots
+    nodes = grid.nearest(points)
+    surface = np.nan_to_num(map_db, nan=-np.inf)
+    np.fmax.at(surface, nodes, levels_db)
+    is_strong = levels_db >= levels_db.max() - _WITHIN_DB
+    is_seen, peaks = np.zeros_like(is_strong), list[int]()
+    while (is_strong & ~is_seen).any() and len(peaks) < most:
+        best = int(np.argmax(np.where(is_seen, -np.inf, levels_db)))
+        regions = label(surface >= levels_db[best] - _DIP_DB, np.ones((3, 3)))[0][nodes]
+        is_joined = regions == regions[best]
+        distances = np.linalg.norm(points[peaks] - points[best], axis=1)
+        if not (is_joined & is_seen).any() and (distances > _APART * height_mm).all():
+            peaks.append(best)
+        is_seen |= is_joined & (levels_db >= levels_db[best] - _DIP_DB)
+    return peaks

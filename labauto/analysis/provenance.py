@@ -18,6 +18,7 @@ def provenance(run: Run) -> dict[str, str]:
         "run_file": run.path.name,
         "started": started.isoformat(timespec="seconds") if started else "",
         "origin": header.origin,
+        "warnings": "\n".join(status.warnings),
         "instruments": "; ".join(f"{name}: {it}" for name, it in run.identities.items()),
         "software": f"labauto {run.versions['labauto']}",
     }

@@ -1,6 +1,6 @@
 """A near-field scan as arrays: what exports, imports and post-processing all work on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from .._basics.arrays import Floats, Indices, Mask, Values
 from .._basics.decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Reading, Record
+from ..spaces import Configuration
 from ..store import Run
 from .readings import no_readings
 
@@ -31,6 +32,8 @@ class Scan:
     """Of shape (n, k)."""
     unit: str
     phase_deg: Floats | None = None
+    uncertainty_db: Floats | None = None
+    """Of a map: how far one standard deviation of its error would raise the level."""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -48,15 +51,18 @@ class Scan:
             return 10 ** (self.level_db / 20)
         return from_polar(self.level_db, self.phase_deg)
 
-    def at_positions(self, which: Indices | Mask) -> Self:
-        phase = None if self.phase_deg is None else self.phase_deg[which]
-        positions, levels = self.positions[which], self.level_db[which]
-        return replace(self, positions=positions, level_db=levels, phase_deg=phase)
+    def columns(self) -> dict[str, Floats]:
+        """Return all that it has for each position and frequency."""
+        names = ("level_db", "phase_deg", "uncertainty_db")
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
 
-    def at_frequencies(self, which: Indices) -> Self:
-        phase = None if self.phase_deg is None else self.phase_deg[:, which]
-        frequencies, levels = self.frequency_hz[which], self.level_db[:, which]
-        return replace(self, frequency_hz=frequencies, level_db=levels, phase_deg=phase)
+    def at_positions(self, which: Indices | Mask) -> Self:
+        kept: dict[str, Any] = {name: values[which] for name, values in self.columns().items()}
+        return replace(self, positions=self.positions[which], **kept)
+
+    def at_frequencies(self, which: Indices | list[int]) -> Self:
+        kept: dict[str, Any] = {name: values[:, which] for name, values in self.columns().items()}
+        return replace(self, frequency_hz=self.frequency_hz[which], **kept)
 
     def records(self) -> Iterator[Record]:
         """Yield the scan as the near-field procedure would have stored it."""
@@ -77,25 +83,38 @@ def is_scan(run: Run) -> bool:
     return run.header.kind in SCAN_KINDS
 
 
+def scan_records(run: Run) -> tuple[dict[int, Record], list[Configuration]]:
+    """Return a scan's good records by their numbers, and the points that failed."""
+    if not is_scan(run):
+        raise InputError(
+            f"{run.path} is a run of the kind {run.header.kind}, and this needs a near-field "
+            "scan. Its readings can be exported as .csv, .xlsx or .nc."
+        )
+    records = list(run.records)
+    good = {number: each for number, each in enumerate(records) if each.reading is not None}
+    return good, [each.asked for each in records if each.reading is None]
+
+
+def scan_of(run: Run, records: Iterable[Record]) -> Scan:
+    if not (readings := [each.reading for each in records if each.reading is not None]):
+        raise no_readings(run)
+    last = readings[-1].values
+
+    def column(name: str) -> Floats:
+        return np.array([each.values[name] for each in readings], float)
+
+    return Scan(
+        positions=np.array([_position(each) for each in readings]),
+        frequency_hz=np.array(last["frequency_hz"], float),
+        level_db=column("level_db"),
+        unit=str(last["unit"]),
+        phase_deg=column("phase_deg") if "phase_deg" in last else None,
+    )
+
+
 def read_scan(run: Run) -> Scan:
     """Return the good readings of a near-field run, in the order measured."""
-    positions, levels, phases = [], [], []
-    values: Mapping[str, Any] = {}
-    for _, reading in _readings(run):
-        values = reading.values
-        positions.append(_position(reading))
-        levels.append(np.array(values["level_db"], float))
-        if "phase_deg" in values:
-            phases.append(np.array(values["phase_deg"], float))
-    if not positions:
-        raise no_readings(run)
-    return Scan(
-        positions=np.array(positions),
-        frequency_hz=np.array(values["frequency_hz"], float),
-        level_db=np.array(levels),
-        unit=values["unit"],
-        phase_deg=np.array(phases) if phases else None,
-    )
+    return scan_of(run, scan_records(run)[0].values())
 
 
 def each_spectrum(run: Run) -> Iterator[Scan]:
@@ -104,8 +123,9 @@ def each_spectrum(run: Run) -> Iterator[Scan]:
     if axis is None:
         raise InputError(f"{run.path} holds no full spectra. Export its readings instead.")
     frequency_hz = np.array(axis, float)
-    for number, reading in _readings(run):
-        if (spectrum := run.arrays(number).get("spectrum_db")) is not None:
+    for number, record in enumerate(run.records):
+        spectrum = run.arrays(number).get("spectrum_db")
+        if (reading := record.reading) is not None and spectrum is not None:
             # A trace is stored in single precision, whose last digits are only its rounding.
             levels = spectrum.astype(float).round(4)[None]
             unit = str(reading.values["unit"])
@@ -121,17 +141,6 @@ def read_spectra(run: Run) -> Scan:
         positions=np.concatenate([each.positions for each in spectra]),
         level_db=np.concatenate([each.level_db for each in spectra]),
     )
-
-
-def _readings(run: Run) -> Iterator[tuple[int, Reading]]:
-    if not is_scan(run):
-        raise InputError(
-            f"{run.path} is a run of the kind {run.header.kind}, and this needs a near-field "
-            "scan. Its readings can be exported as .csv, .xlsx or .nc."
-        )
-    for number, record in enumerate(run.records):
-        if record.reading is not None:
-            yield number, record.reading
 
 
 def _position(reading: Reading) -> list[float]:

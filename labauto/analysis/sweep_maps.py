@@ -10,11 +10,12 @@ from .._basics.arrays import Values
 from .._basics.decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Samples
-from ..models.field_map import FieldMap
 from ..store import Run
 from ..units import stem_of, unit_of
-from .grids import Grid, grid_over
+from .grids import Grid, grid_over, picture_grid
+from .interpolation import Interpolation
 from .readings import good_readings
+from .support import Support
 
 
 @dataclass(frozen=True)
@@ -24,33 +25,52 @@ class SweepMap:
     """Each of shape (m, k), for m nodes and k rows per reading, in the readings' order."""
 
 
-def map_sweep(run: Run, step: str | float) -> SweepMap:
-    """Model each column that varies. Levels are modelled as linear values, with their phases."""
-    problem = replace(run.header.problem, source_distance_mm=None)
-    measured = _columns(run)
+def map_sweep(run: Run, step: str | float | None, names: list[str] | None = None) -> SweepMap:
+    """Map the named columns or all of them. With no step, use the grid of pictures."""
+    problem, error = (
+        replace(run.header.problem, source_distance_mm=None),
+        run.status().estimated_error,
+    )
+    measured, space = _columns(run, names), problem.space
     rows = next(iter(measured.values())).shape[1]
-    grid = grid_over(problem.space, step, rows)
-    points = np.column_stack([measured[name][:, 0] for name in problem.space.names])
-    shape = (len(grid.points), rows)
+    if not space.axes:
+        raise InputError(f"{run.path} cannot be mapped: it has no axes. Export its readings.")
+    points = np.column_stack([measured[name][:, 0] for name in space.names])
+    support = Support(points, space)
+    grid = picture_grid(space, support) if step is None else grid_over(space, step, support, rows)
 
     def predict(values: Values) -> Values:
-        return FieldMap(Samples(points, values), problem).predict(grid.points)
+        if not (known := np.isfinite(values).all(axis=1)).any():
+            return np.full((len(grid.points), rows), np.nan)
+        model = Interpolation(Samples(points[known], values[known]), problem, error)
+        mapped = np.column_stack([model.at(grid.points, column)[0] for column in range(rows)])
+        if not known.all():
+            mapped[~Support(points[known], space).covers(grid.points)] = np.nan
+        return mapped
 
-    mapped = {name: grid.points[:, [axis]] for axis, name in enumerate(problem.space.names)}
+    mapped = {name: grid.points[:, [axis]] for axis, name in enumerate(space.names)}
     for name, column in measured.items():
         if name in mapped:
             continue
         if (column == column[0]).all():
             mapped[name] = column[:1]
-        elif column.dtype.kind == "f" and np.isfinite(column).all():
+        elif column.dtype.kind == "f":
             mapped |= _modelled(name, measured, predict)
+    shape = (len(grid.points), rows)
     columns = {name: np.broadcast_to(mapped[name], shape) for name in measured if name in mapped}
     return SweepMap(grid, columns)
+
+
+def is_phase(name: str) -> bool:
+    return unit_of(name) == "deg" and "phase" in name
 
 
 def _modelled(
     name: str, measured: dict[str, Values], predict: Callable[[Values], Values]
 ) -> dict[str, Values]:
+    """Model a level as an amplitude, with its phase, in which 180° meets −180°."""
+    if is_phase(name):
+        return {name: np.angle(predict(np.exp(1j * np.deg2rad(measured[name]))), deg=True)}
     if not unit_of(name).startswith("dB"):
         return {name: predict(measured[name])}
     stem = stem_of(name)
@@ -61,10 +81,11 @@ def _modelled(
     return {name: to_db(predict(10 ** (measured[name] / 20)))}
 
 
-def _columns(run: Run) -> dict[str, Values]:
-    """Return the columns that every reading has, each of shape (n, k)."""
+def _columns(run: Run, names: list[str] | None) -> dict[str, Values]:
+    """Return the columns, each of shape (n, k), with NaN where a reading has no number."""
     readings: list[dict[str, Any]] = [
-        {**each.reached, **each.values} for each in good_readings(run)
+        {**each.reached, **{k: v for k, v in each.values.items() if names is None or k in names}}
+        for each in good_readings(run)
     ]
     lengths = {len(cell) for each in readings for cell in each.values() if isinstance(cell, list)}
     if len(lengths) > 1:
@@ -72,9 +93,8 @@ def _columns(run: Run) -> dict[str, Values]:
             f"{run.path} cannot be mapped: its readings differ in length. Export its readings."
         )
     shape, columns = (len(readings), max(lengths, default=1)), {}
-    for name in readings[0]:
-        if all(name in each for each in readings):
-            cells = np.array([each[name] for each in readings]).reshape(len(readings), -1)
-            cells = cells.astype(float) if cells.dtype.kind in "iu" else cells
-            columns[name] = np.broadcast_to(cells, shape)
+    for name in {name: None for each in readings for name in each}:
+        cells = [np.nan if each.get(name) is None else each[name] for each in readings]
+        column = np.array([np.broadcast_to(cell, shape[1:]) for cell in cells])
+        columns[name] = column.astype(float) if column.dtype.kind in "iu" else column
     return columns

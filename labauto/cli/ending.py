@@ -1,35 +1,28 @@
-"""What a finished run leaves on the screen: its warnings, its hot spots and what to do next."""
+"""What a finished run leaves on the screen: its hot spots and what to do next."""
 
 import math
 
 from rich.console import Console
 from rich.table import Table
 
-from ..analysis.hot_spots import find_hot_spots
-from ..analysis.scans import is_scan, read_scan
+from .._basics.drafts import replacing
+from ..analysis.scan_result import ScanResult
 from ..errors import LabautoError
 from ..planning import Budget
 from ..store import Run, Status
-from ..units import format_frequency
+from ..views.wording import describe_frequency
 
-_MOST_WARNINGS = 5
 _MOST_HOT_SPOTS = 20
 
 
-def show_ending(status: Status, console: Console) -> None:
-    run = Run(status.path)
-    warnings = [event.message for event in run.events() if event.kind == "warning"]
-    if warnings:
-        console.print(f"\n{len(warnings)} warning(s), ending with:", style="yellow")
-        console.print("\n".join(warnings[-_MOST_WARNINGS:]), style="yellow")
+def show_ending(status: Status, result: ScanResult | None, console: Console) -> None:
     lines = [f"Run file: {status.path}"]
-    if is_scan(run) and status.points:
-        _show_hot_spots(run, console)
-        lines.append(_save_picture(run))
+    if result is not None:
+        _show_hot_spots(result, console)
+        lines.append(_save_picture(result))
     lines.append(f'For a report: labauto report "{status.path}"')
-    if wider := _wider_stop(status, run.header.budget):
-        lines.append("The error target is not met.")
-        lines.append(f'To carry on: labauto resume "{status.path}" --set {wider}')
+    if wider := _wider_stop(status, Run(status.path).header.budget):
+        lines.append(f'To meet the error target: labauto resume "{status.path}" --set {wider}')
     console.print("\n" + "\n".join(lines))
 
 
@@ -45,25 +38,26 @@ def _wider_stop(status: Status, budget: Budget) -> str | None:
     return None
 
 
-def _show_hot_spots(run: Run, console: Console) -> None:
-    scan = read_scan(run)
+def _show_hot_spots(result: ScanResult, console: Console) -> None:
     table = Table(box=None, pad_edge=False)
-    for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({scan.unit})"):
+    for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({result.readings.unit})"):
         table.add_column(heading, justify="right")
-    for spot in find_hot_spots(scan)[:_MOST_HOT_SPOTS]:
+    for spot in result.hot_spots[:_MOST_HOT_SPOTS]:
         numbers = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
-        table.add_row(format_frequency(spot.frequency_hz), *numbers)
+        table.add_row(describe_frequency(spot.frequency_hz), *numbers)
     console.print("\nHot spots, strongest frequency first", style="bold")
     console.print(table)
 
 
-def _save_picture(run: Run) -> str:
+def _save_picture(result: ScanResult) -> str:
     """The readings are safe by now, so a picture that cannot be made is no failure of the run."""
-    from ..files.export import export
+    from ..views.map_picture import save_map_picture
 
     # Not scan.png for scan.run: that may well be the user's photo of the board.
-    picture = run.path.with_name(f"{run.path.stem}-map.png")
+    picture = result.run.path.with_name(f"{result.run.path.stem}-map.png")
     try:
-        return f"Map: {export(run.path, picture)}"
+        with replacing(picture) as draft:
+            save_map_picture(result, draft)
+        return f"Map: {picture}"
     except (LabautoError, OSError) as error:
         return f"The map was not saved. {error}"

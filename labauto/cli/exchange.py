@@ -26,9 +26,13 @@ def export(
     spectra: Annotated[bool, typer.Option("--spectra", help="Export the full spectra.")] = False,
 ) -> None:
     """Export a run's readings, its map or its spectra."""
-    from ..files.export import export as export_run
+    from ..files.results import open_run
+    from ..views.wording import first_warnings
 
-    output.out.print(f"Wrote {export_run(run, out, map_step, spectra=spectra)}")
+    results = open_run(run)
+    output.out.print(f"Wrote {results.export(out, map_step, spectra=spectra)}")
+    for warning in first_warnings(results.warnings(), 8):
+        output.err.print(f"Warning: {warning}", style="yellow")
 
 
 def import_(

@@ -116,6 +116,8 @@ def check(
     output.out.print(f"Duration: {duration}")
     for name, identity in found.identities.items():
         output.out.print(f"{name}: {identity}")
+    for warning in found.warnings:
+        output.out.print(f"Warning: {warning}", style="yellow")
 
 
 def status(run: RunFile, json: JsonFlag = False) -> None:
@@ -165,13 +167,15 @@ def show_status(status: "Status", json: bool) -> None:
     if json:
         output.print_json(asdict(status))
         return
-    from ..views.wording import describe_progress, describe_state
+    from ..views.wording import describe_progress, describe_state, first_warnings
 
     label = " (simulated)" if status.simulated else ""
     output.out.print(f"{status.name}{label}: {describe_state(status)}.", style="bold")
     output.out.print(describe_progress(status))
     if status.prompt:
         output.out.print(f"Waiting for the operator: {status.prompt}")
+    for warning in first_warnings(status.warnings, 8):
+        output.out.print(f"Warning: {warning}", style="yellow")
 
 
 def _show_with_cause(status: "Status", json: bool) -> None:
@@ -187,8 +191,17 @@ def _show_request(status: "Status", json: bool) -> None:
 
 
 def _show_results(status: "Status", json: bool) -> None:
+    from ..analysis.scan_result import ScanResult
+    from ..analysis.scans import is_scan
+    from ..store import Run
     from .ending import show_ending
 
-    show_status(status, json)
-    if status.state == "finished":
-        show_ending(status, output.err if json else output.out)
+    if status.state != "finished":
+        return show_status(status, json)
+    ended = Run(status.path)
+    result = ScanResult(ended) if is_scan(ended) and status.points else None
+    if json and result is not None:
+        output.print_json(asdict(status) | {"hot_spots": list(map(asdict, result.hot_spots))})
+    else:
+        show_status(status, json)
+    return show_ending(status, result, output.err if json else output.out)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._basics.drafts import replacing
+from ..analysis.scan_result import ScanResult
 from ..errors import InputError
 from ..formats.datasets import write_netcdf
 from ..formats.iec_writer import write_xml, write_zip
@@ -40,7 +41,7 @@ def _write_png(part: Part, path: Path) -> None:
         raise InputError("A picture shows the map. Export the spectra as .csv, .xlsx or .nc.")
     from ..views.map_picture import save_map_picture
 
-    save_map_picture(part.run, path)
+    save_map_picture(ScanResult(part.run), path)
 
 
 _WRITERS: dict[str, Callable[[Part, Path], None]] = {

@@ -4,6 +4,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.hot_spots import HotSpot
+from ..analysis.scan_result import ScanResult
 from ..formats.datasets import to_dataset, to_frame
 from ..formats.tabulation import Part
 from ..store import Event, Run, Status
@@ -35,8 +37,12 @@ class Results:
         return self._run.status()
 
     def warnings(self) -> list[str]:
-        """Return the events that need attention, such as what an import assumed or left out."""
-        return [event.message for event in self._run.events() if event.kind == "warning"]
+        """Return what the reader of the results must know, such as a plan that was cut short."""
+        return list(self.status().warnings)
+
+    def hot_spots(self) -> list[HotSpot]:
+        """Return a scan's hot spots, those of the strongest frequency first."""
+        return ScanResult(self._run).hot_spots
 
     def readings(self) -> "DataFrame":
         """Return the table that a CSV export holds."""
@@ -54,7 +60,7 @@ class Results:
         return to_dataset(Part(self._run))
 
     def map(self, step: str | float) -> "Dataset":
-        """Return the map on a grid with a step such as "0.5 mm", and NaN inside keep-outs."""
+        """Return the map on a grid with a step such as "0.5 mm", and NaN where it is blank."""
         return to_dataset(Part(self._run, map_step=step))
 
     def spectra(self) -> "Dataset":

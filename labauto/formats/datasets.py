@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._basics.extras import require
-from ..analysis.maps import GridMap, map_scan
+from ..analysis.maps import GridMap
 from ..analysis.provenance import provenance
+from ..analysis.scan_result import ScanResult
 from ..analysis.scans import Scan, is_scan
 from ..analysis.sweep_maps import SweepMap, map_sweep
 from ..units import unit_of
@@ -30,7 +31,7 @@ def to_dataset(part: Part) -> "Dataset":
     """Return labelled arrays. Each has its `units`, and the dataset has the run's provenance."""
     xarray, run = require("xarray", "netcdf"), part.run
     if part.map_step is not None and is_scan(run):
-        dataset = xarray.Dataset(*_of_map(map_scan(run, part.map_step)))
+        dataset = xarray.Dataset(*_of_map(ScanResult(run).map(part.map_step)))
     elif part.map_step is not None:
         dataset = xarray.Dataset(*_of_sweep_map(map_sweep(run, part.map_step)))
     elif part.spectra or is_scan(run):
@@ -52,24 +53,23 @@ def write_netcdf(part: Part, path: Path) -> None:
 
 
 def _of_scan(scan: Scan) -> tuple[dict[str, Any], dict[str, Any]]:
-    dimensions = ("point", "frequency_hz")
-    variables: dict[str, Any] = {"level_db": (dimensions, scan.level_db, {"units": scan.unit})}
-    if scan.phase_deg is not None:
-        variables["phase_deg"] = (dimensions, scan.phase_deg)
+    variables = _variables(("point", "frequency_hz"), scan.columns(), scan.unit)
     x, y, z = (("point", column) for column in scan.positions.T)
     return variables, {"x_mm": x, "y_mm": y, "z_mm": z, "frequency_hz": scan.frequency_hz}
 
 
 def _of_map(mapped: GridMap) -> tuple[dict[str, Any], dict[str, Any]]:
-    dimensions = ("y_mm", "x_mm", "frequency_hz")
-    variables = {
-        "level_db": (dimensions, mapped.level_db, {"units": mapped.unit}),
-        "uncertainty_db": (dimensions, mapped.uncertainty_db),
-    }
-    if mapped.phase_deg is not None:
-        variables["phase_deg"] = (dimensions, mapped.phase_deg)
-    place = {"z_mm": mapped.nodes.positions[0, 2], "frequency_hz": mapped.frequency_hz}
+    nodes = mapped.nodes
+    variables = _variables(("y_mm", "x_mm", "frequency_hz"), mapped.layers(), nodes.unit)
+    place = {"z_mm": nodes.positions[0, 2], "frequency_hz": nodes.frequency_hz}
     return variables, mapped.grid.axes | place
+
+
+def _variables(dimensions: tuple[str, ...], columns: dict[str, Any], unit: str) -> dict[str, Any]:
+    return {
+        name: (dimensions, values, {"units": unit} if name == "level_db" else {})
+        for name, values in columns.items()
+    }
 
 
 def _of_sweep_map(mapped: SweepMap) -> tuple[dict[str, Any], dict[str, Any]]:

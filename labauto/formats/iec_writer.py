@@ -52,7 +52,7 @@ def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, An
             "File_ver": "1.0",
             "Date": facts.get("started", "")[:10],
             "Source": facts["software"],
-            "Notes": " ".join([*notes, header.origin]).strip(),
+            "Notes": " ".join([*notes, header.origin, *run.status().warnings]).strip(),
             "Component": {"Name": header.name, "Image": image},
             "Setup": {"Notes": facts["instruments"]} if run.identities else {},
             "Data": {

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 
-from ..analysis.maps import map_scan
+from ..analysis.scan_result import ScanResult
 from ..analysis.scans import SCAN_COLUMNS, Scan, each_spectrum, is_scan, read_scan, read_spectra
 from ..analysis.sweep_maps import map_sweep
 from ..history import Cell
@@ -28,7 +28,7 @@ class Part:
 
     def scan(self) -> Scan:
         if self.map_step is not None:
-            return map_scan(self.run, self.map_step).nodes
+            return ScanResult(self.run).map(self.map_step).nodes
         return read_spectra(self.run) if self.spectra else read_scan(self.run)
 
 
@@ -52,7 +52,7 @@ def _unmarked(part: Part) -> tuple[list[str], Rows]:
         return columns, ([row.get(name) for name in columns] for row in run.rows())
     if is_scan(run):
         scan = part.scan()
-        return [*SCAN_COLUMNS, *["phase_deg"] * (scan.phase_deg is not None)], _scan_rows(scan)
+        return [*SCAN_COLUMNS, *list(scan.columns())[1:]], _scan_rows(scan)
     mapped = map_sweep(run, part.map_step).columns
     return list(mapped), zip(*(column.ravel().tolist() for column in mapped.values()), strict=True)
 
@@ -69,8 +69,8 @@ def _reading_columns(run: Run) -> list[str]:
 def _scan_rows(scan: Scan) -> Iterator[Sequence[Cell]]:
     frequencies = scan.frequency_hz.tolist()
     for index, position in enumerate(scan.positions):
-        levels = scan.level_db[index].round(_DECIMALS).tolist()
-        columns = [*map(repeat, position.tolist()), frequencies, levels, repeat(scan.unit)]
-        if scan.phase_deg is not None:
-            columns.append(scan.phase_deg[index].round(_DECIMALS).tolist())
+        levels, *others = (
+            each[index].round(_DECIMALS).tolist() for each in scan.columns().values()
+        )
+        columns = [*map(repeat, position.tolist()), frequencies, levels, repeat(scan.unit), *others]
         yield from zip(*columns, strict=False)

@@ -4,12 +4,13 @@ Cross-validation averages over the samples, which an adaptive scan crowds where 
 These figures average the model's own variance over the area instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._basics.arrays import Floats, Values
+from .._basics.decibels import to_db
 from ..history import Samples
 from ..planning import Problem
 from .field_map import Estimate, FieldMap
@@ -38,6 +39,8 @@ class Accuracy:
     """The root relative squared error. Taken over the area, it equals `error`."""
     beeq: float
     """The Bayesian estimation error quotient: the geometric mean of the relative errors."""
+    error_db: float | None = None
+    """What 95 % of the area within 30 dB of the peak stays under. None unless it is a scan."""
 
 
 def estimate_accuracy(samples: Samples, problem: Problem) -> Accuracy | None:
@@ -91,7 +94,10 @@ class Appraisal:
     @cached_property
     def accuracies(self) -> list[Accuracy]:
         """One for each of `columns`."""
-        return [_accuracy(estimate) for estimate in self._estimates]
+        is_scan = self._problem.source_distance_mm is not None
+        return [
+            replace(_accuracy(e), error_db=_in_db(e) if is_scan else None) for e in self._estimates
+        ]
 
     @property
     def evenness(self) -> float:
@@ -109,7 +115,8 @@ class Appraisal:
         noises = [
             a.noise for a in self.accuracies if a.error > max(target, NEAR_THE_NOISE * a.noise)
         ]
-        return Accuracy(worst.error, min([worst.noise, *noises]), worst.mse, worst.rrse, worst.beeq)
+        in_db = max((a.error_db for a in self.accuracies if a.error_db is not None), default=None)
+        return replace(worst, noise=min([worst.noise, *noises]), error_db=in_db)
 
     def unread_peaks(self) -> Floats:
         """Return the map's lone peaks that no sample is on. The field may be far higher there."""
@@ -148,11 +155,20 @@ def _accuracy(estimate: Estimate) -> Accuracy:
     return Accuracy(error, noise, mse, error, beeq)
 
 
+def _in_db(estimate: Estimate) -> float:
+    """Draw a true field from the model, and compare the map's levels with it."""
+    parts = np.random.default_rng(0).normal(size=(2, len(estimate.mean)))
+    draws = (parts[0] + 1j * parts[1]) / np.sqrt(2) if np.iscomplexobj(estimate.mean) else parts[0]
+    true_db = to_db(estimate.mean + draws * np.sqrt(estimate.variance))
+    errors_db = np.abs(to_db(estimate.mean) - true_db)
+    return float(np.quantile(errors_db[true_db >= true_db.max() - 30], 0.95))
+
+
 _latest: dict[tuple[Problem, bytes, bytes], Appraisal] = {}
 
 
 def appraise(samples: Samples, problem: Problem) -> Appraisal:
-    """Keep the last answer, since the stop rule and the planner ask about the same samples."""
+    """Keep the last answer: the stop rule, the planner and the map ask about the same samples."""
     key = (problem, samples.points.tobytes(), samples.responses.tobytes())
     appraisal = _latest.get(key) or Appraisal(samples, problem)
     _latest.clear()

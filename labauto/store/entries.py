@@ -35,6 +35,8 @@ class Header:
     """The stop rule now in force, which a resume may have widened."""
     planned_points: int | None = None
     """How many points the run will have at most, where that is known."""
+    plan_size: int | None = None
+    """How many points a fixed plan has, whatever the stop rule."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class Status:
     """What the operator is being asked to do."""
     message: str | None
     """Why the run was interrupted."""
+    warnings: tuple[str, ...] = ()
+    """What the reader of the results must know."""
+    estimated_error_db: float | None = None
+    """What 95 % of a scan's map stays under, where it is within 30 dB of its peak."""
 
 
 @dataclass(frozen=True)
@@ -79,3 +85,4 @@ class Estimate:
     mse: float | None = None
     rrse: float | None = None
     beeq: float | None = None
+    error_db: float | None = None

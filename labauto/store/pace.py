@@ -1,4 +1,4 @@
-"""Foresees how much bench time a run still needs."""
+"""What a run still lacks: bench time, points of its plan, or accuracy."""
 
 from .entries import Header
 
@@ -23,3 +23,13 @@ def seconds_left(
         # A second-order map's error falls as one over the points. Smooth fields do better.
         left.append(pace_s * points * (error / budget.error - 1))
     return max(min(left), 0.0) if left else None
+
+
+def shortfalls(header: Header, turns: int, error: float | None) -> list[str]:
+    """Warn of what a run that ends after so many points has not done."""
+    found, target = [], header.budget.error
+    if header.plan_size and turns < header.plan_size:
+        found.append(f"The plan is cut short, after {turns:,} of its {header.plan_size:,} points.")
+    if target and (error is None or error > target):
+        found.append(f"The error target of {100 * target:g} % is not met.")
+    return found

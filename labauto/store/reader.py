@@ -15,7 +15,7 @@ from ..spaces import Configuration
 from . import schema
 from .claims import is_claimed
 from .entries import Estimate, Event, Header, State, Status
-from .pace import seconds_left
+from .pace import seconds_left, shortfalls
 
 _RECORDS_PER_READ = 1000
 _FAULTS_OF_THE_DRIVE = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR")
@@ -79,6 +79,13 @@ class Run:
         )[0]
         header, points = schema.unpack_header(self._meta("header")), turns - failed
         left = seconds_left(header, points, first_s, bench_seconds, error)
+        logged = self._query(
+            """SELECT message, count(*) FROM events WHERE kind = 'warning'
+            GROUP BY message ORDER BY min(rowid)"""
+        )
+        warnings = [text + f" ({count:,} times)" * (count > 1) for text, count in logged]
+        if state in ("finished", "interrupted"):
+            warnings[:0] = shortfalls(header, turns, error)
         return Status(
             path=self.path,
             name=header.name,
@@ -93,6 +100,8 @@ class Run:
             seconds_left=0.0 if state == "finished" else left,
             prompt=self._meta("prompt") if state == "running" else None,
             message=ending["message"],
+            warnings=tuple(warnings),
+            estimated_error_db=self._meta("error_db"),
         )
 
     def rows(self) -> Iterator[dict[str, Cell]]:

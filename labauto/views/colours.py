@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._basics.arrays import Floats
+from ..analysis.scan_result import ScanResult
 from .page import data_uri
 
 RANGE_DB = 40.0
@@ -19,17 +20,6 @@ class ColourScale:
     """Matplotlib's name for them."""
     low: float
     high: float
-
-    @classmethod
-    def of_levels(cls, levels_db: Floats) -> Self:
-        top = float(np.nanmax(levels_db))
-        return cls("inferno", min(max(float(np.nanmin(levels_db)), top - RANGE_DB), top - 1), top)
-
-    @classmethod
-    def of_changes(cls, changes_db: Floats) -> Self:
-        """Diverging, with no change in the middle."""
-        reach = max(float(np.nanmax(np.abs(changes_db))), 1.0)
-        return cls("RdBu_r", -reach, reach)
 
     @classmethod
     def of_phase(cls) -> Self:
@@ -52,3 +42,13 @@ class ColourScale:
 
     def bar(self) -> str:
         return self.paint(np.linspace(self.low, self.high, 128)[:, None])
+
+
+def level_scale(result: ScanResult, column: int) -> ColourScale:
+    """The readings set the scale. That of a difference has no change in the middle."""
+    levels_db = result.readings.level_db[:, column]
+    low, top = float(levels_db.min()), float(levels_db.max())
+    if result.is_difference:
+        reach = max(-low, top, 1.0)
+        return ColourScale("RdBu_r", -reach, reach)
+    return ColourScale("inferno", min(max(low, top - RANGE_DB), top - 1), top)

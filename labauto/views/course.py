@@ -1,7 +1,6 @@
 """What pages say of any run, whatever its kind: its state, accuracy, events and provenance."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -10,11 +9,10 @@ from ..store import Event, Run, Status
 from ..units import format_duration
 from .page import ACCENT, GOOD, MUTED, Plot
 from .sections import MOST_ROWS, Banner, Section, Table
-from .wording import describe_configuration, explain_state, percent
+from .wording import describe_configuration, describe_error, explain_state, percent
 
 _TONES = {"running": "plain", "paused": "caution", "interrupted": "bad", "finished": "good"}
 _ROUTINE = ("prompt", "answer", "reference")
-_MOST_WARNINGS = 6
 _LONGEST_SETTING = 600
 
 
@@ -24,9 +22,7 @@ def banners(run: Run, status: Status, verdict: Banner | None) -> list[Banner]:
     text, tone = explain_state(status), _TONES[status.state]
     if status.state != "finished":
         return [*filter(None, [verdict]), (status.state.capitalize(), text, tone)]
-    target, error = run.header.budget.error, status.estimated_error
-    if target and error is not None and error > target:
-        text, tone = f"{text} The error target is not met.", "caution"
+    tone = "caution" if status.warnings else tone
     return [verdict or ("Finished", text, tone)]  # never a green "Finished" beside a "Failed"
 
 
@@ -43,16 +39,8 @@ def headline_figures(run: Run, status: Status) -> dict[str, str]:
     target, error = run.header.budget.error, status.estimated_error
     if error is not None or target:
         name = "Estimated error" + (f", target {100 * target:g} %" if target else "")
-        figures[name] = "unknown" if error is None else percent(error)
+        figures[name] = describe_error(status)
     return figures
-
-
-def warnings_of(events: Sequence[Event]) -> list[str]:
-    counts = Counter(event.message for event in events if event.kind == "warning")
-    texts = [text + f" ({count:,} times)" * (count > 1) for text, count in counts.items()]
-    if (more := len(texts) - _MOST_WARNINGS) > 1:
-        return [*texts[:_MOST_WARNINGS], f"{more:,} more warnings are among the events below."]
-    return texts
 
 
 def accuracy(run: Run) -> Iterator[Section]:
@@ -72,7 +60,8 @@ def accuracy(run: Run) -> Iterator[Section]:
         "The map's RMS error over the field's standard deviation, at the worst frequency or "
         f"output, after {last.points:,} points. It is estimated from the readings alone, as are "
         "the mean squared error (MSE), the root relative squared error (RRSE) and the Bayesian "
-        "estimation error quotient (BEEQ)."
+        "estimation error quotient (BEEQ). A figure in dB holds for 95 % of the area within 30 dB "
+        "of the peak."
     )
     plots = []
     if len(known) > 1:

@@ -12,7 +12,7 @@ from .frames import Frame
 from .pacing import Paced
 from .page import render, render_part
 from .sections import Banner, Findings
-from .wording import describe_configuration
+from .wording import describe_configuration, first_warnings
 
 _MOST_EVENTS = 30
 _QUIET_S = 120.0
@@ -103,7 +103,13 @@ class Watcher:
             (course.local_time(it, "%H:%M:%S"), it) for it in events[: -_MOST_EVENTS - 1 : -1]
         ]
         warnings = sum(event.kind == "warning" for event in events)
-        summary = (status, banners, share, figures, found.notes)
+        summary = (
+            status,
+            banners,
+            share,
+            figures,
+            [*found.notes, *first_warnings(status.warnings, 3)],
+        )
         parts = drawing.parts | {
             "summary": render_part("live_parts.html", "summary", *summary),
             "probe": _probe(run, status),

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..store import Run
 from . import course, kinds
 from .page import render
+from .wording import first_warnings
 
 
 def report(run: str | Path, out: str | Path | None = None) -> Path:
@@ -35,7 +36,7 @@ def _render(run: Run) -> str:
         kind=kinds.title_of(run.header.kind),
         banners=course.banners(run, status, found.verdict),
         figures={**course.headline_figures(run, status), **found.figures},
-        notes=[*found.notes, *course.warnings_of(events)],
+        notes=[*found.notes, *first_warnings(status.warnings, 8)],
         explorer=found.explorer,
         sections=[
             *found.sections,

@@ -1,11 +1,15 @@
 """A run's progress and its values in words, for the terminal and for pages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from ..history import Cell
 from ..store import Status
 from ..units import format_duration, format_frequency, stem_of, unit_of
+
+if TYPE_CHECKING:
+    from ..analysis.scan_result import ScanResult
 
 _ENDINGS = {
     "points": "it has the points asked for",
@@ -47,8 +51,25 @@ def describe_progress(status: Status) -> str:
     else:
         parts.append(f"about {format_duration(status.seconds_left)} left")
     if status.estimated_error is not None:
-        parts.append(f"estimated error {percent(status.estimated_error)}")
+        parts.append(f"estimated error {describe_error(status)}")
     return ", ".join(parts)
+
+
+def describe_error(status: Status) -> str:
+    error, in_db = status.estimated_error, status.estimated_error_db
+    if error is None:
+        return "unknown"
+    return percent(error) + ("" if in_db is None else f" (±{in_db:.1f} dB)")
+
+
+def first_warnings(warnings: Sequence[str], most: int) -> list[str]:
+    if (more := len(warnings) - most) > 1:
+        return [*warnings[:most], f"{more:,} more warnings are among the report's events."]
+    return list(warnings)
+
+
+def level_label(result: "ScanResult") -> str:
+    return f"{'Change' if result.is_difference else 'Level'} ({symbol_of(result.readings.unit)})"
 
 
 def percent(fraction: float) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from kit.scan_runs import POINTS, hill, raster, wave, write_scan
 
-from labauto.analysis.maps import map_scan
+from labauto.analysis.scan_result import ScanResult
 from labauto.analysis.scans import read_scan
 from labauto.errors import InputError
 from labauto.files.arithmetic import combine_orientations, difference, subtract_background
@@ -57,9 +57,9 @@ def test_a_difference_between_other_points_goes_through_the_map(make, out):
     before = make("before", points=raster(np.linspace(0, 20, 14), np.linspace(0, 10, 8)))
     after = make("after", lambda x, y, f: hill(x, y, f) * 10 ** ((x - 15) / 20))
     assert "map was used" in difference(before, after, out).warnings()[0]
-    mapped = map_scan(Run(out), "1 mm", frequencies=[1])
-    assert (mapped.unit, Run(out).header.kind) == ("dB", "difference")
-    assert np.abs(mapped.level_db[..., 0] - (mapped.x_mm - 15)).max() < 0.3
+    mapped = ScanResult(Run(out)).map("1 mm")
+    assert (mapped.nodes.unit, Run(out).header.kind) == ("dB", "difference")
+    assert np.abs(mapped.level_db[..., 1] - (mapped.grid.axes["x_mm"] - 15)).max() < 0.3
 
 
 def test_the_warning_sizes_the_false_change_that_a_map_brings(make, out):

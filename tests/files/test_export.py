@@ -43,7 +43,7 @@ def test_readings_have_a_row_per_position_and_frequency_in_the_order_measured(sc
 def test_phase_and_the_simulated_mark_follow_the_contracts_columns(tmp_path, step):
     run = write_scan(tmp_path / "a.run", wave, simulated=True)
     rows = read_csv(export(run, tmp_path / "a.csv", step))
-    assert list(rows[0]) == [*CONTRACT, "phase_deg", "simulated"]
+    assert list(rows[0]) == [*CONTRACT, "phase_deg", *["uncertainty_db"] * bool(step), "simulated"]
     assert {row["simulated"] for row in rows} == {"true"}
 
 

@@ -21,7 +21,7 @@ from labauto.history import Reading, Record
 from labauto.sar.exposure import REPEATS
 from labauto.spaces import Axis, Space
 from labauto.store import Estimate, Photo, Run, RunWriter
-from labauto.views import dense_maps, explorer
+from labauto.views import explorer
 
 
 def page_of(path):
@@ -47,13 +47,14 @@ def painted(markup, colours):
 
 
 def places_of(picture):
-    """Where `painted` samples a map of 20 mm by 10 mm, whose pixels are 0.1 mm."""
-    return np.meshgrid(*(0.05 + 0.4 * np.arange(count) for count in picture.shape[::-1]))
+    """Where `painted` samples a map of 20 mm by 10 mm, whose pixels are 0.125 mm."""
+    return np.meshgrid(*(0.5 * np.arange(count) for count in picture.shape[::-1]))
 
 
 @pytest.mark.parametrize("dense", [False, True])
 def test_the_maps_colours_give_back_the_fields_level_and_phase(tmp_path, mocker, dense):
-    mocker.patch("labauto.views.scan_maps.DENSE", 10 if dense else dense_maps.DENSE)
+    mocker.patch("labauto.analysis.interpolation._MOST_MODELLED", 10 if dense else 1000)
+    mocker.patch("labauto.analysis.interpolation.DENSE", 10 if dense else 1000)
     page = page_of(write_scan(tmp_path / "a.run", wave, frequencies=[1e8]))
     read_db = 20 * np.log10([hill(x, y, 1e8) for x, y in POINTS])
     levels = painted(section(page, "Maps"), "inferno")

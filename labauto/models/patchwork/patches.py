@@ -40,7 +40,7 @@ class Patches:
         """`points` must be distinct."""
         from scipy.spatial import KDTree
 
-        self._scale = _scale(points, space)
+        self._scale = step_scale(points, space)
         samples = points / self._scale
         full = _SAMPLES_PER_DIMENSION * max(points.shape[1], 2)
         size = min(full, len(points))
@@ -91,7 +91,7 @@ class Patches:
                 yield patch, np.array(inside), offsets, closeness**1.5
 
 
-def _scale(points: Floats, space: Space) -> Floats:
+def step_scale(points: Floats, space: Space) -> Floats:
     """On a grid, measure each axis in steps, or a patch might hold a single row."""
     levels = np.array([len(np.unique(column)) for column in points.T])
     if levels.min() > 1 and np.prod(levels, dtype=float) < 1.5 * len(points):

@@ -1,92 +1,102 @@
 """A near-field scan, whether measured, imported or derived."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..._basics.arrays import Floats, Indices
-from ...analysis.scans import DIFFERENCE, Scan, read_scan
-from ...store import Header, Run
+from ...analysis.scan_result import ScanResult
+from ...store import Run
 from ...units import format_duration
-from ..area_maps import MOST_DOTS, AreaMap
-from ..colours import RANGE_DB
+from ..area_maps import MOST_DOTS, AreaMap, Layer
+from ..colours import RANGE_DB, ColourScale, level_scale
 from ..explorer import Explorer, gather_spectra, load_backdrop
 from ..frames import Frame, Ruler
 from ..page import ACCENT, CAUTION, Plot
 from ..raster_time import estimate_rasters
-from ..scan_maps import ScanMaps, level_label
 from ..sections import Findings, Section, Table
-from ..wording import describe_frequency, symbol_of
+from ..wording import describe_frequency, level_label, symbol_of
 
-_MOST_MAPS, _MOST_LIVE_MAPS = 12, 5
-_BLANK = " Blank areas are too far from any reading."
-
-
-@dataclass(frozen=True)
-class _Turns:
-    numbers: Indices
-    """The record of each position."""
-    bench_seconds: Floats
-    failed: list[list[float]]
+_MOST_LIVE_MAPS = 5
 
 
 def in_full(run: Run) -> Findings:
-    scan, header = read_scan(run), run.header
-    turns, maps = _turns(run, len(scan)), ScanMaps(scan, header, _MOST_MAPS, pixels_along=200)
-    levels, notes = maps.levels(), []
-    explorer = _explorer(run, scan, maps, levels, turns)
-    if header.photo and not explorer.photo:
-        notes.append(f"The photo {header.photo.name} cannot be read. Use PNG or JPEG.")
+    result, notes = ScanResult(run), []
+    shown = sorted(result.strongest)
+    levels = [_level_map(result, column) for column in shown]
+    explorer = _explorer(result, shown, levels)
+    if run.header.photo and not explorer.photo:
+        notes.append(f"The photo {run.header.photo.name} cannot be read. Use PNG or JPEG.")
     sections = [
-        _hot_spots(maps, header),
-        Section("Maps", _about_levels(scan, maps, header), maps=levels),
-        *([Section("Phase", maps=phases)] if (phases := maps.phases()) else ()),
-        Section("Uncertainty", _about_uncertainty(maps), maps=maps.uncertainties()),
-        *_survey(run, scan),
-        Section("Positions", facts=_extent(scan, header), maps=[_path(scan, header, turns)]),
-        *_against_rasters(run, scan, turns),
+        _hot_spots(result, result.strongest),
+        Section("Maps", _about_levels(result, shown), maps=levels),
+        *_phases(result, shown),
+        _uncertainties(result, shown),
+        *_survey(result),
+        Section("Positions", facts=_extent(result), maps=[_path(result)]),
+        *_against_rasters(result),
     ]
-    return Findings(sections, _peak(maps, header), notes, explorer=explorer)
+    return Findings(sections, _peak(result), notes, explorer=explorer)
 
 
 def at_a_glance(run: Run) -> Findings:
-    scan, header = read_scan(run), run.header
-    maps = ScanMaps(scan, header, _MOST_LIVE_MAPS, pixels_along=140)
-    panels = [*maps.levels(), _path(scan, header, _turns(run, len(scan)))]
-    text = f"From {len(scan):,} points.{_selection(scan, maps)}{_BLANK * maps.is_partial}"
-    spots = replace(_hot_spots(maps, header), text="", aside=True)
-    return Findings([Section("Maps", text, maps=panels), spots], _peak(maps, header))
+    result = ScanResult(run)
+    shown = result.strongest[:_MOST_LIVE_MAPS]
+    panels = [*(_level_map(result, column) for column in sorted(shown)), _path(result)]
+    text = f"From {len(result.points):,} points.{_left_out(result, shown)}"
+    spots = replace(_hot_spots(result, shown), text="", aside=True)
+    return Findings([Section("Maps", text, maps=panels), spots], _peak(result))
 
 
-def _turns(run: Run, positions: int) -> _Turns:
-    numbers: list[int] = []
-    seconds, failed = [], []
-    for number, record in enumerate(run.records):
-        if record.reading is None:
-            failed.append(record.asked)
-        elif len(numbers) < positions:  # the run may have gone on since the scan was read
-            numbers.append(number)
-            seconds.append(record.bench_seconds)
-    places = run.header.problem.space.points(failed).tolist()
-    return _Turns(np.array(numbers), np.array(seconds), places)
+def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: str) -> AreaMap:
+    picture, title = (
+        result.picture(column),
+        describe_frequency(result.readings.frequency_hz[column]),
+    )
+    layer = Layer.of(picture.grid, picture.nodes.columns()[name][:, 0], scale, label)
+    return AreaMap(title, result.space, Frame.around(result.space), layer=layer)
 
 
-def _peak(maps: ScanMaps, header: Header) -> dict[str, str]:
-    scan, (row, column) = maps.scan, maps.peak
+def _level_map(result: ScanResult, column: int) -> AreaMap:
+    plain = _map(result, column, "level_db", level_scale(result, column), level_label(result))
+    return replace(plain, spots=[(each.x_mm, each.y_mm) for each in result.hot_spots_at(column)])
+
+
+def _phases(result: ScanResult, shown: list[int]) -> Iterator[Section]:
+    if result.readings.phase_deg is not None:
+        scale = ColourScale.of_phase()
+        yield Section(
+            "Phase", maps=[_map(result, i, "phase_deg", scale, "Phase (°)") for i in shown]
+        )
+
+
+def _uncertainties(result: ScanResult, shown: list[int]) -> Section:
+    maps, source = [], "It is the model's own estimate."
+    for column in shown:
+        # In a null the uncertainty in dB has no bound, and would use up all the colours.
+        usual = np.quantile(result.picture(column).nodes.columns()["uncertainty_db"], 0.98)
+        scale = ColourScale.of_values(np.array([0, usual]))
+        maps.append(_map(result, column, "uncertainty_db", scale, "Uncertainty (dB)"))
+    if any(map(result.interpolation.is_linear, shown)):
+        source = "It comes from predicting each half of the readings from the other, and errs high."
+    text = (
+        f"How far one standard deviation of the map's error would raise the level. {source} "
+        "It leaves out the calibration of the probe and the receiver."
+    )
+    return Section("Uncertainty", text, maps=maps)
+
+
+def _peak(result: ScanResult) -> dict[str, str]:
+    scan, (row, column) = result.readings, result.peak
     level, frequency_hz = scan.level_db[row, column], scan.frequency_hz[column]
     where = f", {describe_frequency(frequency_hz)}" * bool(frequency_hz >= 0)
-    if header.kind == DIFFERENCE:
+    if result.is_difference:
         return {f"Largest change{where}": f"{level:+z.1f} dB"}
     return {f"Peak{where}": f"{level:z.1f} {symbol_of(scan.unit)}"}
 
 
-def _hot_spots(maps: ScanMaps, header: Header) -> Section:
-    is_change = header.kind == DIFFERENCE
-    ranked = sorted(
-        filter(None, maps.spots),
-        key=lambda spots: -max(abs(s.level_db) if is_change else s.level_db for s in spots),
-    )
+def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
+    is_change = result.is_difference
     rows = [
         (
             describe_frequency(spot.frequency_hz),
@@ -95,79 +105,67 @@ def _hot_spots(maps: ScanMaps, header: Header) -> Section:
             f"{spot.y_mm:z.2f}",
             f"{spot.level_db:{'+' * is_change}z.1f}",
         )
-        for spots in ranked
-        for mark, spot in enumerate(spots, 1)
+        for column in columns
+        for mark, spot in enumerate(result.hot_spots_at(column), 1)
     ]
-    last = ("Change" if is_change else "Level", symbol_of(maps.scan.unit))
+    last = ("Change" if is_change else "Level", symbol_of(result.readings.unit))
     table = Table([("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last], rows)
     if is_change:
-        return Section("Largest changes", "After less before: below zero is quieter.", table=table)
-    text = "The separate peaks at each mapped frequency. These are readings, not modelled values."
+        return Section("Largest changes", "After minus before: below zero is quieter.", table=table)
+    text = "One for each source, at each mapped frequency. These are readings, not modelled values."
     return Section("Hot spots", text, table=table)
 
 
-def _about_levels(scan: Scan, maps: ScanMaps, header: Header) -> str:
+def _about_levels(result: ScanResult, shown: list[int]) -> str:
     colours = (
         f"Each map has its own scale, from its highest reading down by {RANGE_DB:g} dB at most."
     )
-    if header.kind == DIFFERENCE:
+    if result.is_difference:
         colours = "Blue is quieter and red is louder."
-    hatching = " Keep-outs are hatched." * bool(header.problem.space.keep_outs)
-    how = "Interpolated linearly" if maps.is_dense else "Modelled"
-    return (
-        f"{how} between the readings.{_selection(scan, maps)} {colours}{hatching}"
-        f"{_BLANK * maps.is_partial}"
-    )
+    hatching = " Keep-outs are hatched." * bool(result.space.keep_outs)
+    how = "Interpolated linearly" if any(map(result.interpolation.is_linear, shown)) else "Modelled"
+    return f"{how} between the readings. {colours}{hatching}{_left_out(result, shown)}"
 
 
-def _about_uncertainty(maps: ScanMaps) -> str:
-    source = "It is the model's own estimate."
-    if maps.is_dense:
-        source = "It comes from predicting each half of the readings from the other, and errs high."
-    return (
-        f"How far one standard deviation of the map's error would raise the level. {source} "
-        "It leaves out the calibration of the probe and the receiver."
-    )
+def _left_out(result: ScanResult, shown: list[int]) -> str:
+    scanned = len(result.readings.frequency_hz)
+    some = f" The strongest {len(shown)} of {scanned:,} frequencies are mapped."
+    blank = " Blank areas are too far from any reading."
+    return some * (len(shown) < scanned) + blank * result.support.is_partial
 
 
-def _selection(scan: Scan, maps: ScanMaps) -> str:
-    mapped, scanned = len(maps.scan.frequency_hz), len(scan.frequency_hz)
-    return f" The strongest {mapped} of {scanned:,} frequencies are mapped." * (mapped < scanned)
-
-
-def _path(scan: Scan, header: Header, turns: _Turns) -> AreaMap:
-    space, points = header.problem.space, scan.positions[:, :2]
+def _path(result: ScanResult) -> AreaMap:
+    points, origin = result.points, result.header.origin
     return AreaMap(
-        "Readings" if header.origin else "The probe's path",
-        space,
-        Frame.around(space),
-        caption="Crosses mark failed points." * bool(turns.failed),
-        path=None if header.origin else points,
-        readings=points if header.origin or len(points) <= MOST_DOTS else None,
-        failed=turns.failed,
+        "Readings" if origin else "The probe's path",
+        result.space,
+        Frame.around(result.space),
+        caption="Crosses mark failed points." * bool(len(result.failed)),
+        path=None if origin else points,
+        readings=points if origin or len(points) <= MOST_DOTS else None,
+        failed=result.failed.tolist(),
     )
 
 
-def _extent(scan: Scan, header: Header) -> dict[str, str]:
+def _extent(result: ScanResult) -> dict[str, str]:
     def span(low: float, high: float) -> str:
         ends = dict.fromkeys(f"{round(each, 3):zg}" for each in (low, high))
         return f"{' to '.join(ends)} mm"
 
-    heights = scan.positions[:, 2]
-    x, y = (span(axis.low, axis.high) for axis in header.problem.space.axes)
+    heights = result.readings.positions[:, 2]
+    x, y = (span(axis.low, axis.high) for axis in result.space.axes)
     facts = {"Area": f"x from {x}, y from {y}"}
     facts["Height"] = "not stated" if np.isnan(heights).any() else span(min(heights), max(heights))
-    if not header.origin:
-        travel_mm = np.linalg.norm(np.diff(scan.positions[:, :2], axis=0), axis=1).sum()
+    if not result.header.origin:
+        travel_mm = np.linalg.norm(np.diff(result.points, axis=0), axis=1).sum()
         facts["Path"] = f"{travel_mm / 1000:.2f} m, in straight lines from reading to reading"
     return facts
 
 
-def _explorer(
-    run: Run, scan: Scan, maps: ScanMaps, levels: list[AreaMap], turns: _Turns
-) -> Explorer:
-    peaks = maps.scan.level_db.argmax(axis=0).tolist()
-    spectra = gather_spectra(run, scan, turns.numbers, [maps.peak[0], *peaks])
+def _explorer(result: ScanResult, shown: list[int], levels: list[AreaMap]) -> Explorer:
+    run, scan, (row, column) = result.run, result.readings, result.peak
+    mapped = scan.at_frequencies(shown)
+    spectra = gather_spectra(run, scan, result.numbers, [row, *mapped.level_db.argmax(axis=0)])
     photo = load_backdrop(run)
     frame = Frame.around(run.header.problem.space, photo.corners if photo else None)
     text = "Grey is the highest level of any position."
@@ -179,39 +177,40 @@ def _explorer(
     return Explorer(
         maps=[replace(each, frame=frame) for each in levels],
         photo=photo,
-        scan=maps.scan.at_positions(spectra.rows),
+        scan=mapped.at_positions(spectra.rows),
         spectra=spectra,
-        chart=spectra.frame(level_label(run.header, scan.unit)) if is_stated else None,
-        first=(int(np.searchsorted(spectra.rows, maps.peak[0])), maps.peak[1]),
+        chart=spectra.frame(level_label(result)) if is_stated else None,
+        first=(int(np.searchsorted(spectra.rows, row)), shown.index(column)),
         text=text,
-        stems_from_zero=run.header.kind == DIFFERENCE,
+        stems_from_zero=result.is_difference,
     )
 
 
-def _survey(run: Run, scan: Scan) -> Iterator[Section]:
-    if (held := run.recall("survey")) is None:
+def _survey(result: ScanResult) -> Iterator[Section]:
+    if (held := result.run.recall("survey")) is None:
         return
     frequency_hz = np.array(held["frequency_hz"])
     across = Ruler.of_column("Frequency_hz", frequency_hz[0], frequency_hz[-1])
     plot = Plot("Max-hold over the board", "Dashed lines mark the frequencies that it picked.")
     with plot.draw() as axes:
-        for picked in scan.frequency_hz:
+        for picked in result.readings.frequency_hz:
             axes.axvline(picked / across.divisor, color=CAUTION, ls="--", lw=0.7)
         axes.plot(frequency_hz / across.divisor, held["level_db"], color=ACCENT, lw=0.9)
-        axes.set(xlabel=across.label, ylabel=level_label(run.header, scan.unit))
+        axes.set(xlabel=across.label, ylabel=level_label(result))
     yield Section("Survey", plots=[plot])
 
 
-def _against_rasters(run: Run, scan: Scan, turns: _Turns) -> Iterator[Section]:
-    if run.header.settings.get("planner", {}).get("kind") == "raster":
+def _against_rasters(result: ScanResult) -> Iterator[Section]:
+    if result.header.settings.get("planner", {}).get("kind") == "raster":
         return
-    rasters = estimate_rasters(run.header.problem, scan.positions[:, :2], turns.bench_seconds)
-    if not rasters:
+    if not (
+        rasters := estimate_rasters(result.header.problem, result.points, result.bench_seconds)
+    ):
         return
-    status = run.status()
+    status = result.status
     spent = status.bench_seconds
     name = "This scan" if status.state == "finished" else "This scan so far"
-    rows = [(name, f"{len(scan):,}", format_duration(spent), "")] + [
+    rows = [(name, f"{len(result.points):,}", format_duration(spent), "")] + [
         (
             f"Raster at {each.step_mm:g} mm, {each.why}",
             f"{each.points:,}",

@@ -1,24 +1,20 @@
 """A sweep: curves for one parameter, maps for two, and each against each for more."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
-from ..._basics.arrays import Floats, Values
-from ..._basics.decibels import to_db
+from ..._basics.arrays import Floats
 from ...analysis.readings import good_readings
 from ...analysis.studies import is_study, study_uncertainty
+from ...analysis.sweep_maps import is_phase, map_sweep
 from ...errors import InputError
-from ...history import Reading, Samples
-from ...models.field_map import FieldMap
-from ...planning import Problem
+from ...history import Reading
 from ...store import Run
 from ...units import unit_of
-from ..area_maps import MOST_DOTS, AreaMap, Pixels
+from ..area_maps import MOST_DOTS, AreaMap, Layer
 from ..colours import ColourScale
-from ..dense_maps import DENSE, affordable_maps, interpolate
 from ..frames import Frame
 from ..page import Plot
 from ..sections import Findings, Section
@@ -50,9 +46,10 @@ def _pictures(run: Run, most: int) -> Iterator[Section]:
     points = problem.space.points(each.reached for each in readings)
     outputs = plain.numeric_columns([each.values for each in readings])
     if outputs and len(problem.space.axes) == 2:
-        most = affordable_maps(len(points), most)
         text = f"Interpolated between the readings. {plain.some_of(len(outputs), most)}"
-        yield Section("Maps", text, maps=list(islice(_maps(problem, points, outputs), most)))
+        yield Section(
+            "Maps", text, maps=list(_maps(run, points, dict(islice(outputs.items(), most))))
+        )
     elif outputs:
         pairs = list(product(outputs.items(), zip(problem.space.names, points.T, strict=True)))
         plots = []
@@ -72,39 +69,19 @@ def _pictures(run: Run, most: int) -> Iterator[Section]:
         yield Section("Lists", plain.some_of(len(lists), most), plots=plots)
 
 
-def _maps(problem: Problem, points: Floats, outputs: Mapping[str, Floats]) -> Iterator[AreaMap]:
-    space, pixels = problem.space, Pixels(problem, points, along=200)
+def _maps(run: Run, points: Floats, outputs: Mapping[str, Floats]) -> Iterator[AreaMap]:
+    space, found = run.header.problem.space, map_sweep(run, None, list(outputs))
     for name, values in outputs.items():
-        known = np.isfinite(values)
-        values = values[known]
-        mapped = _modelled(name, Samples(points[known], values[:, None]), problem, pixels.points)
+        if name not in found.columns:
+            continue
+        mapped = found.columns[name][:, 0]
         # A modelled level can dip without bound, so the readings set the foot of its scale.
         foot = values if unit_of(name).startswith("dB") else mapped
-        scale = ColourScale.of_values(np.concatenate([values, foot, [mapped.max()]]))
-        scale = ColourScale.of_phase() if _is_phase(name) else scale
-        layer = pixels.layer(mapped, scale, label_of(name))
+        scale = ColourScale.of_values(np.concatenate([values, foot, [np.nanmax(mapped)]]))
+        scale = ColourScale.of_phase() if is_phase(name) else scale
+        layer = Layer.of(found.grid, mapped, scale, label_of(name))
         dots = points if len(points) <= MOST_DOTS else None
         yield AreaMap(name_of(name), space, Frame.around(space), layer=layer, readings=dots)
-
-
-def _modelled(name: str, samples: Samples, problem: Problem, wanted: Floats) -> Floats:
-    """Model a level as an amplitude, and a phase as a direction, in which 180° meets −180°."""
-
-    def predict(responses: Values) -> Values:
-        if len(samples) > DENSE:
-            scale = problem.space.scale
-            return interpolate(samples.points / scale, responses, wanted / scale)[:, 0]
-        return FieldMap(replace(samples, responses=responses), problem).predict(wanted)[:, 0]
-
-    if _is_phase(name):
-        return np.angle(predict(np.exp(1j * np.deg2rad(samples.responses))), deg=True)
-    if unit_of(name).startswith("dB"):
-        return to_db(np.maximum(predict(10 ** (samples.responses / 20)), 0))
-    return predict(samples.responses)
-
-
-def _is_phase(name: str) -> bool:
-    return unit_of(name) == "deg" and "phase" in name
 
 
 def _extremes(run: Run) -> dict[str, str]:

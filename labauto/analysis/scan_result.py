@@ -1,0 +1,132 @@
+"""All that is known from one scan. Every output lays this out, and works out nothing itself."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices
+from .._basics.decibels import rise_db
+from ..history import Samples
+from ..store import Run
+from .grids import Grid, grid_over, picture_grid
+from .hot_spots import HotSpot, find_peaks
+from .interpolation import Interpolation
+from .maps import GridMap
+from .scans import DIFFERENCE, Scan, scan_of, scan_records
+from .support import Support
+
+_FEWEST_MAPS, _MOST_MAPS = 5, 12
+_MOST_MODELLED = 25_000
+"""Readings times maps, which bounds the time that a page takes."""
+_MOST_SPOTS = 5
+_SWEPT = 100
+"""With more frequencies than this, neighbours show the same emission, so only peaks count."""
+_PROMINENCE_DB = 3.0
+_BEYOND_READINGS_DB = 9.0
+"""How far a magnitude's map may leave the range of the readings around it."""
+
+
+class ScanResult:
+    """A `column` is the index of one of the readings' frequencies."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.header, self.status = run, run.header, run.status()
+        self.warnings = self.status.warnings
+        self.is_difference = run.header.kind == DIFFERENCE
+        self.space = self.header.problem.space
+        records, failed = scan_records(run)
+        self.readings = scan_of(run, records.values())
+        self.points = self.readings.positions[:, :2]
+        self.numbers: Indices = np.array(list(records))
+        """The record that each position belongs to."""
+        self.bench_seconds = np.array([each.bench_seconds for each in records.values()])
+        self.failed = self.space.points(failed)
+        stated = np.nan_to_num(np.median(self.readings.positions[:, 2]))
+        self.height_mm = self.header.problem.source_distance_mm or max(float(stated), 0.0)
+        # A field is smooth in linear values. A ratio of two is not: 1/10 and 10 must weigh alike.
+        responses = [each.reading.response for each in records.values() if each.reading]
+        values = self.readings.level_db if self.is_difference else np.array(responses)
+        self.interpolation = Interpolation(
+            Samples(self.points, values), self.header.problem, self.status.estimated_error
+        )
+        self._pictures: dict[int, GridMap] = {}
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(self.points, self.space, self.height_mm)
+
+    @cached_property
+    def strongest(self) -> list[int]:
+        """The columns that get pictures and hot spots, the strongest first."""
+        strength = self._strength.max(axis=0)
+        candidates = np.arange(len(strength))
+        if len(strength) > _SWEPT:
+            from scipy import signal
+
+            # The padding lets the first or last frequency be a peak, and the highest always is one.
+            padded = np.pad(strength, 1, constant_values=strength.min() - 2 * _PROMINENCE_DB)
+            candidates = signal.find_peaks(padded, prominence=_PROMINENCE_DB)[0] - 1
+        most = np.clip(_MOST_MODELLED // len(self.points), _FEWEST_MAPS, _MOST_MAPS)
+        return candidates[np.argsort(-strength[candidates], kind="stable")[:most]].tolist()
+
+    @property
+    def peak(self) -> tuple[int, int]:
+        """The row and the column of the strongest reading."""
+        return int(self._strength[:, self.strongest[0]].argmax()), self.strongest[0]
+
+    @property
+    def hot_spots(self) -> list[HotSpot]:
+        return [spot for column in self.strongest for spot in self.hot_spots_at(column)]
+
+    def hot_spots_at(self, column: int) -> list[HotSpot]:
+        """Those of a difference are its largest rises, then its largest falls."""
+        picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
+        for sign in (1, -1) if self.is_difference else (1,):
+            most = 2 if self.is_difference else _MOST_SPOTS
+            mapped = sign * picture.level_db[..., 0]
+            found = find_peaks(
+                self.points, sign * levels, picture.grid, mapped, self.height_mm, most
+            )
+            rows += [row for row in found if not self.is_difference or sign * levels[row] > 0]
+        frequency_hz = float(self.readings.frequency_hz[column])
+        spots = np.column_stack([self.points, levels])[rows].tolist()
+        return [HotSpot(frequency_hz, x, y, level) for x, y, level in spots]
+
+    def picture(self, column: int) -> GridMap:
+        """Return one frequency's map, on the grid that pictures and pages share."""
+        if column not in self._pictures:
+            grid = self._picture_grid
+            self._pictures[column] = GridMap(grid, self.at(grid.points, [column]))
+        return self._pictures[column]
+
+    def map(self, step: str | float) -> GridMap:
+        """Map every frequency, with a step such as "0.5 mm" or a number of millimetres."""
+        grid = grid_over(self.space, step, self.support, len(self.readings.frequency_hz))
+        return GridMap(grid, self.at(grid.points))
+
+    def at(self, points: Floats, columns: list[int] | None = None) -> Scan:
+        """Return the scan as it would have been at other points, which must have support."""
+        scan = self.readings
+        columns = list(range(len(scan.frequency_hz))) if columns is None else columns
+        found = [self.interpolation.at(points, column) for column in columns]
+        values, deviations = map(np.column_stack, zip(*found, strict=True))
+        positions = np.column_stack([points, np.full(len(points), np.median(scan.positions[:, 2]))])
+        frequency_hz = scan.frequency_hz[columns]
+        if self.is_difference:
+            return Scan(positions, frequency_hz, values, scan.unit, uncertainty_db=deviations)
+        mapped = Scan.of_values(positions, frequency_hz, values, scan.unit)
+        if scan.phase_deg is None:  # with no phase, a null or a peak that nothing read is a guess
+            for levels, column in zip(mapped.level_db.T, columns, strict=True):
+                around = self.interpolation.nearby(scan.level_db[:, column], points)
+                low, high = around.min(axis=1), around.max(axis=1)
+                levels.clip(low - _BEYOND_READINGS_DB, high + _BEYOND_READINGS_DB, out=levels)
+        return replace(mapped, uncertainty_db=rise_db(mapped.level_db, deviations))
+
+    @cached_property
+    def _picture_grid(self) -> Grid:
+        return picture_grid(self.space, self.support, self.height_mm)
+
+    @property
+    def _strength(self) -> Floats:
+        return np.abs(self.readings.level_db) if self.is_difference else self.readings.level_db

@@ -1,0 +1,61 @@
+"""Where readings lie close enough together for a map to mean something."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from .._basics.arrays import Floats, Mask
+from ..models.accuracy import WIDEST_GAP
+from ..models.patchwork.patches import even_points, step_scale
+from ..spaces import Space
+
+_PROBES = 40_000
+_REACH = 1.75
+"""In spacings. Points scattered at random leave smaller gaps than this, even in a corner."""
+_MARGIN = 0.6
+"""In spacings: how far a map goes beyond the last readings."""
+_FEW = 4
+
+
+class Support:
+    """The allowed space, without every empty ball that is wide for these readings.
+
+    This is the alpha hull of Edelsbrunner, Kirkpatrick and Seidel (1983). The whole ball goes, so
+    a map ends at the last readings, and not a gap's width beyond them.
+    """
+
+    def __init__(self, points: Floats, space: Space, height_mm: float | None = None) -> None:
+        from scipy.spatial import ConvexHull, KDTree, QhullError
+
+        points = np.unique(points, axis=0)
+        self._space, self._scale = space, step_scale(points, space)
+        self._readings = KDTree(points / self._scale)
+        spacings = np.full((len(points), 2), 0.03 * ((space.high - space.low) / self._scale).max())
+        if len(points) >= _FEW:
+            spacings = self._readings.query(self._readings.data, [3, 4])[0]
+        coarsest = np.quantile(spacings[:, 1], 0.98)
+        self._margins = _MARGIN * np.minimum(spacings[:, 0], coarsest)
+
+        probes = even_points(space, _PROBES)
+        gaps = self._readings.query(probes / self._scale)[0]
+        is_empty = gaps > _REACH * coarsest
+        if height_mm and is_empty.any():
+            # However close the readings along a line are, a field is as smooth as its height.
+            heights = KDTree(points).query(probes)[0] / height_mm
+            is_empty &= heights > 1
+            with suppress(QhullError):  # readings along one line enclose nothing
+                sides = ConvexHull(points).equations
+                is_among = (probes @ sides[:, :-1].T + sides[:, -1] <= 0).all(axis=1)
+                is_empty &= ~is_among | (heights > WIDEST_GAP)
+        self._centres, self._radii = KDTree(probes[is_empty] / self._scale), gaps[is_empty]
+        self.is_partial = bool(is_empty.any())
+
+    def covers(self, points: Floats) -> Mask:
+        covered = np.ones(len(points), bool)
+        if self.is_partial:
+            gaps, nearest = self._readings.query(points / self._scale)
+            distances, centre = self._centres.query(points / self._scale)
+            covered = (gaps <= self._margins[nearest]) | (distances >= self._radii[centre])
+        for box in self._space.keep_outs:
+            covered &= ~box.contains(points)
+        return covered
