@@ -1,7 +1,5 @@
 """Where readings lie close enough together for a map to mean something."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
@@ -13,7 +11,7 @@ _PROBES = 40_000
 _REACH = 1.75
 """In spacings. Points scattered at random leave smaller gaps than this, even in a corner."""
 _MARGIN = 0.6
-"""In spacings: how far a map goes beyond the last readings."""
+"""In spacings: how far a map goes into a gap among the readings."""
 _FEW = 4
 
 
@@ -25,7 +23,7 @@ class Support:
     """
 
     def __init__(self, points: Floats, space: Space, height_mm: float | None = None) -> None:
-        from scipy.spatial import ConvexHull, KDTree, QhullError
+        from scipy.spatial import KDTree
 
         points = np.unique(points, axis=0)
         self._space, self._scale = space, step_scale(points, space)
@@ -39,14 +37,15 @@ class Support:
         probes = even_points(space, _PROBES)
         gaps = self._readings.query(probes / self._scale)[0]
         is_empty = gaps > _REACH * coarsest
-        if height_mm and is_empty.any():
+        self.is_partial = bool(is_empty.any())
+        if self.is_partial:
+            self._sides = _hull(self._readings.data)
+        if height_mm and self.is_partial:
             # However close the readings along a line are, a field is as smooth as its height.
             heights = KDTree(points).query(probes)[0] / height_mm
-            is_empty &= heights > 1
-            with suppress(QhullError):  # readings along one line enclose nothing
-                sides = ConvexHull(points).equations
-                is_among = (probes @ sides[:, :-1].T + sides[:, -1] <= 0).all(axis=1)
-                is_empty &= ~is_among | (heights > WIDEST_GAP)
+            is_empty &= heights > np.where(
+                self._encloses(probes) & bool(len(self._sides)), WIDEST_GAP, 1
+            )
         self._centres, self._radii = KDTree(probes[is_empty] / self._scale), gaps[is_empty]
         self.is_partial = bool(is_empty.any())
 
@@ -55,7 +54,24 @@ class Support:
         if self.is_partial:
             gaps, nearest = self._readings.query(points / self._scale)
             distances, centre = self._centres.query(points / self._scale)
-            covered = (gaps <= self._margins[nearest]) | (distances >= self._radii[centre])
+            covered = (gaps <= self._margins[nearest]) & self._encloses(points)
+            covered |= distances >= self._radii[centre]
         for box in self._space.keep_outs:
             covered &= ~box.contains(points)
         return covered
+
+    def _encloses(self, points: Floats) -> Mask:
+        beyond = (points / self._scale) @ self._sides[:, :-1].T + self._sides[:, -1]
+        return (beyond <= 0.05 * np.median(self._margins)).all(axis=1)
+
+
+def _hull(points: Floats) -> Floats:
+    """Return the sides of the convex hull. Readings along one line have none."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    if points.shape[1] == 1:
+        return np.array([[-1, points.min()], [1, -points.max()]])
+    try:
+        return ConvexHull(points).equations
+    except QhullError:
+        return np.empty((0, points.shape[1] + 1))

@@ -1,6 +1,7 @@
 """Checks a sequence without running it, and estimates how long it will take."""
 
 import logging
+import math
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ from ..sequence.document import Overrides
 from ..sequence.outline import Notify
 from ..sequence.resolved import Sequence, load
 from ..store import RunWriter, Status
+from ..store.pace import cut_short
 from .instruments import Instruments
 from .prompting import TerminalOperator
 from .reserving import reserve
@@ -39,6 +41,7 @@ class Check:
     bench_seconds: float | None
     """An estimate, where one can be made."""
     identities: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 class _EnoughSeen(Interrupted):
@@ -59,8 +62,12 @@ def check(
         seconds = _rehearse(loaded, writer) if _can_rehearse(setup) else None
     if seconds is None:
         seconds = setup.budget.seconds
-    kinds = loaded.procedure.kind, loaded.planner.kind
-    return Check(loaded.name, *kinds, setup.planned_points, seconds, identities)
+    kinds, warnings = (loaded.procedure.kind, loaded.planner.kind), []
+    if setup.total:
+        warnings = cut_short(setup.planned_points or 0, setup.total)
+        if seconds and seconds >= 0.99 * (setup.budget.seconds or math.inf):
+            warnings.append("The plan is likely to be cut short by stop.time.")
+    return Check(loaded.name, *kinds, setup.planned_points, seconds, identities, tuple(warnings))
 
 
 def _identify(setup: Setup) -> dict[str, str]:
@@ -88,14 +95,14 @@ def _rehearse(sequence: Sequence, writer: RunWriter) -> float | None:
     """Dry-run for a few seconds, and carry the pace forward if that does not reach the end."""
     deadline = time.monotonic() + _LONGEST_REHEARSAL_S
 
-    def cut_short(status: Status) -> None:
+    def end_in_time(status: Status) -> None:
         if status.points and time.monotonic() > deadline:
             raise _EnoughSeen
 
     silent = replace(sequence, outline=sequence.outline.model_copy(update={"notify": Notify()}))
     try:
         with _no_warnings(), Signals(held=True) as signals:
-            return Runner(silent, writer, signals, dry_run=True).run(cut_short).bench_seconds
+            return Runner(silent, writer, signals, dry_run=True).run(end_in_time).bench_seconds
     except RunInterrupted as early:
         if type(early.__cause__) is Interrupted:
             raise KeyboardInterrupt from None

@@ -84,6 +84,7 @@ class Setup:
             settings=self.sequence.dump(),
             budget=self.budget,
             planned_points=self.planned_points,
+            plan_size=self.total,
         )
 
 

@@ -126,7 +126,8 @@ class RunWriter:
         )
 
     def add_estimate(self, estimate: Estimate, planning_s: float = 0.0) -> None:
-        points, *figures = astuple(estimate)
+        points, *figures, error_db = astuple(estimate)
+        self._set_meta("error_db", error_db)
         self._write("REPLACE INTO estimates VALUES (?,?,?,?,?,?,?)", points, planning_s, *figures)
 
     def set_state(

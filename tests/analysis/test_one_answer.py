@@ -129,7 +129,7 @@ def test_a_raster_cut_short_says_so_beforehand_and_shows_nothing_beyond(tmp_path
     status = labauto.run(DEMO, tmp_path / "a.run", dry_run=True, overrides=cut)
     assert "cut short, after 100 of" in status.warnings[0]
     rows = read_csv(labauto.export(status.path, tmp_path / "m.csv", "1 mm"))
-    assert column(rows, "y_mm").max() < 8
+    assert column(rows, "y_mm").max() == 6
     assert column(rows, "level_db").max() < read_scan(Run(status.path)).level_db.max() + 1
 
 

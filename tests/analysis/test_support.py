@@ -13,7 +13,7 @@ NODES = np.array(raster(range(101), range(71)))
 
 def test_a_raster_that_was_cut_short_ends_at_its_last_row():
     read = np.array(raster(np.linspace(0, 100, 35), [0, 3, 6]))
-    assert set(NODES[Support(read, AREA, 5).covers(NODES), 1]) == set(range(8))
+    assert set(NODES[Support(read, AREA, 5).covers(NODES), 1]) == set(range(7))
 
 
 @pytest.mark.parametrize("height_mm", [None, 3])

@@ -182,7 +182,7 @@ def test_a_doubtful_table_is_refused(load, text, options, message):
 def test_a_line_at_an_unknown_frequency_and_height_can_be_mapped(tmp_path, load):
     run = load("x_mm,y_mm,level_dbm\n" + "".join(f"{x},1,-20\n" for x in range(5)))
     rows = read_csv(export(run.path, tmp_path / "m.csv", "0.5 mm"))
-    assert [list(row.values()) for row in rows] == [
+    assert [list(row.values())[:6] for row in rows] == [
         [f"{x / 2:g}", "1", "", "", "-20", "dBm"] for x in range(9)
     ]
 

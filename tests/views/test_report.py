@@ -176,7 +176,7 @@ def test_a_sweep_of_two_parameters_has_a_map_the_right_way_round(tmp_path):
     space = Space((Axis("f_hz", 0, 2e7), Axis("bias_v", 0, 10)))
     page = page_of(write_records(tmp_path / "a.run", records, space))
     picture = painted(section(page, "Maps"), "viridis")
-    assert np.abs(picture - (0.5 + 4 * np.arange(50)) / 200).max() < 0.02
+    assert np.abs(picture - np.linspace(0, 1, 41)).max() < 0.02
     assert "f (MHz)" in page and "bias (V)" in page and "trace" in section(page, "Lists")
 
 
