@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats
 from ..errors import InputError, first_few
@@ -30,8 +31,6 @@ class Aligned:
 
 def align(runs: Sequence[Run]) -> Aligned:
     """Use a run's own readings where it has the first run's positions, and otherwise its map."""
-    from scipy.spatial import KDTree
-
     results = [ScanResult(run) for run in runs]
     _refuse_unfit(runs)
     boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)

@@ -16,7 +16,6 @@ from ..models.antenna.surrogate import Surrogate
 from ..procedures.sweep.solver import COLUMNS_KEY
 from ..spaces import Axis
 from ..store import Run
-from .readings import good_readings
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class AntennaModel:
         header = run.header
         if header.kind != "antenna":
             raise InputError(f'{run.path} is a {header.kind} run. Give one of the kind "antenna".')
-        self._readings = good_readings(run)
+        self._readings = run.readings()
         self._run, self._space = run, header.problem.space
         self.name, self.simulated = header.name, header.simulated
         self.ranges = {axis.name: (axis.low, axis.high) for axis in self._space.axes}

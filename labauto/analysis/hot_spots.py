@@ -7,7 +7,7 @@ import numpy as np
 from .._basics.arrays import Floats
 from .grids import Grid
 
-_WITHIN_DB = 12.0
+_MOST, _WITHIN_DB = 5, 12.0
 _DIP_DB = 4.0
 """How far the map must fall between two peaks for them to be two sources."""
 _APART = 2.1
@@ -25,7 +25,7 @@ class HotSpot:
 
 
 def find_peaks(
-    points: Floats, levels_db: Floats, grid: Grid, map_db: Floats, height_mm: float, most: int
+    points: Floats, levels_db: Floats, grid: Grid, map_db: Floats, height_mm: float
 ) -> list[int]:
     """Return the readings, strongest first, from which no ridge leads to a stronger one."""
     from scipy.ndimage import label
@@ -35,7 +35,7 @@ def find_peaks(
     np.fmax.at(surface, nodes, levels_db)
     is_strong = levels_db >= levels_db.max() - _WITHIN_DB
     is_seen, peaks = np.zeros_like(is_strong), list[int]()
-    while (is_strong & ~is_seen).any() and len(peaks) < most:
+    while (is_strong & ~is_seen).any() and len(peaks) < _MOST:
         best = int(np.argmax(np.where(is_seen, -np.inf, levels_db)))
         regions = label(surface >= levels_db[best] - _DIP_DB, np.ones((3, 3)))[0][nodes]
         is_joined = regions == regions[best]

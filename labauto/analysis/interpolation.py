@@ -3,10 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats, Values
 from ..history import Samples
-from ..models.accuracy import Appraisal, appraise
+from ..models.accuracy import appraise
 from ..models.patchwork.linear import Simplices
 from ..models.patchwork.patches import step_scale
 from ..planning import Problem
@@ -40,27 +41,19 @@ class Interpolation:
     def at(self, points: Floats, column: int) -> tuple[Values, Floats]:
         """Return one response, and the standard deviation of its error."""
         if self.is_linear(column):
-            values = self._simplices.extend(
-                self._samples.responses[:, column], points / self._scale
-            )
+            read = self._samples.responses[:, [column]]
+            values = _linear(self._places, read, points / self._scale)[:, 0]
             return values, np.sqrt(self.nearby(self._misses[:, column], points).mean(axis=1))
         parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-        found = [self._appraisal.field_map.estimate(part, column) for part in parts]
+        model = appraise(self._samples, self._problem).field_map  # a run that just ended has it
+        found = [model.estimate(part, column) for part in parts]
         variances = np.concatenate([each.variance for each in found])
         return np.concatenate([each.mean for each in found]), np.sqrt(variances)
 
     def nearby(self, values: Values, points: Floats) -> Values:
         """Given a value for each reading, return those of the readings around each point."""
         ranks = range(1, min(_NEIGHBOURS, len(values)) + 1)
-        return values[self._simplices.nearest(points / self._scale, ranks)]
-
-    @cached_property
-    def _appraisal(self) -> Appraisal:
-        return appraise(self._samples, self._problem)  # a run that just ended has fitted it
-
-    @cached_property
-    def _simplices(self) -> Simplices:
-        return Simplices(self._places)
+        return values[KDTree(self._places).query(points / self._scale, ranks)[1]]
 
     @cached_property
     def _misses(self) -> Floats:
@@ -68,6 +61,13 @@ class Interpolation:
         places, values = self._places, self._samples.responses
         half, squares = np.random.default_rng(0).random(len(places)) < 0.5, np.zeros(values.shape)
         for kept in (half, ~half):
-            predicted = Simplices(places[kept]).extend(values[kept], places[~kept])
+            predicted = _linear(places[kept], values[kept], places[~kept])
             squares[~kept] = np.abs(predicted - values[~kept]) ** 2
         return squares
+
+
+def _linear(places: Floats, values: Values, wanted: Floats) -> Values:
+    """Interpolate linearly among the places, and take the nearest beyond them."""
+    simplices = Simplices(places)
+    linear = np.column_stack([simplices.interpolate(each, wanted) for each in values.T])
+    return np.where(np.isnan(linear), values[KDTree(places).query(wanted)[1]], linear)

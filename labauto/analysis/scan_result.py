@@ -1,6 +1,6 @@
 """All that is known from one scan. Every output lays this out, and works out nothing itself."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +12,29 @@ from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_peaks
 from .interpolation import Interpolation
-from .maps import GridMap
 from .scans import DIFFERENCE, Scan, scan_of, scan_records
 from .support import Support
 
 _FEWEST_MAPS, _MOST_MAPS = 5, 12
 _MOST_MODELLED = 25_000
 """Readings times maps, which bounds the time that a page takes."""
-_MOST_SPOTS = 5
 _SWEPT = 100
 """With more frequencies than this, neighbours show the same emission, so only peaks count."""
 _PROMINENCE_DB = 3.0
 _BEYOND_READINGS_DB = 9.0
 """How far a magnitude's map may leave the range of the readings around it."""
+
+
+@dataclass(frozen=True)
+class GridMap:
+    grid: Grid
+    nodes: Scan
+    """One row for each node that has support."""
+
+    @property
+    def level_db(self) -> Floats:
+        """Of shape (y, x, frequency), with NaN where there is no support."""
+        return self.grid.spread(self.nodes.level_db)
 
 
 class ScanResult:
@@ -83,12 +93,9 @@ class ScanResult:
         """Those of a difference are its largest rises, then its largest falls."""
         picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
         for sign in (1, -1) if self.is_difference else (1,):
-            most = 2 if self.is_difference else _MOST_SPOTS
             mapped = sign * picture.level_db[..., 0]
-            found = find_peaks(
-                self.points, sign * levels, picture.grid, mapped, self.height_mm, most
-            )
-            rows += [row for row in found if not self.is_difference or sign * levels[row] > 0]
+            found = find_peaks(self.points, sign * levels, picture.grid, mapped, self.height_mm)
+            rows += [i for i in found[:2] if sign * levels[i] > 0] if self.is_difference else found
         frequency_hz = float(self.readings.frequency_hz[column])
         spots = np.column_stack([self.points, levels])[rows].tolist()
         return [HotSpot(frequency_hz, x, y, level) for x, y, level in spots]

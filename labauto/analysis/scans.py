@@ -1,7 +1,7 @@
 """A near-field scan as arrays: what exports, imports and post-processing all work on."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +10,9 @@ from .._basics.arrays import Floats, Indices, Mask, Values
 from .._basics.decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Reading, Record
+from ..planning import Problem
 from ..spaces import Configuration
-from ..store import Run
-from .readings import no_readings
+from ..store import Photo, Run
 
 DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
@@ -79,6 +79,26 @@ class Scan:
             yield Record({"x_mm": x, "y_mm": y}, reading)
 
 
+@dataclass(frozen=True)
+class NewRun:
+    """A scan that was imported or derived, with all that its run file will hold."""
+
+    scan: Scan
+    name: str
+    origin: str
+    kind: str = "near-field"
+    simulated: bool = False
+    problem: Problem | None = None
+    """By default, the smallest area that holds the scan."""
+    photo: tuple[Photo, bytes] | None = None
+    identities: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    """What the user should know was assumed, or left out."""
+
+    def warned(self, warning: str) -> "NewRun":
+        return replace(self, warnings=(*self.warnings, warning))
+
+
 def is_scan(run: Run) -> bool:
     return run.header.kind in SCAN_KINDS
 
@@ -97,7 +117,7 @@ def scan_records(run: Run) -> tuple[dict[int, Record], list[Configuration]]:
 
 def scan_of(run: Run, records: Iterable[Record]) -> Scan:
     if not (readings := [each.reading for each in records if each.reading is not None]):
-        raise no_readings(run)
+        raise run.no_readings()
     last = readings[-1].values
 
     def column(name: str) -> Floats:
@@ -135,7 +155,7 @@ def each_spectrum(run: Run) -> Iterator[Scan]:
 def read_spectra(run: Run) -> Scan:
     """Return the full spectra of a near-field run."""
     if not (spectra := list(each_spectrum(run))):
-        raise no_readings(run)
+        raise run.no_readings()
     return replace(
         spectra[0],
         positions=np.concatenate([each.positions for each in spectra]),

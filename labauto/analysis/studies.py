@@ -17,7 +17,6 @@ from ..procedures.sweep.settings import Parameter
 from ..procedures.sweep.solver import COLUMNS_KEY, gradient_name
 from ..spaces import Axis
 from ..store import Run
-from .readings import no_readings
 
 _MOST_OUTPUTS = 500
 
@@ -60,7 +59,7 @@ def study_uncertainty(
     records = list(run.records)
     readings = {n: record.reading for n, record in enumerate(records) if record.reading is not None}
     if not readings:
-        raise no_readings(run)
+        raise run.no_readings()
     header = run.header
     points = header.problem.space.points(each.reached for each in readings.values())
     is_solved = run.recall(COLUMNS_KEY) is not None

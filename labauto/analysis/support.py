@@ -1,6 +1,7 @@
 """Where readings lie close enough together for a map to mean something."""
 
 import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from .._basics.arrays import Floats, Mask
 from ..models.accuracy import WIDEST_GAP
@@ -23,8 +24,6 @@ class Support:
     """
 
     def __init__(self, points: Floats, space: Space, height_mm: float | None = None) -> None:
-        from scipy.spatial import KDTree
-
         points = np.unique(points, axis=0)
         self._space, self._scale = space, step_scale(points, space)
         self._readings = KDTree(points / self._scale)
@@ -67,8 +66,6 @@ class Support:
 
 def _hull(points: Floats) -> Floats:
     """Return the sides of the convex hull. Readings along one line have none."""
-    from scipy.spatial import ConvexHull, QhullError
-
     if points.shape[1] == 1:
         return np.array([[-1, points.min()], [1, -points.max()]])
     try:

@@ -14,7 +14,6 @@ from ..store import Run
 from ..units import stem_of, unit_of
 from .grids import Grid, grid_over, picture_grid
 from .interpolation import Interpolation
-from .readings import good_readings
 from .support import Support
 
 
@@ -85,7 +84,7 @@ def _columns(run: Run, names: list[str] | None) -> dict[str, Values]:
     """Return the columns, each of shape (n, k), with NaN where a reading has no number."""
     readings: list[dict[str, Any]] = [
         {**each.reached, **{k: v for k, v in each.values.items() if names is None or k in names}}
-        for each in good_readings(run)
+        for each in run.readings()
     ]
     lengths = {len(cell) for each in readings for cell in each.values() if isinstance(cell, list)}
     if len(lengths) > 1:

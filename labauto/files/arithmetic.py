@@ -8,8 +8,7 @@ import numpy as np
 
 from .._basics.decibels import to_db
 from ..analysis.alignment import Aligned, align
-from ..analysis.new_runs import NewRun
-from ..analysis.scans import DIFFERENCE, Scan
+from ..analysis.scans import DIFFERENCE, NewRun, Scan
 from ..errors import InputError
 from ..planning import Budget
 from ..store import Run

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._basics import limits, signatures
-from ..analysis.new_runs import NewRun
-from ..analysis.scans import Scan
+from ..analysis.scans import NewRun, Scan
 from ..errors import InputError, blaming
 from ..formats.containers import Archive, Directory
 from ..formats.iec_reader import read_iec

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from ..analysis.new_runs import NewRun
-from ..analysis.scans import Scan
+from ..analysis.scans import NewRun, Scan
 from ..errors import InputError
 from ..planning import Problem
 from ..spaces import Axis, Space

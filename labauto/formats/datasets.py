@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._basics.extras import require
-from ..analysis.maps import GridMap
 from ..analysis.provenance import provenance
-from ..analysis.scan_result import ScanResult
+from ..analysis.scan_result import GridMap, ScanResult
 from ..analysis.scans import Scan, is_scan
 from ..analysis.sweep_maps import SweepMap, map_sweep
 from ..units import unit_of
@@ -60,7 +59,8 @@ def _of_scan(scan: Scan) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _of_map(mapped: GridMap) -> tuple[dict[str, Any], dict[str, Any]]:
     nodes = mapped.nodes
-    variables = _variables(("y_mm", "x_mm", "frequency_hz"), mapped.layers(), nodes.unit)
+    layers = {name: mapped.grid.spread(values) for name, values in nodes.columns().items()}
+    variables = _variables(("y_mm", "x_mm", "frequency_hz"), layers, nodes.unit)
     place = {"z_mm": nodes.positions[0, 2], "frequency_hz": nodes.frequency_hz}
     return variables, mapped.grid.axes | place
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from .._basics import limits
 from .._basics.arrays import Floats
-from ..analysis.new_runs import NewRun
 from ..analysis.provenance import SIMULATED
-from ..analysis.scans import DIFFERENCE, Scan
+from ..analysis.scans import DIFFERENCE, NewRun, Scan
 from ..errors import InputError
 from ..settings import FileContent
 from ..store import Photo

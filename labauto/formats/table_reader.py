@@ -7,8 +7,7 @@ import numpy as np
 
 from .._basics import limits
 from .._basics.arrays import Floats, Indices
-from ..analysis.new_runs import NewRun
-from ..analysis.scans import Scan
+from ..analysis.scans import NewRun, Scan
 from ..errors import InputError
 from ..settings import FileContent
 from ..tables import Column, Table

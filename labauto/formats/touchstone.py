@@ -8,7 +8,6 @@ import numpy as np
 from .._basics.arrays import Complexes, Floats
 from .._basics.extras import require
 from ..analysis.provenance import SIMULATED, provenance
-from ..analysis.readings import good_readings
 from ..errors import InputError
 from ..models.antenna.columns import PATTERN, waves_in
 from ..store import Run
@@ -24,7 +23,7 @@ def write_touchstone(part: Part, path: Path) -> None:
     run, names = part.run, part.run.header.problem.space.names
     if part.spectra or part.map_step is not None:
         raise InputError("A Touchstone file holds readings. Leave out --map and --spectra.")
-    readings = good_readings(run)
+    readings = run.readings()
     if [unit_of(name) for name in names] != ["Hz"]:
         advice = "Model one setting with `labauto predict`" if run.header.kind == "antenna" else ""
         raise InputError(

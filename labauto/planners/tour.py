@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats
 from ..errors import InputError
@@ -96,8 +97,6 @@ class Tour:
 
     def _candidates(self, points: Floats, random: np.random.Generator) -> Floats:
         """Scatter points around each sample, as widely as its neighbours are, and all over."""
-        from scipy.spatial import KDTree
-
         space, scaled = self._space, points / self._scale
         radii = KDTree(scaled).query(scaled, [min(5, len(points))])[0]
         steps = random.normal(size=(_CANDIDATES_PER_SAMPLE, *points.shape))
@@ -109,8 +108,6 @@ class Tour:
 
     def _untried(self, candidates: Floats, history: History) -> Floats:
         """Drop what has been read, and what lies nearest to a failed point, as it may fail too."""
-        from scipy.spatial import KDTree
-
         points = history.samples.points
         tried = KDTree(np.vstack([points, history.failed]) / self._scale)
         gaps, nearest = tried.query(candidates / self._scale)
@@ -118,8 +115,6 @@ class Tour:
 
     def _gains(self, appraisal: Appraisal, candidates: Floats) -> Gains:
         """Count each response relative to its own error, and less once it meets the target."""
-        from scipy.spatial import KDTree
-
         scaled = candidates / self._scale
         dimensions = np.count_nonzero(self._space.high > self._space.low)
         areas = KDTree(scaled).query(scaled, [min(7, len(scaled))])[0][:, 0] ** dimensions
@@ -138,8 +133,6 @@ class Tour:
         The first `forced` candidates are taken as they come. Once an error target is in reach, the
         rest of the picks go to the gaps, to look for sources.
         """
-        from scipy.spatial import KDTree
-
         gains, enough = self._gains(appraisal, candidates), self._enough(appraisal)
         scaled = candidates / self._scale
         tree, gaps = KDTree(scaled), KDTree(measured / self._scale).query(scaled)[0]

@@ -10,7 +10,7 @@ from typing import Any, overload
 
 from .._basics.arrays import Values
 from ..errors import InputError
-from ..history import Cell, History, Record
+from ..history import Cell, History, Reading, Record
 from ..spaces import Configuration
 from . import schema
 from .claims import is_claimed
@@ -103,6 +103,15 @@ class Run:
             warnings=tuple(warnings),
             estimated_error_db=self._meta("error_db"),
         )
+
+    def readings(self) -> list[Reading]:
+        """Return the good readings in the order measured, or refuse if there are none."""
+        if not (found := [each.reading for each in self.records if each.reading is not None]):
+            raise self.no_readings()
+        return found
+
+    def no_readings(self) -> InputError:
+        return InputError(f"{self.path} has no readings yet. Wait for some, or resume the run.")
 
     def rows(self) -> Iterator[dict[str, Cell]]:
         """Yield the good readings as table rows: a row for each item of their lists."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._basics.arrays import Floats
 from ..analysis.scan_result import ScanResult
 from .page import data_uri
+from .wording import symbol_of
 
 RANGE_DB = 40.0
 """How far below its peak a level's colours reach."""
@@ -52,3 +53,7 @@ def level_scale(result: ScanResult, column: int) -> ColourScale:
         reach = max(-low, top, 1.0)
         return ColourScale("RdBu_r", -reach, reach)
     return ColourScale("inferno", min(max(low, top - RANGE_DB), top - 1), top)
+
+
+def level_label(result: ScanResult) -> str:
+    return f"{'Change' if result.is_difference else 'Level'} ({symbol_of(result.readings.unit)})"

@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
-from .colours import level_scale
-from .wording import describe_frequency, first_warnings, level_label
+from .colours import level_label, level_scale
+from .wording import describe_frequency, first_warnings
 
 _MOST_MAPS = 5
 

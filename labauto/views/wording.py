@@ -2,14 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from ..history import Cell
 from ..store import Status
 from ..units import format_duration, format_frequency, stem_of, unit_of
-
-if TYPE_CHECKING:
-    from ..analysis.scan_result import ScanResult
 
 _ENDINGS = {
     "points": "it has the points asked for",
@@ -66,10 +62,6 @@ def first_warnings(warnings: Sequence[str], most: int) -> list[str]:
     if (more := len(warnings) - most) > 1:
         return [*warnings[:most], f"{more:,} more warnings are among the report's events."]
     return list(warnings)
-
-
-def level_label(result: "ScanResult") -> str:
-    return f"{'Change' if result.is_difference else 'Level'} ({symbol_of(result.readings.unit)})"
 
 
 def percent(fraction: float) -> str:

@@ -7,7 +7,7 @@ from labauto.settings import Settings
 from labauto.units import Duration, Gain, NotNegative
 
 from ..world import World
-from .lines import falling_in
+from .lines import carrier
 
 
 class CableSettings(Settings):
@@ -28,12 +28,8 @@ class CableScene:
         self._settings, self._world = settings, world
 
     def signal(self, frequencies_hz: Floats, bandwidth_hz: float, now: float) -> Complexes:
-        """Return the carrier, at its level while a pulse is on."""
-        source, trace = self._world.source, np.zeros(len(frequencies_hz), complex)
-        if source.on:
-            _, bins = falling_in(np.array([source.frequency_hz]), frequencies_hz, bandwidth_hz)
-            trace[bins] = 10 ** (source.level_dbm / 20) * self._transmission(now)
-        return trace
+        trace = carrier(self._world.source, frequencies_hz, bandwidth_hz)
+        return trace * self._transmission(now) if trace.any() else trace
 
     def s_parameter(self, parameter: str, frequencies_hz: Floats, now: float) -> Complexes:
         if parameter[1] == parameter[2]:

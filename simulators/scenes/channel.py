@@ -13,7 +13,7 @@ from labauto.units import Conductivity, Length, NotNegative, Positive
 
 from ..physics import rays
 from ..world import World
-from .lines import falling_in
+from .lines import carrier
 
 _M_PER_MM = 1e-3
 _AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
@@ -118,12 +118,8 @@ class ChannelScene:
         return source.average_mw * abs(self._transmission(now)) ** 2 if source.on else 0.0
 
     def signal(self, frequencies_hz: Floats, bandwidth_hz: float, now: float) -> Complexes:
-        """Return the carrier, at its level while a pulse is on."""
-        source, trace = self._world.source, np.zeros(len(frequencies_hz), complex)
-        if source.on:
-            _, bins = falling_in(np.array([source.frequency_hz]), frequencies_hz, bandwidth_hz)
-            trace[bins] = 10 ** (source.level_dbm / 20) * self._transmission(now)
-        return trace
+        trace = carrier(self._world.source, frequencies_hz, bandwidth_hz)
+        return trace * self._transmission(now) if trace.any() else trace
 
     def _transmission(self, now: float) -> complex:
         pose = self._world.pose(now)

@@ -4,6 +4,8 @@ import numpy as np
 
 from labauto._basics.arrays import Complexes, Floats, Indices
 
+from ..world import Source
+
 
 def falling_in(lines_hz: Floats, bins_hz: Floats, bandwidth_hz: float) -> tuple[Indices, Indices]:
     """Return the pairs of a line and a bin whose band holds it, as two arrays of indices."""
@@ -14,6 +16,14 @@ def falling_in(lines_hz: Floats, bins_hz: Floats, bandwidth_hz: float) -> tuple[
     lines = np.repeat(np.arange(len(lines_hz)), counts)
     within = np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]
     return lines, order[first[lines] + within]
+
+
+def carrier(source: Source, bins_hz: Floats, bandwidth_hz: float) -> Complexes:
+    """Return a generator's carrier, at its level while a pulse is on."""
+    trace = np.zeros(len(bins_hz), complex)
+    _, bins = falling_in(np.array([source.frequency_hz]), bins_hz, bandwidth_hz)
+    trace[bins] = 10 ** (source.level_dbm / 20) if source.on else 0
+    return trace
 
 
 def strongest(waves: Complexes, bins: Indices, count: int) -> Complexes:

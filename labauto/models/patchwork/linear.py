@@ -1,9 +1,5 @@
 """Linear interpolation, which the map falls back on where the samples do not resolve the field."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
 from ..._basics.arrays import Floats, Indices, Values
@@ -13,31 +9,14 @@ class Simplices:
     """The samples joined into segments or triangles. Beyond two dimensions there are none."""
 
     def __init__(self, points: Floats) -> None:
-        self._all, self._axes = points, np.flatnonzero(np.ptp(points, axis=0) > 0)
-        self._points = points[:, self._axes]
-
-    @cached_property
-    def _triangles(self) -> Any:
         from scipy.spatial import Delaunay, QhullError
 
+        self._axes = np.flatnonzero(np.ptp(points, axis=0) > 0)
+        self._points = points[:, self._axes]
         try:
-            return Delaunay(self._points) if len(self._axes) == 2 else None
+            self._triangles = Delaunay(self._points) if len(self._axes) == 2 else None
         except QhullError:  # They lie on a line.
-            return None
-
-    def nearest(self, points: Floats, ranks: Sequence[int]) -> Indices:
-        from scipy.spatial import KDTree
-
-        return KDTree(self._all).query(points, ranks)[1]
-
-    def extend(self, values: Values, points: Floats) -> Values:
-        """Interpolate, and take the nearest sample outside the hull."""
-        nearest = values[self.nearest(points, [1])[:, 0]]
-        linear = np.column_stack(
-            [self.interpolate(each, points) for each in np.atleast_2d(values.T)]
-        )
-        linear = linear.reshape(nearest.shape)
-        return np.where(np.isnan(linear), nearest, linear)
+            self._triangles = None
 
     def interpolate(self, values: Values, points: Floats) -> Values:
         """Return NaN outside the samples' hull."""

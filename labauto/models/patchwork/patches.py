@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..._basics.arrays import Floats, Indices
 from ...spaces import Space
@@ -38,8 +39,6 @@ class Patches:
 
     def __init__(self, points: Floats, space: Space) -> None:
         """`points` must be distinct."""
-        from scipy.spatial import KDTree
-
         self._scale = step_scale(points, space)
         samples = points / self._scale
         full = _SAMPLES_PER_DIMENSION * max(points.shape[1], 2)
@@ -72,8 +71,6 @@ class Patches:
 
         Weights fade to nothing at `reach` radii. A point that no patch reaches goes to the nearest.
         """
-        from scipy.spatial import KDTree
-
         points = points / self._scale
         reached = KDTree(points).query_ball_point(self._centres, reach * self._radii)
         missed = np.ones(len(points), bool)
@@ -101,8 +98,6 @@ def step_scale(points: Floats, space: Space) -> Floats:
 
 def _cover(places: Floats, radii: Floats) -> list[int]:
     """Choose balls, smallest first, until every place is in one."""
-    from scipy.spatial import KDTree
-
     tree, covered, chosen = KDTree(places), np.zeros(len(places), bool), []
     for place in np.argsort(radii, kind="stable").tolist():
         if not covered[place]:

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...settings import FileContent
 from ...tables import ANY_DB, Column, read_table
 from ...units import DBUV_PER_DBM, format_frequency
-from .settings.corrections import CorrectionSettings
+from .settings import NearFieldSettings
 
 _COLUMNS = (
     Column("frequency_hz", aliases=("frequency", "freq", "f")),
@@ -22,7 +22,7 @@ _COLUMNS = (
 
 
 class Corrections:
-    def __init__(self, settings: CorrectionSettings, has_phase: bool) -> None:
+    def __init__(self, settings: NearFieldSettings, has_phase: bool) -> None:
         self.unit = _unit(settings, has_phase)
         self._flat_db = settings.cable_loss - settings.preamplifier_gain
         if self.unit.startswith("dBu"):
@@ -48,7 +48,7 @@ class Corrections:
         return self._flat_db + np.interp(np.log(frequencies_hz), np.log(known_hz), factors_db)
 
 
-def _unit(settings: CorrectionSettings, has_phase: bool) -> str:
+def _unit(settings: NearFieldSettings, has_phase: bool) -> str:
     if has_phase:
         if settings.unit is not None:
             raise InputError("procedure.unit: A network analyzer reads a ratio, in dB. Remove it.")

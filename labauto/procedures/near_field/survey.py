@@ -9,7 +9,7 @@ from ..._basics.arrays import Floats, Indices
 from ...errors import InputError
 from ...roles import Analyzer, Spectrum
 from ...spaces import Space
-from .settings.frequencies import Survey
+from .settings import Survey
 
 _ZOOMS = 2
 _BINS_EITHER_SIDE = 2

@@ -5,7 +5,7 @@ import numpy as np
 from ...errors import InputError
 from ...roles import Positioner
 from ...spaces import Axis, Box, Space
-from .settings.travel import TravelSettings
+from .settings import NearFieldSettings
 
 
 class Travel:
@@ -14,7 +14,7 @@ class Travel:
     The limits are a box, so checking the area and two heights on construction covers every move.
     """
 
-    def __init__(self, scanner: Positioner, settings: TravelSettings) -> None:
+    def __init__(self, scanner: Positioner, settings: NearFieldSettings) -> None:
         self._scanner, self._height = scanner, settings.height
         self._has_lift = "z_mm" in scanner.limits
         self._turn: dict[str, float] = {}
@@ -66,7 +66,7 @@ class Travel:
     def _is_blocked(self, start: tuple[float, float], end: tuple[float, float]) -> bool:
         return any(box.crossed_by(np.array(start), np.array(end)) for box in self.space.keep_outs)
 
-    def _check(self, settings: TravelSettings, lowest_safe: float) -> None:
+    def _check(self, settings: NearFieldSettings, lowest_safe: float) -> None:
         self._require("area.x", "x_mm", *settings.area.x)
         self._require("area.y", "y_mm", *settings.area.y)
         if self._turn:

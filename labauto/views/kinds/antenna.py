@@ -8,7 +8,6 @@ import numpy as np
 from ..._basics.arrays import Floats, Mask
 from ..._basics.decibels import to_db
 from ...analysis.antenna_model import AntennaModel
-from ...analysis.readings import good_readings
 from ...errors import InputError
 from ...history import Reading
 from ...models.antenna.columns import PATTERN, directions_in, s_parameter_names
@@ -31,7 +30,7 @@ _Cut = tuple[str, dict[str, Any], Floats]
 
 
 def in_full(run: Run) -> Findings:
-    readings, space = good_readings(run), run.header.problem.space
+    readings, space = run.readings(), run.header.problem.space
     rows = map(plain.single_cells, readings[:MOST_ROWS])
     text = "An export also holds each point's pattern."
     sampling, table = (
@@ -47,7 +46,7 @@ def in_full(run: Run) -> Findings:
 
 
 def at_a_glance(run: Run) -> Findings:
-    readings, space = good_readings(run), run.header.problem.space
+    readings, space = run.readings(), run.header.problem.space
     plots = [*_latest(readings, space).plots, *_sampling(readings, space).plots]
     return Findings([Section("Readings", plots=plots), plain.latest_rows(run)])
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._basics.arrays import Floats
-from ...analysis.readings import good_readings
 from ...history import Cell, Reading
 from ...store import Run
 from ..frames import Ruler
@@ -90,7 +89,7 @@ def some_of(count: int, most: int) -> str:
 
 
 def _in_order(run: Run, most: int) -> Iterator[Section]:
-    columns, plots = numeric_columns([each.values for each in good_readings(run)]), []
+    columns, plots = numeric_columns([each.values for each in run.readings()]), []
     for name, values in islice(columns.items(), most):
         plots.append(Plot(name_of(name), "In the order measured."))
         with plots[-1].draw() as axes:

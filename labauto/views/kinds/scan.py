@@ -9,13 +9,13 @@ from ...analysis.scan_result import ScanResult
 from ...store import Run
 from ...units import format_duration
 from ..area_maps import MOST_DOTS, AreaMap, Layer
-from ..colours import RANGE_DB, ColourScale, level_scale
+from ..colours import RANGE_DB, ColourScale, level_label, level_scale
 from ..explorer import Explorer, gather_spectra, load_backdrop
 from ..frames import Frame, Ruler
 from ..page import ACCENT, CAUTION, Plot
 from ..raster_time import estimate_rasters
 from ..sections import Findings, Section, Table
-from ..wording import describe_frequency, level_label, symbol_of
+from ..wording import describe_frequency, symbol_of
 
 _MOST_LIVE_MAPS = 5
 

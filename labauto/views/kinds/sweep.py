@@ -6,7 +6,6 @@ from itertools import islice, product
 import numpy as np
 
 from ..._basics.arrays import Floats
-from ...analysis.readings import good_readings
 from ...analysis.studies import is_study, study_uncertainty
 from ...analysis.sweep_maps import is_phase, map_sweep
 from ...errors import InputError
@@ -42,7 +41,7 @@ def at_a_glance(run: Run) -> Findings:
 
 
 def _pictures(run: Run, most: int) -> Iterator[Section]:
-    readings, problem = good_readings(run), run.header.problem
+    readings, problem = run.readings(), run.header.problem
     points = problem.space.points(each.reached for each in readings)
     outputs = plain.numeric_columns([each.values for each in readings])
     if outputs and len(problem.space.axes) == 2:
@@ -86,7 +85,7 @@ def _maps(run: Run, points: Floats, outputs: Mapping[str, Floats]) -> Iterator[A
 
 def _extremes(run: Run) -> dict[str, str]:
     """Give the range of the first output."""
-    outputs = plain.numeric_columns([each.values for each in good_readings(run)])
+    outputs = plain.numeric_columns([each.values for each in run.readings()])
     return {
         f"{word} {name_of(name)} read": describe_quantity(name, float(f"{extreme(values):.5g}"))
         for name, values in islice(outputs.items(), 1)

@@ -1,0 +1,123 @@
+"""The `[procedure]` table of a near-field scan."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..._basics import limits
+from ...errors import InputError
+from ...settings import InputFile, Settings
+from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Range
+
+
+class Area(Settings):
+    """A rectangle in board coordinates."""
+
+    x: Range[Length]
+    """Its left and right edges."""
+    y: Range[Length]
+    """Its near and far edges."""
+
+
+class KeepOut(Area):
+    """Something on the board that the probe must not hit."""
+
+    height: Length
+    """The z of its top. The probe measures over it, or travels over it, only if it clears it."""
+    name: str | None = None
+    """For messages."""
+
+
+class Band(Settings):
+    """A sweep of the analyzer."""
+
+    start: NotNegative[Frequency]
+    """The lowest frequency."""
+    stop: Frequency
+    """The highest frequency."""
+
+    @model_validator(mode="after")
+    def _runs_upwards(self) -> Self:
+        if self.start >= self.stop:
+            raise InputError("Its stop must be above its start.")
+        return self
+
+
+class Survey(Band):
+    """A quick max-hold pass over the board that picks the frequencies to map."""
+
+    points: int = Field(64, ge=4, le=10_000)
+    """How many positions it visits."""
+    most: int = Field(5, ge=1, le=100)
+    """How many emissions it picks at most, the strongest first."""
+    above_floor: Positive[Gain] = 10.0
+    """How far an emission must stand out from the spectrum around it."""
+
+
+class Reference(Settings):
+    """Revisits a strong point, to notice a device under test that drifts or dies."""
+
+    every: Positive[Duration] = 1800.0
+    """Bench time between visits."""
+    tolerance: Positive[Gain] = 2.0
+    """How far the level may move."""
+    on_drift: Literal["warn", "stop", "ignore"] = "warn"
+    """`ignore` makes no visits at all."""
+
+
+class BoardPhoto(Area):
+    """A picture of the board from above, and where its edges lie."""
+
+    file: InputFile
+    """PNG or JPEG."""
+
+
+class NearFieldSettings(Settings):
+    """A map of the field in a plane above a board."""
+
+    area: Area
+    """The rectangle to scan."""
+    height: Length
+    """The z of the probe, above the board's surface."""
+    frequencies: tuple[Positive[Frequency], ...] | None = Field(
+        None, min_length=1, max_length=limits.FREQUENCIES
+    )
+    """Read at every position. Leave it out to have a `survey` pick them."""
+    survey: Survey | None = None
+    spectrum: Band | None = None
+    """Also stores this whole sweep at every position."""
+    angle: Angle | None = None
+    """The probe's orientation. A scanner with a rotary axis turns to it."""
+    settle_time: NotNegative[Duration] = 0.1
+    """The wait after each move, for the probe to stop swinging."""
+    averages: int = Field(1, ge=1, le=10_000)
+    """Readings per position: averaged in power, or as vectors where there is phase."""
+    parameter: str = Field("S21", pattern=r"^S[1-4][1-4]$")
+    """What a network analyzer reads."""
+    probe_factor: InputFile | None = None
+    """A table of `frequency` and `factor`. The factor, in dB, is added to the level in dBµV."""
+    unit: Literal["dBuV", "dBm", "dBuA/m", "dBuV/m"] | None = None
+    """Of an analyzer's levels: dBuV by default. A probe factor needs dBuA/m or dBuV/m."""
+    cable_loss: NotNegative[Gain] = 0.0
+    """Added to each level."""
+    preamplifier_gain: NotNegative[Gain] = 0.0
+    """Taken off each level."""
+    keep_out: tuple[KeepOut, ...] = ()
+    clearance: Positive[Length] = 1.0
+    """Kept beside and above every keep-out. Make it more than the probe's radius."""
+    safe_height: Length | None = None
+    """The z for crossing keep-outs, and for parking. By default, just clear of them all."""
+    reference: Reference = Reference()
+    photo: BoardPhoto | None = None
+    scanner: str | None = None
+    """Which instrument moves the probe, if several could."""
+    receiver: str | None = None
+    """Which instrument reads it, if several could."""
+
+    @model_validator(mode="after")
+    def _has_frequencies(self) -> Self:
+        if (self.frequencies is None) == (self.survey is None):
+            raise InputError('Give either frequencies, such as ["100 MHz"], or a survey.')
+        if self.frequencies and len(set(self.frequencies)) < len(self.frequencies):
+            raise InputError("One of its frequencies is given twice. Remove the repeat.")
+        return self
