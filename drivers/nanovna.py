@@ -6,15 +6,14 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from pydantic import field_validator
 
 from labauto._basics.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup, WiredSettings
+from labauto.instruments import Hookup
 from labauto.units import Frequency, Positive
 
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import require_step
+from .scpi.analyzer import BandwidthSettings
 from .scpi.network_analyzer import sweeps
 from .shell import Shell
 
@@ -26,16 +25,13 @@ _DIVIDER_TOLERANCE = 0.15
 _MASKS = {"S11": 3, "S21": 5}
 
 
-class NanoVnaSettings(WiredSettings):
+class NanoVnaSettings(BandwidthSettings):
     """A NanoVNA. No command turns its source off: it stays at the last frequency swept."""
 
     bandwidth: Positive[Frequency] = 100.0
     """The IF bandwidth: 10, 30, 100, 300 or 1000 Hz."""
 
-    @field_validator("bandwidth")
-    @classmethod
-    def _is_a_step(cls, bandwidth_hz: float) -> float:
-        return require_step(bandwidth_hz, (10, 30, 100, 300, 1000))
+    bandwidths_hz = (10, 30, 100, 300, 1000)
 
 
 class NanoVna(Tuned):

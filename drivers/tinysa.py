@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from labauto._basics.arrays import Floats
 from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup, WiredSettings
+from labauto.instruments import Hookup
 from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import Detector, detect, highest_trusted_dbm, overload, require_step
+from .scpi.analyzer import BandwidthSettings, Detector, detect, highest_trusted_dbm, overload
 from .shell import Shell
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
@@ -27,7 +27,7 @@ _FILTER_TOLERANCE = 0.25
 """Its filters only come near their nominal widths."""
 
 
-class TinySaSettings(WiredSettings):
+class TinySaSettings(BandwidthSettings):
     """A tinySA or a tinySA Ultra."""
 
     bandwidth: Positive[Frequency] = 100e3
@@ -41,10 +41,7 @@ class TinySaSettings(WiredSettings):
     samples: int = Field(default=16, ge=2, le=_BASIC_POINTS)
     """How many samples are taken at each frequency."""
 
-    @field_validator("bandwidth")
-    @classmethod
-    def _is_a_step(cls, bandwidth_hz: float) -> float:
-        return require_step(bandwidth_hz, _BANDWIDTHS_HZ)
+    bandwidths_hz = _BANDWIDTHS_HZ
 
 
 class TinySa(Tuned):

@@ -25,10 +25,23 @@ _PRESET_S = 2.0
 _SETTLING_FACTOR = 3.0
 
 
-class AnalyzerSettings(WiredSettings):
-    """A spectrum analyzer."""
+class BandwidthSettings(WiredSettings):
+    """A receiver whose bandwidth comes in steps."""
 
     bandwidths_hz: ClassVar[Sequence[float]]
+
+    @field_validator("bandwidth", check_fields=False)
+    @classmethod
+    def _is_a_step(cls, bandwidth_hz: float) -> float:
+        nearest = min(cls.bandwidths_hz, key=lambda choice: abs(math.log(choice / bandwidth_hz)))
+        if not math.isclose(nearest, bandwidth_hz):
+            step = format_frequency(nearest)
+            raise InputError(f'The instrument has no such bandwidth. The nearest is "{step}".')
+        return bandwidth_hz
+
+
+class AnalyzerSettings(BandwidthSettings):
+    """A spectrum analyzer."""
 
     bandwidth: Positive[Frequency] = 100e3
     """The resolution bandwidth. It must be one of the instrument's steps."""
@@ -41,25 +54,11 @@ class AnalyzerSettings(WiredSettings):
     sweep_time: Positive[Duration] = 0.03
     """How long each frequency is watched. Cover at least one period of a pulsed emission."""
 
-    @field_validator("bandwidth")
-    @classmethod
-    def _is_a_step(cls, bandwidth_hz: float) -> float:
-        return require_step(bandwidth_hz, cls.bandwidths_hz)
-
 
 def steps(multipliers: Sequence[float], low: float, high: float) -> tuple[float, ...]:
     """Return a series such as 1, 3, 10, 30... between two ends."""
     series = (round(step * 10**decade, 6) for decade in range(9) for step in multipliers)
     return tuple(value for value in series if low <= value <= high)
-
-
-def require_step(bandwidth_hz: float, choices_hz: Sequence[float]) -> float:
-    nearest = min(choices_hz, key=lambda choice: abs(math.log(choice / bandwidth_hz)))
-    if not math.isclose(nearest, bandwidth_hz):
-        raise InputError(
-            f'The instrument has no such bandwidth. The nearest is "{format_frequency(nearest)}".'
-        )
-    return bandwidth_hz
 
 
 def detect(levels_dbm: Floats, detector: Detector) -> float:

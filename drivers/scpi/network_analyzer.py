@@ -9,21 +9,20 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from pydantic import field_validator
 
 from labauto._basics.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup, WiredSettings
+from labauto.instruments import Hookup
 from labauto.units import Frequency, Positive, Power
 
 from ..parts.tuning import Tuned, Tuning
-from .analyzer import require_step, steps
+from .analyzer import BandwidthSettings, steps
 from .instrument import ScpiInstrument
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 
 
-class NetworkAnalyzerSettings(WiredSettings):
+class NetworkAnalyzerSettings(BandwidthSettings):
     """A vector network analyzer."""
 
     bandwidth: Positive[Frequency] = 100.0
@@ -31,10 +30,7 @@ class NetworkAnalyzerSettings(WiredSettings):
     source_power: Power = -10.0
     """The level at the driving port."""
 
-    @field_validator("bandwidth")
-    @classmethod
-    def _is_a_step(cls, bandwidth_hz: float) -> float:
-        return require_step(bandwidth_hz, steps((1, 1.5, 2, 3, 5, 7), 1, 1e6))
+    bandwidths_hz = steps((1, 1.5, 2, 3, 5, 7), 1, 1e6)
 
 
 def sweeps(frequencies_hz: Sequence[float], most_points: int) -> list[Sequence[float]]:
