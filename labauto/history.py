@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._basics.arrays import Floats, Values
+from ._basics.arrays import Floats, Indices, Values
 from .spaces import Configuration, Space
 
 Cell: TypeAlias = float | str | None
@@ -24,6 +24,15 @@ class Reading:
     """What planners and models work on: a vector of linear values, real or complex."""
     arrays: Mapping[str, Values] = field(default_factory=dict)
     """Bulky extras, such as spectra. They go to disk and are left out of the history."""
+    points: Floats | None = None
+    """For a line that was read while moving: its samples' positions, of shape (m, d).
+
+    `response` is then of shape (m, k), and `reached` and `values` hold what the samples share.
+    """
+
+    @property
+    def positions(self) -> int:
+        return 1 if self.points is None else len(self.points)
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,8 @@ class Samples:
     """The positions reached, of shape (n, d)."""
     responses: Values
     """Of shape (n, k): one column per frequency or component."""
+    lines: Indices | None = None
+    """The index of each sample's record, if any record is a line. A line's are consecutive."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -64,6 +75,7 @@ class History:
         self._seen = 0
         self._samples = Samples(space.points([]), np.empty((0, 0)))
         self._failed = space.points([])
+        self._numbers: Indices = np.empty(0, int)
 
     def __len__(self) -> int:
         """Count the configurations that have had their turn, failed ones included."""
@@ -91,14 +103,35 @@ class History:
     def _catch_up(self) -> None:
         if self._seen == len(self.records):
             return
-        new = self.records[self._seen :]
+        first, new = self._seen, self.records[self._seen :]
         self._seen += len(new)
         failed = self.space.points(record.asked for record in new if record.reading is None)
         self._failed = np.concatenate([self._failed, failed])
-        if readings := [record.reading for record in new if record.reading is not None]:
-            points = self.space.points(reading.reached for reading in readings)
-            responses = np.array([reading.response for reading in readings])
-            if len(self._samples):
-                points = np.concatenate([self._samples.points, points])
-                responses = np.concatenate([self._samples.responses, responses])
-            self._samples = Samples(points, responses)
+        read = {n: each.reading for n, each in enumerate(new, first) if each.reading is not None}
+        if not read:
+            return
+        added, known = gather(self.space, list(read.values())), self._samples
+        numbers = np.repeat(list(read), [reading.positions for reading in read.values()])
+        self._numbers = np.concatenate([self._numbers, numbers])
+        points, responses = added.points, added.responses
+        if len(known):
+            points = np.concatenate([known.points, points])
+            responses = np.concatenate([known.responses, responses])
+        has_lines = known.lines is not None or added.lines is not None
+        self._samples = Samples(points, responses, self._numbers if has_lines else None)
+
+
+def gather(space: Space, readings: Sequence[Reading]) -> Samples:
+    """Return the samples of some readings. Lines are numbered by their place among them."""
+    points = space.points(reading.reached for reading in readings)
+    if all(reading.points is None for reading in readings):
+        return Samples(points, np.array([reading.response for reading in readings]))
+    paths = [
+        point[None] if reading.points is None else reading.points
+        for point, reading in zip(points, readings, strict=True)
+    ]
+    return Samples(
+        np.concatenate(paths),
+        np.concatenate([np.atleast_2d(reading.response) for reading in readings]),
+        np.repeat(np.arange(len(paths)), [len(path) for path in paths]),
+    )

@@ -16,6 +16,7 @@ class Budget:
     """The stop rule, for planners that can make use of knowing it. The sequencer enforces it."""
 
     points: int | None = None
+    """Positions: a line counts as its samples."""
     seconds: float | None = None
     error: float | None = None
 
@@ -26,6 +27,25 @@ class Cost:
 
     reading_s: float = 0.2
     speed_mm_s: float = 30.0
+
+
+@dataclass(frozen=True)
+class LineCost:
+    """What a line costs on a bench that reads while it moves. `Space.line` asks for one.
+
+    Reaching its start takes the distance over `Cost.speed_mm_s` as well.
+    """
+
+    speed_mm_s: float = 30.0
+    line_s: float = 0.3
+    """For each pass: starting, stopping and talking."""
+    passes: int = 1
+    """They go to and fro, so an even number leaves the probe at the line's start."""
+    spacing_mm: float = 0.5
+    """Between the samples of a line."""
+
+    def seconds(self, length_mm: float) -> float:
+        return self.passes * (self.line_s + length_mm / self.speed_mm_s)
 
 
 @dataclass(frozen=True)
@@ -44,6 +64,8 @@ class Problem:
     them, or refuses the list whole. Other lists have one column per axis."""
     objection: Annotated[Callable[[Configuration], str | None] | None, Field(exclude=True)] = None
     """For limits that no axis describes: says why a configuration cannot be measured, if so."""
+    lines: LineCost | None = None
+    """Set if the procedure reads lines as well as points."""
 
 
 class PlannerSettings(Settings):

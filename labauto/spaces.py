@@ -17,6 +17,7 @@ Configuration: TypeAlias = Mapping[str, float | str]
 """Named values to set, each number in the unit that ends its name: `{"x_mm": 5.0}`."""
 SAME_HEIGHT_MM = 0.1
 """Heights this close count as one plane."""
+_END = "end_"
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,27 @@ class Space:
             raise InputError(f"planner: It gave {list(configuration)}, not {list(self.names)}.")
         if objection := self.objection(float(configuration[name]) for name in self.names):
             raise InputError(f"planner: {objection}")
+
+    def line(self, start: Iterable[float], end: Iterable[float]) -> Configuration:
+        """Ask for a straight line: `x_mm`, `y_mm`, `end_x_mm` and `end_y_mm`."""
+        names = (*self.names, *(_END + name for name in self.names))
+        return dict(zip(names, map(float, (*start, *end)), strict=True))
+
+    def ends(self, configuration: Configuration) -> Floats | None:
+        """Return a line's start and end, of shape (2, d), or None if it is not a line."""
+        if not self.axes or configuration.keys() != self.line(self.low, self.high).keys():
+            return None
+        return np.array([[configuration[end + n] for n in self.names] for end in ("", _END)], float)
+
+    def check_line(self, ends: Floats) -> None:
+        """Raise `InputError` unless the whole of a line is allowed."""
+        for point in self.configurations(ends):
+            self.check(point)
+        said = " to ".join(f"({', '.join(f'{value:g}' for value in end)})" for end in ends)
+        if np.array_equal(*ends):
+            raise InputError(f"planner: The line from {said} has no length.")
+        if any(box.crossed_by(*ends) for box in self.keep_outs):
+            raise InputError(f"planner: The line from {said} crosses a keep-out zone.")
 
     def to_unit_cube(self, points: Floats) -> Floats:
         return (points - self.low) / (self.high - self.low)
