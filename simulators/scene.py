@@ -5,6 +5,7 @@ class names as `Settings`. It has those of the abilities below that make sense f
 answers for the world's pose and source at the time asked about. Receivers add their own noise.
 """
 
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from labauto._basics.arrays import Complexes, Floats
@@ -15,6 +16,27 @@ from labauto.instruments import Prompt
 class Emits(Protocol):
     def signal(self, frequencies_hz: Floats, bandwidth_hz: float, now: float) -> Complexes:
         """Return the wave at an analyzer's input, in √mW, within a band about each frequency."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One trace of an analyzer, whose points share its time evenly."""
+
+    frequencies_hz: Floats
+    seen_hz: float
+    """The band that each point covers."""
+    bandwidth_hz: float
+    start_s: float
+    seconds: float
+    detector: str
+    """`POS`, `RMS`, `AVER` or some other."""
+
+
+@runtime_checkable
+class Fluctuates(Protocol):
+    def unsteady(self, sweep: Sweep) -> Floats:
+        """Return what each point detects, in √mW, of the emissions that `signal` leaves out
+        because they change within a sweep."""
 
 
 @runtime_checkable

@@ -7,7 +7,7 @@ import numpy as np
 
 from labauto._basics.arrays import Complexes, Floats
 
-from ..scene import Emits, Scatters
+from ..scene import Emits, Fluctuates, Scatters, Sweep
 from ..world import World
 
 PARAMETERS = ("S11", "S21", "S12", "S22")
@@ -35,6 +35,9 @@ def detected_dbm(
     if isinstance(world.scene, Emits):
         distinct_hz = frequencies_hz if step_hz else frequencies_hz[:1]
         amplitude += np.abs(world.scene.signal(distinct_hz, seen_hz, now))
+    if isinstance(world.scene, Fluctuates):
+        sweep = Sweep(frequencies_hz, seen_hz, bandwidth_hz, now, seconds, detector)
+        amplitude = np.maximum(amplitude, world.scene.unsteady(sweep))
     # A line fills only part of the band that a point averages over.
     amplitude *= (bandwidth_hz / seen_hz) ** {"RMS": 0.5, "AVER": 1.0}.get(detector, 0.0)
     power_mw: Floats = amplitude**2

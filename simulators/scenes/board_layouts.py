@@ -11,6 +11,7 @@ from labauto._basics.arrays import Floats
 from ..physics.board import Loop, Point, Trace
 from ..physics.random_boards import random_board
 from .board_settings import BoardSettings, LoopSettings, TraceSettings
+from .modulation import Modulation
 
 _CLOCKS_HZ = (100e6, 48e6, 133e6, 62.5e6)
 _HARMONICS = range(1, 10)
@@ -25,6 +26,7 @@ class Emitter:
     """The factor on its current at each frequency that it emits at."""
     ripple: float = 0.0
     """How fast its strength swings with frequency, in radians for each factor of e."""
+    modulation: Modulation | None = None
 
     def response(self, frequency_hz: float) -> float:
         """Return a factor from 0.25 to 1. Each emitter has its own, so that maps differ."""
@@ -40,7 +42,7 @@ def emitters(
     own: list[TraceSettings | LoopSettings] = [*settings.traces, *settings.loops]
     if own:
         return [
-            Emitter(each.source(), _own_lines(each) or usual_lines(index))
+            Emitter(each.source(), _own_lines(each) or usual_lines(index), 0.0, each.modulation)
             for index, each in enumerate(own)
         ]
     width, depth = (area_mm[1] - area_mm[0]).tolist()

@@ -12,16 +12,21 @@ from labauto.settings import Settings
 from labauto.units import (
     Angle,
     Current,
+    Duration,
+    Fraction,
     Frequency,
     Gain,
     Length,
     NotNegative,
     Positive,
+    Power,
+    Range,
     Resistance,
     parse,
 )
 
 from ..physics.board import Component, Loop, Trace
+from .modulation import Modulation
 
 _LONGEST_MM = 5000.0
 _NAMED_LOADS: dict[str, float] = {"matched": 0.0, "open": 1.0, "short": -1.0}
@@ -41,6 +46,30 @@ def _load(text: object) -> str:
 _Load = Annotated[str, PlainValidator(_load), WithJsonSchema({"type": "string"})]
 
 
+class PulseSettings(Settings):
+    """Bursts, as from a radio or a memory bus."""
+
+    period: Positive[Duration]
+    """From the start of one to the start of the next."""
+    width: Positive[Duration]
+    """How long each lasts."""
+
+    @model_validator(mode="after")
+    def _fits_its_period(self) -> Self:
+        if self.width > self.period:
+            raise InputError("Its width must not exceed its period.")
+        return self
+
+
+class AmbientSettings(Settings):
+    """One `[[simulation.board.ambient]]` table: a transmitter that is heard alike everywhere."""
+
+    frequency: Positive[Frequency]
+    """Of its carrier."""
+    level: Annotated[Power, Field(le=30)] = -60.0
+    """At the receiver."""
+
+
 class SourceSettings(Settings):
     current: NotNegative[Current] = 1e-3
     """RMS. On a trace, that of the forward wave."""
@@ -50,12 +79,21 @@ class SourceSettings(Settings):
     """Where it emits. With neither this nor `clock`, at all of the procedure's frequencies."""
     clock: Positive[Frequency] | None = None
     """Emit at this frequency and its harmonics up to the ninth, the nth with 1/n of the current."""
+    spread: Annotated[NotNegative[Fraction], Field(lt=1)] = 0.0
+    """Sweep each line down by this much, as a spread-spectrum clock does."""
+    pulse: PulseSettings | None = None
 
     @model_validator(mode="after")
     def _has_one_spectrum(self) -> Self:
         if self.frequencies and self.clock:
             raise InputError("Give either frequencies or clock, not both.")
         return self
+
+    @property
+    def modulation(self) -> Modulation | None:
+        if self.pulse is not None:
+            return Modulation(self.spread, self.pulse.period, self.pulse.width)
+        return Modulation(self.spread) if self.spread else None
 
     @property
     def phasor_a(self) -> complex:
@@ -113,6 +151,10 @@ class BoardSettings(Settings):
     """Your own current loops."""
     random: Annotated[int, Field(ge=0, strict=True)] | None = None
     """The seed of a random board, in place of the built-in one."""
+    area: tuple[Range[Length], Range[Length]] | None = None
+    """The x and y that a built-in or random board is stretched to. By default the scan's."""
+    ambient: tuple[AmbientSettings, ...] = ()
+    """Signals that do not come from the board."""
     thickness: Annotated[Positive[Length], Field(le=500)] = 1.6
     """From the traces down to the ground plane."""
     component: Component = "Hx"
