@@ -52,7 +52,5 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
     def take_trace(self, seconds: float) -> Floats:
         return self.scpi.block("READ:SAN1?", "<f8", seconds)[1::2]  # x and y alternate
 
-    def is_overloaded(self, levels_dbm: Floats) -> bool:
-        # That this register shows an overload is unconfirmed, so the screen's top counts too.
-        flagged = self._has_flag and bool(self.scpi.number(f"{_INTEGRITY}?"))
-        return flagged or super().is_overloaded(levels_dbm)
+    def flags_overload(self) -> bool:
+        return self._has_flag and bool(self.scpi.number(f"{_INTEGRITY}?"))

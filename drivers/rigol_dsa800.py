@@ -26,6 +26,7 @@ class RigolDsa800(ScpiAnalyzer[Dsa800Settings]):
     compound = False
     widest_range_hz = (9e3, 7.5e9)
     attenuator = "POW:RF:ATT"
+    most_attenuation_db = 30.0
     own_reference = ("DISP:WIN:TRAC:Y:SCAL:RLEV",)  # WIN, where others have WIND
     overhead_s = 0.035
 

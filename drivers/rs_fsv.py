@@ -45,5 +45,5 @@ class RsFsv(ScpiAnalyzer[FsvSettings]):
         self.scpi.wait("INIT", seconds=seconds)
         return self.scpi.block("TRAC:DATA? TRACE1", "<f4")
 
-    def is_overloaded(self, levels_dbm: Floats) -> bool:
+    def flags_overload(self) -> bool:
         return bool(int(self.scpi.number("STAT:QUES:POW:COND?")) & (_RF_OVERLOAD | _IF_OVERLOAD))

@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from labauto._basics.arrays import Floats
@@ -14,15 +14,17 @@ from labauto.instruments import Hookup
 from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
+from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging, ranges_from
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import BandwidthSettings, Detector, detect, highest_trusted_dbm, overload
+from .scpi.analyzer import BandwidthSettings, Detector, detect
 from .shell import Shell
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
 _BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 800e6)
 _BASIC_POINTS, _ULTRA_POINTS = 290, 450
 _FREQUENCY_AND_LEVEL = 3
-_MIXER_LEVEL_DBM = -10
+_HIGHEST_INPUT_DBM = 6.0
+_MOST_ATTENUATION_DB = 31
 _FILTER_TOLERANCE = 0.25
 """Its filters only come near their nominal widths."""
 
@@ -32,9 +34,11 @@ class TinySaSettings(BandwidthSettings):
 
     bandwidth: Positive[Frequency] = 100e3
     """The resolution bandwidth. Only the Ultra has 200 Hz, 1 kHz and 850 kHz."""
-    reference_level: Power = Field(default=0.0, le=6.0)
-    """The strongest level expected, at most 6 dBm. Anything above it counts as an overload."""
-    attenuation: Gain | None = Field(default=None, ge=0, le=31, multiple_of=1)
+    reference_level: Power = Field(default=0.0, le=_HIGHEST_INPUT_DBM)
+    """The strongest level expected, at most 6 dBm. Every reading starts in this range."""
+    auto_range: bool = True
+    """Reads again in a higher range after an overload. If false, the level is a lower bound."""
+    attenuation: Gain | None = Field(default=None, ge=0, le=_MOST_ATTENUATION_DB, multiple_of=1)
     """The input attenuation, in whole decibels. By default it follows the reference level."""
     detector: Detector = "rms"
     """How the samples at one frequency become a level."""
@@ -55,6 +59,14 @@ class TinySa(Tuned):
         self._shell = Shell(hookup, settings.timeout)
         self.tuning = Tuning(hookup.name, _ULTRA_HZ)
         self._ultra = True
+        attenuation_db = settings.attenuation
+        if attenuation_db is None:
+            attenuation_db = max(math.ceil(settings.reference_level - LINEAR_MIXER_DBM), 0)
+        first = InputRange(settings.reference_level, attenuation_db)
+        ranges = ranges_from(first, _HIGHEST_INPUT_DBM, _MOST_ATTENUATION_DB)
+        self.ranging = Ranging(
+            hookup.name, ranges if settings.auto_range else [first], self._select_range
+        )
 
     def connect(self) -> str:
         identity = self._shell.open("tinySA", "attenuate")
@@ -72,6 +84,10 @@ class TinySa(Tuned):
     def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
         return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
 
+    @property
+    def extra_attenuation_db(self) -> float:
+        return self.ranging.extra_attenuation_db
+
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return len(frequencies_hz) * self._scan_seconds(0.0, self._settings.samples)
 
@@ -79,35 +95,37 @@ class TinySa(Tuned):
         settings = self._settings
         if not self._ultra and not 3e3 <= settings.bandwidth <= 600e3:
             raise InputError(f"{self._name} is no Ultra. Choose a bandwidth of 3 to 600 kHz.")
-        attenuation_db = settings.attenuation
-        if attenuation_db is None:
-            attenuation_db = max(math.ceil(settings.reference_level - _MIXER_LEVEL_DBM), 0)
         self._shell.do("mode low input")
         for command in ("trace dBm", "ext_gain 0", "calc off"):
             self._shell.undo(command)
-        self._shell.do(f"attenuate {attenuation_db:.0f}")
+        self.ranging.reset()
         self._shell.do(f"rbw {settings.bandwidth / 1e3:g}")
         self._scan(100e6, 100e6, 2)  # the filter that it reports is that of the last sweep
-        self._read_back("attenuate", attenuation_db, 0.5)
         self._read_back("rbw", settings.bandwidth, _FILTER_TOLERANCE * settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
-        samples, detector = self._settings.samples, self._settings.detector
-        return np.array([detect(self._levels(hz, hz, samples), detector) for hz in frequencies_hz])
+        return self.ranging.levels(
+            frequencies_hz,
+            lambda hz: (self._scan(hz, hz, self._settings.samples), False),  # it has no flag
+            partial(detect, detector=self._settings.detector),
+        )
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
         points = _ULTRA_POINTS if self._ultra else _BASIC_POINTS
-        levels_dbm = self._levels(start_hz, stop_hz, points)
-        return Spectrum(np.linspace(start_hz, stop_hz, points), levels_dbm)
+        return self.ranging.spectrum(
+            start_hz,
+            stop_hz,
+            self._settings.bandwidth,
+            lambda: (self._scan(start_hz, stop_hz, points), False),
+        )
 
-    def _levels(self, start_hz: float, stop_hz: float, points: int) -> Floats:
-        levels_dbm = self._scan(start_hz, stop_hz, points)
-        top_dbm = highest_trusted_dbm(self._settings.reference_level, self._settings.attenuation)
-        if levels_dbm.max() > top_dbm:  # it has no flag to ask
-            raise overload(self._name)
-        return levels_dbm
+    def _select_range(self, wanted: InputRange) -> None:
+        """The reference level is only a limit that the driver keeps."""
+        assert wanted.attenuation_db is not None
+        self._shell.do(f"attenuate {wanted.attenuation_db:.0f}")
+        self._read_back("attenuate", wanted.attenuation_db, 0.5)
 
     def _scan(self, start_hz: float, stop_hz: float, points: int) -> Floats:
         seconds = self._scan_seconds(stop_hz - start_hz, points)

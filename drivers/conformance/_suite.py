@@ -85,7 +85,13 @@ def checks(table: Mapping[str, object], folder: str | Path = ".") -> list[Check]
                 add(_is_never_wrong_and_recovers, trial, fault=fault)
         if isinstance(driver, roles.Receiver | roles.PowerMeter):
             for fault in ("overload", "nan"):
-                add(_fails_one_reading_and_carries_on, trial, fault=fault)
+                ranges = fault == "overload" and isinstance(driver, roles.Analyzer)
+                check = (
+                    _reads_again_or_fails_one_reading
+                    if ranges
+                    else _fails_one_reading_and_carries_on
+                )
+                add(check, trial, fault=fault)
     return found
 
 
@@ -208,6 +214,14 @@ def _fails_one_reading_and_carries_on(trial: Trial, bench: Bench) -> None:
     bench.start()
     bench.strike()
     with expect_error(ReadingError, "The spoilt reading"):
+        trial(bench, 0)
+    trial(bench, 1)
+
+
+def _reads_again_or_fails_one_reading(trial: Trial, bench: Bench) -> None:
+    bench.start()
+    bench.strike()
+    with suppress(ReadingError):
         trial(bench, 0)
     trial(bench, 1)
 

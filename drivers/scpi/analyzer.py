@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import field_validator
 
 from labauto._basics.arrays import Floats
-from labauto.errors import InputError, InstrumentError, ReadingError
+from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup, WiredSettings
 from labauto.roles import Spectrum
 from labauto.units import Duration, Frequency, Gain, NotNegative, Positive, Power, format_frequency
 
+from ..parts.ranging import InputRange, Ranging, ranges_from
 from ..parts.tuning import Tuned, Tuning
 from .instrument import ScpiInstrument
 
@@ -20,7 +22,8 @@ Detector = Literal["rms", "peak", "average"]
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.051
-_LINEAR_MIXER_DBM = -5.0
+_HIGHEST_REFERENCE_DBM = 20.0
+"""What every family takes, at its input and as its reference level."""
 _PRESET_S = 2.0
 _SETTLING_FACTOR = 3.0
 
@@ -46,7 +49,9 @@ class AnalyzerSettings(BandwidthSettings):
     bandwidth: Positive[Frequency] = 100e3
     """The resolution bandwidth. It must be one of the instrument's steps."""
     reference_level: Power = 0.0
-    """The strongest level expected. Anything well above it overloads the analyzer."""
+    """The strongest level expected. Every reading starts in this range."""
+    auto_range: bool = True
+    """Reads again in a higher range after an overload. If false, the level is a lower bound."""
     attenuation: NotNegative[Gain] | None = None
     """The input attenuation. By default the analyzer derives it from the reference level."""
     detector: Detector = "rms"
@@ -70,23 +75,13 @@ def detect(levels_dbm: Floats, detector: Detector) -> float:
     return peak_dbm + per_decade * math.log10(np.mean(10 ** ((levels_dbm - peak_dbm) / per_decade)))
 
 
-def highest_trusted_dbm(reference_dbm: float, attenuation_db: float | None) -> float:
-    """Return the top of the screen, or the level that begins to compress the mixer if lower."""
-    if attenuation_db is None:
-        return reference_dbm
-    return min(reference_dbm, _LINEAR_MIXER_DBM + attenuation_db)
-
-
-def overload(name: str) -> ReadingError:
-    return ReadingError(f"{name} is overloaded. Raise its reference_level or its attenuation.")
-
-
 AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
 
 
 class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
+    most_attenuation_db: ClassVar[float] = 50.0
     own_reference: ClassVar[tuple[str, ...]] = ()
     own_resolution: ClassVar[tuple[str, ...]] = ()
     """Headers for the reference level and the bandwidth, to be tried before the usual ones."""
@@ -97,6 +92,13 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         super().__init__(settings, hookup)
         self.tuning = Tuning(self.name, self.widest_range_hz)
         self._in_zero_span = False
+        first = InputRange(settings.reference_level, settings.attenuation)
+        ranges = ranges_from(first, _HIGHEST_REFERENCE_DBM, self.most_attenuation_db)
+        self._reference = ""
+        self._range: InputRange | None = None
+        self.ranging = Ranging(
+            self.name, ranges if settings.auto_range else [first], self._select_range
+        )
 
     def prepare(self) -> None:
         """After a preset, select the mode and the format of traces."""
@@ -108,10 +110,13 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         """Sweep once, which should take `seconds`, and return the levels."""
         raise NotImplementedError
 
-    def is_overloaded(self, levels_dbm: Floats) -> bool:
-        """With no flag to ask, go by the level."""
-        top_dbm = highest_trusted_dbm(self.settings.reference_level, self.settings.attenuation)
-        return bool(levels_dbm.max() > top_dbm)
+    def flags_overload(self) -> bool:
+        """Ask whether the last sweep was overloaded. The levels are judged too, in any case."""
+        return False
+
+    @property
+    def extra_attenuation_db(self) -> float:
+        return self.ranging.extra_attenuation_db
 
     def learn_limits(self) -> None:
         low, high = self.widest_range_hz
@@ -132,10 +137,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         self.prepare()
         scpi.switch("INIT:CONT", False)
         scpi.choose("UNIT:POW", "DBM")
-        if settings.attenuation is not None:
-            scpi.set(self.attenuator, settings.attenuation)
-        reference = scpi.spelling(*self.own_reference, "DISP:WIND:TRAC:Y:SCAL:RLEV")
-        scpi.set(reference, settings.reference_level, _LEVEL_TOLERANCE_DB)
+        self._reference = scpi.spelling(*self.own_reference, "DISP:WIND:TRAC:Y:SCAL:RLEV")
+        self._range = None
+        self.ranging.reset()
         scpi.set(scpi.spelling(*self.own_resolution, "BAND:RES"), settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
@@ -146,19 +150,31 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
             self.select_detector(settings.detector)
             self.scpi.set("SWE:TIME", settings.sweep_time, 0.05 * settings.sweep_time)
             self._in_zero_span = True
-        levels_dbm = np.empty(len(frequencies_hz))
-        for index, frequency_hz in enumerate(frequencies_hz):
-            self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
-            levels_dbm[index] = detect(self._fresh_trace(settings.sweep_time), settings.detector)
-        return levels_dbm
+        detector = partial(detect, detector=settings.detector)
+        return self.ranging.levels(frequencies_hz, self._watch, detector)
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
         self._in_zero_span = False
         self.scpi.set_all({"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}, _FREQUENCY_TOLERANCE_HZ)
         self.select_detector("peak")
-        levels_dbm = self._fresh_trace(self._time_sweep(stop_hz - start_hz))
-        return Spectrum(np.linspace(start_hz, stop_hz, len(levels_dbm)), levels_dbm)
+        sweep = partial(self._fresh_trace, self._time_sweep(stop_hz - start_hz))
+        return self.ranging.spectrum(start_hz, stop_hz, self.settings.bandwidth, sweep)
+
+    def _select_range(self, wanted: InputRange) -> None:
+        before, self._range = self._range, None
+        values = [(self._reference, wanted.reference_dbm)]
+        if wanted.attenuation_db is not None:
+            # The attenuation limits the reference level, so it is raised first and lowered last.
+            is_falling = before is not None and wanted.top_dbm < before.top_dbm
+            values.insert(1 if is_falling else 0, (self.attenuator, wanted.attenuation_db))
+        for header, value in values:
+            self.scpi.set(header, value, _LEVEL_TOLERANCE_DB)
+        self._range = wanted
+
+    def _watch(self, frequency_hz: float) -> tuple[Floats, bool]:
+        self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        return self._fresh_trace(self.settings.sweep_time)
 
     def _time_sweep(self, span_hz: float) -> float:
         """Give the filter time to settle at each frequency, or lines would read low."""
@@ -169,11 +185,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         seconds = max(settling_s, self.settings.sweep_time)
         return self.scpi.set("SWE:TIME", seconds, 0.05 * seconds)
 
-    def _fresh_trace(self, seconds: float) -> Floats:
+    def _fresh_trace(self, seconds: float) -> tuple[Floats, bool]:
         levels_dbm = self.take_trace(seconds)
         # The wrong byte order gives wild numbers, and a stale reply too few.
         if len(levels_dbm) < 101 or np.abs(levels_dbm).max() > 1000:
             raise InstrumentError(f"{self.name} sent something other than a trace in dBm.")
-        if self.is_overloaded(levels_dbm):
-            raise overload(self.name)
-        return levels_dbm
+        return levels_dbm, self.flags_overload()

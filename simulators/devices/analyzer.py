@@ -11,6 +11,7 @@ from labauto.instruments import InstrumentSettings
 from labauto.units import DBUV_PER_DBM
 
 from ..world import World
+from .front_end import NoiseStreams, compressed_dbm
 from .receiving import detected_dbm
 from .scpi import NOT_A_NUMBER
 from .scpi_settings import Choice, DataFormat, Number, Switch
@@ -19,6 +20,7 @@ from .scpi_sweeper import ScpiSweeper
 _HEADROOM_DB = 3.0
 """How far above the reference level the IF stays linear."""
 _MIXER_LIMIT_DBM = 0.0
+"""Where the mixer compresses by 1 dB, and an overload is first flagged."""
 _MIXER_LEVEL_DBM = -10.0
 """Where automatic attenuation puts the reference level."""
 _BLANK_DBM = -200.0
@@ -44,6 +46,7 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
         super().__init__(name, settings, world)
+        self._streams = NoiseStreams(name)
         steps = self.bandwidths_hz
         self.bandwidth, _ = self._keep_coupled(
             "[SENSe1:]BANDwidth|BWIDth[:RESolution]", Number(1e6, steps[0], steps[-1], "HZ", steps)
@@ -86,9 +89,10 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
 
     def measure(self) -> Trace:
         attenuation_db = self._attenuation_db()
+        is_spoilt = self.world.faults.strikes("overload", self.name)
         levels_dbm = detected_dbm(
             self.world,
-            self.name,
+            self._streams.name(self.reference.value, attenuation_db, is_spoilt=is_spoilt),
             self.now,
             self.frequencies_hz(),
             bandwidth_hz=self.bandwidth.value,
@@ -98,10 +102,10 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
         )
         rf_limit_dbm = _MIXER_LIMIT_DBM + attenuation_db
         if_limit_dbm = self.reference.value + _HEADROOM_DB
-        if self.world.faults.strikes("overload", self.name):
+        if is_spoilt:
             levels_dbm += max(rf_limit_dbm, if_limit_dbm) + 10 - levels_dbm.max()
         peak_dbm = levels_dbm.max()
-        levels_dbm = np.minimum(levels_dbm, min(rf_limit_dbm, if_limit_dbm))
+        levels_dbm = np.minimum(compressed_dbm(levels_dbm, rf_limit_dbm), if_limit_dbm)
         if self.world.faults.strikes("nan", self.name):
             levels_dbm[len(levels_dbm) // 2] = NOT_A_NUMBER
         return Trace(levels_dbm, peak_dbm > rf_limit_dbm, peak_dbm > if_limit_dbm)

@@ -8,6 +8,7 @@ from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World
+from .front_end import NoiseStreams, compressed_dbm
 from .receiving import detected_dbm
 from .shell import Complaint, ShellDevice
 
@@ -26,6 +27,7 @@ class TinySa(ShellDevice):
         super().__init__(name, settings, world)
         self._bandwidth_hz, self._attenuation_db, self._gain_db = 600e3, 0.0, 0.0
         self._levels_dbm: Floats = np.full(len(self.frequencies_hz), -150.0)
+        self._streams = NoiseStreams(name)
         self.commands |= {
             "rbw": self._rbw,
             "attenuate": self._attenuate,
@@ -38,9 +40,10 @@ class TinySa(ShellDevice):
 
     def sweep(self) -> None:
         span_hz = self.frequencies_hz[-1] - self.frequencies_hz[0]
+        is_spoilt = self.world.faults.strikes("overload", self.name)
         self._levels_dbm = detected_dbm(
             self.world,
-            self.name,
+            self._streams.name(self._attenuation_db, is_spoilt=is_spoilt),
             self.now,
             self.frequencies_hz,
             bandwidth_hz=self._bandwidth_hz,
@@ -49,11 +52,11 @@ class TinySa(ShellDevice):
             detector="POS" if span_hz else "SAMP",
         )
         ceiling_dbm = _COMPRESSION_DBM + self._attenuation_db
-        if self.world.faults.strikes("overload", self.name):
+        if is_spoilt:
             self._levels_dbm[:] = ceiling_dbm
+        self._levels_dbm = compressed_dbm(self._levels_dbm, ceiling_dbm) - self._gain_db
         if self.world.faults.strikes("nan", self.name):
             self._levels_dbm[0] = np.nan
-        self._levels_dbm = np.minimum(self._levels_dbm, ceiling_dbm) - self._gain_db
         tunings = max(len(self.frequencies_hz), 2 * span_hz / self._bandwidth_hz)
         self.now += 0.015 + tunings * (0.0003 + 15 / self._bandwidth_hz)
 

@@ -11,6 +11,7 @@ from labauto._basics import plugins
 from labauto.drivers.conformance import checks
 from labauto.drivers.gcode.stage import Stage
 from labauto.drivers.keysight_pna import KeysightPna
+from labauto.drivers.parts.ranging import Ranged, Ranging
 from labauto.drivers.rigol_dsa800 import RigolDsa800
 from labauto.drivers.rs_fsv import RsFsv
 from labauto.drivers.scpi.generator import ScpiGenerator
@@ -86,6 +87,10 @@ def clip_level(self, level_dbm):
     return self.scpi.set("SOUR:POW", float(np.nan_to_num(min(level_dbm, 5))), 0.01)
 
 
+def trust_blindly(self, levels_dbm, *_):
+    return Ranged(levels_dbm, 0, -99.0, is_overloaded=False)
+
+
 def sample_spectra(self, detector, original=RsFsv.select_detector):
     self.scpi.choose("DET", "SAMP") if detector == "peak" else original(self, detector)
 
@@ -95,7 +100,7 @@ def sample_spectra(self, detector, original=RsFsv.select_detector):
     [
         ("rigol-dsa800", RigolDsa800, "wait_until_clear", lambda *_: None, "afresh"),
         ("keysight-pna", KeysightPna, "single_sweep", "SENS1:AVER:CLE", "afresh"),
-        ("rs-fsv", RsFsv, "is_overloaded", lambda *_: False, "(overload)"),
+        ("rs-fsv", Ranging, "judge", trust_blindly, "(overload)"),
         ("rs-fsv", RsFsv, "select_detector", sample_spectra, "between the points"),
         ("rs-fsv", RsFsv, "overhead_s", 1.0, "reading time"),
         ("rs-fsv", Scpi, "set", set_blindly, "(clipped)"),

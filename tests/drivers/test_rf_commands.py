@@ -6,7 +6,7 @@ import struct
 import pytest
 from kit.scripted import NO_ERROR, asks, hello, knows, scripted, sets, writes
 
-from labauto.errors import InputError, InstrumentError, ReadingError
+from labauto.errors import InputError, InstrumentError
 from labauto.roles import Pulse, Waveform
 
 DONE = asks("*OPC?", "1")
@@ -49,9 +49,11 @@ def test_the_fsv_reads_a_little_endian_trace_in_zero_span():
     ):
         fsv.set_up()
         assert fsv.read_levels([371.117e6]) == pytest.approx([-34.5])
-    for flag in ("1", "4"):
-        with link.expecting(*sweep, asks("STAT:QUES:POW:COND?", flag)), pytest.raises(ReadingError):
-            fsv.read_levels([371.117e6])
+    up, down = (sets("DISP:WIND:TRAC:Y:SCAL:RLEV", level) for level in ("10", "0"))
+    for flag in ("1", "4"):  # it goes up, finds the level low, and tries the user's range again
+        flagged, clear = (asks("STAT:QUES:POW:COND?", each) for each in (flag, "0"))
+        with link.expecting(*sweep, flagged, up, *sweep, clear, down, *sweep, clear):
+            assert fsv.read_levels([371.117e6]) == pytest.approx([-34.5])
 
 
 def test_the_x_series_takes_every_second_double():
@@ -285,8 +287,9 @@ def test_the_tinysa_reads_back_from_its_usage_text_and_drops_the_dummy_column():
     with link.expecting(
         introduces("tinySA v0.3", "Licensed under GPL.", "Version: tinySA_v1.4-175"),
         *map(shell, ("mode low input", "trace dBm", "ext_gain 0", "calc off")),
-        *(shell("attenuate 10"), shell("rbw 100"), scan),
+        shell("attenuate 10"),
         shell("attenuate", "usage: attenuate 0..31|auto", "10.00"),
+        *(shell("rbw 100"), scan),
         shell("rbw", "usage: rbw 2..600|auto", "112.1kHz"),
         scan,
     ):

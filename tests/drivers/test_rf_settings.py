@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from labauto.drivers.conformance._bench import KnownScene
 from labauto.drivers.scpi.analyzer import detect
-from labauto.errors import InputError, InstrumentError, Interrupted, ReadingError
+from labauto.errors import InputError, InstrumentError, Interrupted
 from labauto.roles import Pulse, Waveform
 
 ANALYZERS = ["rs-fsv", "keysight-x-series", "rigol-dsa800", "siglent-ssa3000x", "tinysa"]
@@ -36,21 +36,6 @@ def test_detectors_follow_their_definitions_on_a_quarter_duty_pulse():
 def test_every_detector_reads_a_steady_line_alike(driver, detector):
     bench = ready(driver, detector=detector, attenuation="10 dB")
     assert bench.driver.gauges["level_dbm"]() == pytest.approx(-40, abs=1e-4)
-
-
-@pytest.mark.parametrize("driver", ANALYZERS)
-def test_a_line_above_the_reference_level_is_an_overload_and_not_a_number(driver):
-    bench = ready(driver, reference_level="-50 dBm")
-    with pytest.raises(ReadingError, match="reference_level"):
-        bench.driver.read_levels([100000000.0])
-
-
-@pytest.mark.parametrize("driver", ANALYZERS)
-def test_a_compressed_mixer_is_an_overload_even_below_the_reference_level(driver):
-    bench = ready(driver, reference_level="6 dBm", attenuation="0 dB")
-    bench.world.scene.level_dbm = 5
-    with pytest.raises(ReadingError):
-        bench.driver.read_levels([100e6])
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ LINK_FAULTS = [
 def test_a_passing_fault_costs_no_reading_and_changes_none(tmp_path, clean_rows, kind, instrument):
     run = dry_run(tmp_path, SCAN, fault(kind, instrument))
     assert list(run.rows()) == clean_rows
-    assert {number for number, _ in run.failed_attempts()} == {7}
+    assert {number for number, _ in run.failed_attempts()} == (set() if kind == "overload" else {7})
 
 
 @pytest.mark.parametrize("instrument", ["scanner", "receiver"])
@@ -72,7 +72,7 @@ def test_a_lasting_fault_ends_the_run_resumable(tmp_path, clean_rows, kind, caus
 
 
 def test_failed_points_are_recorded_and_kept_from_the_planner(tmp_path):
-    faults = [{"kind": "overload", "probability": 0.4}]
+    faults = [{"kind": "nan", "probability": 0.4}]
     changes = {"simulation.faults": faults, "planner": {"kind": "lola-voronoi"}, "stop.points": 40}
     run = dry_run(tmp_path, SCAN, changes)
     assert (run.status().points, len(run.history.samples)) == (40, 40)
