@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 from .clock import Clock
 from .errors import InputError, ReadingError, suggest
-from .history import Reading
+from .history import Reading, Record
 from .instruments import Operator
 from .planning import Problem
 from .roles import Instrument
@@ -81,6 +81,32 @@ class Parks(Protocol):
     """A procedure with something to do after its last reading, such as lifting the probe."""
 
     def park(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a procedure makes of its readings so far."""
+
+    set_aside: Sequence[int] = ()
+    """The numbers of the records that are in doubt. They are kept, and measured again."""
+    reason: str = ""
+    wait_s: float = 0.0
+    """If not zero, nothing can be measured now. Ask again after so long."""
+    alarm: str | None = None
+    """For someone far from the bench."""
+    stop: str | None = None
+    """Why the run cannot go on."""
+
+
+@runtime_checkable
+class Reviews(Protocol):
+    """A procedure that looks for wrong readings among those that it has taken."""
+
+    def note(self, number: int, record: Record, before: Reading | None) -> None:
+        """Told of every record, also on resuming. `before` is the reading that it replaces."""
+
+    def review(self, ending: bool) -> Review:
+        """Asked between points, and at the end, with the bench set up."""
 
 
 @runtime_checkable

@@ -1,6 +1,7 @@
 """The `[[simulation.faults]]` tables, and the schedule that says when each one strikes."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -32,6 +33,7 @@ Kind = Literal[
     "nan",
     "dut-drifts",
     "dut-dies",
+    "dut-steps",
 ]
 
 _USUAL_DURATIONS_S: dict[Kind, float] = {
@@ -43,6 +45,7 @@ _USUAL_DURATIONS_S: dict[Kind, float] = {
     "output-stuck": math.inf,
     "dut-drifts": math.inf,
     "dut-dies": math.inf,
+    "dut-steps": math.inf,
 }
 """The faults that last. The others happen once."""
 _CUT_THE_LINK: set[Kind] = {
@@ -75,6 +78,8 @@ class Fault(Settings):
     """For a one-off fault: how many replies, moves or sweeps it spares before it strikes."""
     drift_per_hour: Gain = -6.0
     """For `dut-drifts`: the change in the level of the device under test."""
+    step: Gain = -6.0
+    """For `dut-steps`: the same, all at once."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -114,8 +119,7 @@ class Faults:
         self._outages: dict[str | None, int] = {}
         self._spells: dict[int, _Spell] = {}
         self._resumed_at = resumed_at
-        self._reading: int | None = None
-        self._attempt = 0
+        self._attempts: Counter[int] = Counter()
         for index, fault in enumerate(faults):
             if fault.reading is None and fault.probability is None and resumed_at is None:
                 self._arm(index, now)
@@ -147,17 +151,20 @@ class Faults:
         for spell in self._spells.values():
             if spell.fault.kind == "dut-dies" and spell.start_s <= now < spell.end_s:
                 gain_db += _DEAD_DB
+            if spell.fault.kind == "dut-steps" and spell.start_s <= now < spell.end_s:
+                gain_db += spell.fault.step
             if spell.fault.kind == "dut-drifts" and spell.start_s <= now:
                 hours = (min(now, spell.end_s) - spell.start_s) / 3600
                 gain_db += spell.fault.drift_per_hour * hours
         return 10 ** (min(gain_db, -_DEAD_DB) / 20)
 
     def begin_reading(self, number: int, now: float) -> None:
-        self._attempt = self._attempt + 1 if number == self._reading else 1
-        self._reading = number
+        if self._faults:
+            self._attempts[number] += 1
+        is_old = self._resumed_at is not None and number <= self._resumed_at
         for index, fault in enumerate(self._faults):
             # What stopped the run here must not stop it again.
-            spared = number == self._resumed_at and fault.kind not in _SPOIL_ONE_READING
+            spared = is_old and fault.kind not in _SPOIL_ONE_READING
             if not spared and self._is_due(index, number):
                 self._arm(index, now)
 
@@ -165,13 +172,14 @@ class Faults:
         """End every fault, as someone does before they resume a run."""
         self._waiting.clear()
         self._spells.clear()
-        self._resumed_at, self._reading = resumed_at, None
+        self._attempts.clear()
+        self._resumed_at = resumed_at
 
     def _is_due(self, index: int, number: int) -> bool:
-        fault = self._faults[index]
+        fault, attempt = self._faults[index], self._attempts[number]
         if fault.probability is None:
-            return fault.reading == number and self._attempt == 1
-        chance = np.random.default_rng([self._seed, number, self._attempt, index]).random()
+            return fault.reading == number and attempt == 1
+        chance = np.random.default_rng([self._seed, number, attempt, index]).random()
         return chance < fault.probability
 
     def _arm(self, index: int, now: float) -> None:

@@ -9,6 +9,7 @@ from ..spaces import Configuration
 from ..store import Run, RunWriter
 from ..store.entries import StopReason
 from .retrying import Measurer
+from .reviewing import Reviewer
 from .setup import Setup
 from .stopping import StopRule
 
@@ -17,25 +18,51 @@ class Loop:
     def __init__(self, setup: Setup, measurer: Measurer, run: Run, writer: RunWriter) -> None:
         self.setup, self.measurer, self.run, self.writer = setup, measurer, run, writer
         self.stop_rule = StopRule(setup, run, writer)
+        self.reviewer = Reviewer(setup, measurer, run, writer)
 
     def run_until_done(self, between_points: Callable[[], None]) -> StopReason:
         """Carry on from wherever the run file has got to. It is the only state that matters."""
-        points, seconds = self.run.status().points, self.run.history.bench_seconds
+        self.between_points = between_points
+        while True:
+            reason = self._measure_until_stopped()
+            if not self._review(ending=True) or reason == "time":
+                return reason
+
+    def _measure_until_stopped(self) -> StopReason:
+        if self.writer.turns:
+            self._review()
+        self.points, seconds = self.run.status().points, self.run.history.bench_seconds
         number, batch = self.run.unmeasured()
         while True:
             for index, configuration in enumerate(batch):
-                if reason := self.stop_rule.spent(points, seconds):
+                if reason := self.stop_rule.spent(self.points, seconds):
                     return reason
-                between_points()
+                self.between_points()
                 reading = self.measurer.measure(batch, index)
-                seconds = self.writer.bench_seconds()
-                self.writer.add_records([Record(configuration, reading, number, seconds)])
-                points += reading is not None
-            if reason := self.stop_rule.satisfied(points) or self.stop_rule.spent(points, seconds):
+                record = Record(configuration, reading, number, self.writer.bench_seconds())
+                self.writer.add_records([record])
+                self.points += reading.positions if reading else 0
+                self.reviewer.note(record)
+                seconds = self.writer.bench_seconds() if self._review() else record.bench_seconds
+            rule, points = self.stop_rule, self.points
+            if reason := rule.satisfied(points) or rule.spent(points, seconds):
                 return reason
             number += 1
             if not (batch := self.plan(number)):
                 return "converged" if self._has_converged() else "exhausted"
+
+    def _review(self, *, ending: bool = False) -> bool:
+        """If that changes the history, drop all that was worked out from the old one."""
+
+        def may_go_on() -> bool:
+            self.between_points()
+            return self.stop_rule.spent(0, self.writer.bench_seconds()) is None
+
+        if has_changed := self.reviewer.settle(may_go_on, ending=ending):
+            self.setup.renew_planner()
+            self.stop_rule = StopRule(self.setup, self.run, self.writer)
+            self.points = self.run.status().points
+        return has_changed
 
     def plan(self, number: int) -> list[Configuration]:
         """Ask for a batch, check all of it, and store it before any of it is measured."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InstrumentError, ReadingError, SafetyError, StoreError
 from ..history import Reading
-from ..measuring import MeasuresBatches, Parks
+from ..measuring import MeasuresBatches, Parks, Review, Reviews
 from ..spaces import Configuration
 from ..store import RunWriter
 from .instruments import Instruments
@@ -39,8 +39,10 @@ class Measurer:
         """Connect, and make every instrument safe before anything else is done with it."""
         self._persist(self._connect, retries)
 
-    def measure(self, batch: Sequence[Configuration], index: int) -> Reading | None:
-        """Return the reading for `batch[index]`, or None for a failed point."""
+    def measure(
+        self, batch: Sequence[Configuration], index: int, number: int | None = None
+    ) -> Reading | None:
+        """Return the reading for `batch[index]`, or None. `number` is that of a repeated record."""
         if self._failed_in_a_row >= self._recovery.failed_in_a_row:
             raise SafetyError(
                 f"{self._failed_in_a_row} points in a row have failed. Mend the cause given above."
@@ -50,7 +52,7 @@ class Measurer:
         # An overload may be a passing spike, but a solver would only fail in the same way again.
         for _ in range(1 if self._parallel else 2):
             try:
-                reading = self._persist(partial(self._attempt, batch, index))
+                reading = self._persist(partial(self._attempt, batch, index, number))
             except ReadingError as error:
                 self._writer.add_failed_attempt(cause := str(error))
             else:
@@ -60,6 +62,16 @@ class Measurer:
         where = ", ".join(f"{name} = {_brief(value)}" for name, value in batch[index].items())
         self._warn(f"No reading at {where}. {cause}")
         return None
+
+    def review(self, procedure: Reviews, ending: bool) -> Review:
+        def attempt() -> Review:
+            self._make_ready()
+            return procedure.review(ending)
+
+        review = self._persist(attempt)
+        if review.alarm:
+            self._raise_alarm(review.alarm)
+        return review
 
     def park(self) -> None:
         """Tidy up after the last reading. Every reading is stored, so a fault only warns."""
@@ -117,7 +129,7 @@ class Measurer:
                     self._warn(f'{name} was "{was}", and is now "{now}".')
         self._is_connected = True
 
-    def _attempt(self, batch: Sequence[Configuration], index: int) -> Reading:
+    def _make_ready(self) -> None:
         if not self._is_connected:
             self._connect()
         if not self._is_set_up:
@@ -126,7 +138,10 @@ class Measurer:
             except ReadingError as error:  # it is not this point that has failed
                 raise InstrumentError(str(error)) from error
             self._is_set_up = True
-        self._wiring.begin_reading(self._writer.turns)
+
+    def _attempt(self, batch: Sequence[Configuration], index: int, number: int | None) -> Reading:
+        self._make_ready()
+        self._wiring.begin_reading(self._writer.turns if number is None else number)
         if self._parallel is None:
             outcome: Reading | ReadingError = self._procedure.measure(batch[index])
         else:

@@ -59,6 +59,10 @@ class Setup:
         self.total = self.planner.total() if isinstance(self.planner, Finite) else None
         limits.refuse_above(limits.POINTS, self.total or 0, "points", "Plan fewer.")
 
+    def renew_planner(self) -> None:
+        """A planner's caches may count on a history that only grows."""
+        self.planner = self.sequence.planner.plugin(self.sequence.planner.settings, self.problem)
+
     @property
     def planned_points(self) -> int | None:
         counts = [count for count in (self.budget.points, self.total) if count is not None]

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from .._basics import limits
 from ..models import accuracy
+from ..models.noise import holds_signal
 from ..planning import Converging, Finite
 from ..store import Estimate, Run, RunWriter
 from ..store.entries import StopReason
@@ -44,6 +45,8 @@ class StopRule:
         if target is None or not self._estimates or self._estimates[-1].points != points:
             return None
         error = self._estimates[-1].error
+        if error is not None and self._has_no_signal():
+            return "no-signal"
         if error is not None and error <= target:
             return "error"
         if len(self._estimates) > 1 and all(_is_noise(e, target) for e in self._estimates[-2:]):
@@ -54,6 +57,13 @@ class StopRule:
             )
             return "converged"
         return None
+
+    def _has_no_signal(self) -> bool:
+        """Asked only once the scan is too fine for a source to hide."""
+        samples, height_mm = self._run.history.samples, self._problem.source_distance_mm
+        return (
+            bool(height_mm) and not holds_signal(samples.points, samples.responses, height_mm).any()
+        )
 
     def conclude(self) -> None:
         """Leave an estimate for the map as it ends."""

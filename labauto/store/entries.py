@@ -9,7 +9,7 @@ from ..measuring import Photo
 from ..planning import Budget, Problem
 
 State: TypeAlias = Literal["running", "paused", "interrupted", "finished"]
-StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted"]
+StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted", "no-signal"]
 
 
 @dataclass(frozen=True)

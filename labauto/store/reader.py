@@ -32,7 +32,8 @@ class Run:
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
             raise self._unreadable("it was not written by labauto")
-        if (version := self._value("PRAGMA user_version")) > schema.FORMAT_VERSION:
+        self.format_version = version = self._value("PRAGMA user_version")
+        if version > schema.FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this labauto reads up to "
                 f"{schema.FORMAT_VERSION}. Upgrade labauto."
@@ -61,6 +62,36 @@ class Run:
     def history(self) -> History:
         return History(self.header.problem.space, self.records)
 
+    def forget_history(self) -> None:
+        self.__dict__.pop("history", None)
+
+    def set_aside(self) -> dict[int, Record]:
+        """Return the records that were set aside and are yet to be measured again, by number."""
+        found = {}
+        for number, (_, repeat) in self._replaced().items():
+            if repeat is None:
+                earlier = self._query(
+                    f"SELECT {schema.RECORD_COLUMNS} FROM repeats WHERE id IN "
+                    "(SELECT id FROM set_aside WHERE reading = ?) ORDER BY id DESC LIMIT 1",
+                    number,
+                )
+                first = f"SELECT {schema.RECORD_COLUMNS} FROM readings WHERE number = ?"
+                found[number] = schema.unpack_record((earlier or self._query(first, number))[0])
+        return found
+
+    def _replaced(self, start: int = 0, stop: int = 2**62) -> dict[int, tuple[int, Any]]:
+        """For each record that was set aside, return its latest entry, and that entry's repeat."""
+        if self.format_version == 1:
+            return {}
+        rows = self._query(
+            f"SELECT reading, id, {schema.RECORD_COLUMNS} FROM (SELECT reading, max(id) AS id FROM "
+            "set_aside WHERE reading >= ? AND reading < ? GROUP BY reading) LEFT JOIN repeats "
+            "USING (id)",
+            start,
+            stop,
+        )
+        return {row[0]: (row[1], None if row[2] is None else row[2:]) for row in rows}
+
     def status(self) -> Status:
         # Asked first: a run that ends in between is then read as it ended.
         alive = self._is_written_here or is_claimed(self.path)
@@ -77,7 +108,11 @@ class Run:
                     + (SELECT total(planning_seconds) FROM estimates),
                 (SELECT error FROM estimates ORDER BY points DESC LIMIT 1)"""
         )[0]
-        header, points = schema.unpack_header(self._meta("header")), turns - failed
+        repeats = [repeat for _, repeat in self._replaced().values()]
+        waiting = repeats.count(None)
+        failed += sum(repeat[3] is None for repeat in repeats if repeat)
+        bench_seconds = max([bench_seconds, *(repeat[1] for repeat in repeats if repeat)])
+        header, points = schema.unpack_header(self._meta("header")), turns - failed - waiting
         left = seconds_left(header, points, first_s, bench_seconds, error)
         logged = self._query(
             """SELECT message, count(*) FROM events WHERE kind = 'warning'
@@ -85,7 +120,11 @@ class Run:
         )
         warnings = [text + f" ({count:,} times)" * (count > 1) for text, count in logged]
         if state in ("finished", "interrupted"):
-            warnings[:0] = shortfalls(header, turns, error)
+            warnings[:0] = [*(self.recall("warnings") or ()), *shortfalls(header, turns, error)]
+        if waiting:
+            warnings.insert(
+                0, f"{waiting:,} readings were set aside, and are yet to be measured again."
+            )
         return Status(
             path=self.path,
             name=header.name,
@@ -128,6 +167,8 @@ class Run:
 
     def arrays(self, number: int) -> dict[str, Values]:
         """Return the bulky extras of the record at an index of `records`."""
+        if replaced := self._replaced(number, number + 1):
+            number = -replaced[number][0]
         found = self._query("SELECT name, npy FROM arrays WHERE reading = ?", number)
         return {name: schema.unpack_array(npy) for name, npy in found}
 
@@ -217,5 +258,9 @@ class _Records(Sequence[Record]):
     def _between(self, start: int, stop: int) -> Iterator[Record]:
         sql = f"SELECT {schema.RECORD_COLUMNS} FROM readings WHERE number >= ? AND number < ?"
         for first in range(start, stop, _RECORDS_PER_READ):
-            rows = self._run._query(sql, first, min(first + _RECORDS_PER_READ, stop))
+            last = min(first + _RECORDS_PER_READ, stop)
+            rows = self._run._query(sql, first, last)
+            for number, (_, repeat) in self._run._replaced(first, last).items():
+                # Until it is measured again, it has no reading.
+                rows[number - first] = repeat or (*rows[number - first][:3], *[None] * 4)
             yield from map(schema.unpack_record, rows)

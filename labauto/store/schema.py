@@ -13,12 +13,26 @@ from ..history import Reading, Record
 from .entries import Header
 
 APPLICATION_ID = int.from_bytes(b"LABA")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+FROM_FORMAT_1 = f"""
+BEGIN;
+CREATE TABLE set_aside (
+    id INTEGER PRIMARY KEY, reading INTEGER NOT NULL, time REAL NOT NULL,
+    bench_seconds REAL NOT NULL, reason TEXT NOT NULL
+);
+CREATE TABLE repeats (
+    id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, time REAL NOT NULL,
+    bench_seconds REAL NOT NULL, asked TEXT NOT NULL,
+    reached TEXT, measured TEXT, response BLOB, is_complex INTEGER
+);
+CREATE INDEX set_aside_readings ON set_aside (reading);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
 TABLES = f"""
 PRAGMA page_size = 2048;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
 BEGIN;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE notebook (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -47,7 +61,7 @@ CREATE TABLE events (
     time REAL NOT NULL, bench_seconds REAL NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL
 );
 COMMIT;
-"""
+{FROM_FORMAT_1}"""
 RECORD_COLUMNS = "batch, bench_seconds, asked, reached, measured, response, is_complex"
 
 to_json = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode

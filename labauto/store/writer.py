@@ -21,9 +21,6 @@ from .reader import Run
 from .shares import is_on_share
 
 _JOURNALS = ("-wal", "-shm", "-journal")
-_INSERT_RECORD = (
-    f"INSERT INTO readings (number, time, {schema.RECORD_COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)"
-)
 
 
 class RunWriter:
@@ -90,6 +87,9 @@ class RunWriter:
                 f"PRAGMA journal_mode = {journal}; PRAGMA synchronous = FULL; "
                 "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 256;"
             )
+            if self._run.format_version == 1:
+                self._connection.executescript(schema.FROM_FORMAT_1)
+                self._run = Run(self.path)
         except sqlite3.Error as error:
             self._disconnect()
             raise self._failure(error) from error
@@ -112,13 +112,24 @@ class RunWriter:
         number = self.turns
         with self._transaction() as connection:
             for record in records:
-                row = (number, time.time(), *schema.pack_record(record))
-                connection.execute(_INSERT_RECORD, row)
-                for name, array in record.reading.arrays.items() if record.reading else ():
-                    npy = schema.pack_array(array)
-                    connection.execute("INSERT INTO arrays VALUES (?,?,?)", (number, name, npy))
+                _insert(connection, "readings", number, record)
                 number += 1
         self.turns = number
+
+    def set_aside(self, numbers: Sequence[int], reason: str) -> None:
+        """Mark readings as wrong. Estimates that may rest on them go, as they can be made again."""
+        with self._transaction() as connection:
+            rows = [(number, *self._stamp(), reason) for number in numbers]
+            connection.executemany("INSERT INTO set_aside VALUES (NULL,?,?,?,?)", rows)
+            connection.execute("DELETE FROM estimates WHERE points > ?", (min(numbers),))
+        self._run.forget_history()
+
+    def add_repeat(self, number: int, record: Record) -> None:
+        """Store the record that takes the place of one that was set aside."""
+        with self._transaction() as connection:
+            sql = "SELECT max(id) FROM set_aside WHERE reading = ?"
+            _insert(connection, "repeats", connection.execute(sql, (number,)).fetchone()[0], record)
+        self._run.forget_history()
 
     def add_failed_attempt(self, cause: str) -> None:
         self._write(
@@ -202,6 +213,17 @@ class RunWriter:
         return StoreError(
             f"{self.path} cannot be written: {error}. Free some space, or reconnect the drive."
         )
+
+
+def _insert(connection: sqlite3.Connection, table: str, key: int, record: Record) -> None:
+    column, owner = ("id", -key) if table == "repeats" else ("number", key)
+    sql = (
+        f"INSERT INTO {table} ({column}, time, {schema.RECORD_COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)"
+    )
+    connection.execute(sql, (key, time.time(), *schema.pack_record(record)))
+    for name, array in record.reading.arrays.items() if record.reading else ():
+        npy = schema.pack_array(array)
+        connection.execute("INSERT INTO arrays VALUES (?,?,?)", (owner, name, npy))
 
 
 def _remove(*paths: Path) -> None:

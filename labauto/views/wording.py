@@ -12,6 +12,7 @@ _ENDINGS = {
     "time": "its time is up",
     "error": "the error target is met",
     "converged": "more points would not help",
+    "no-signal": "there is no signal",
     "exhausted": "the plan is complete",
 }
 _TOO_COARSE = 0.2

@@ -1,0 +1,49 @@
+"""Tells a signal from noise, by the readings alone."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._basics.arrays import Floats, Mask, Values
+
+_FEWEST, _ENOUGH = 8, 30
+_FLAT = 0.04
+"""The scatter, over the mean magnitude, of a few readings that show nothing at all."""
+_AVERAGED = 0.35
+"""Less scatter than this is that of averaged noise. One sample of noise has 0.52."""
+_FEWEST_PAIRS = 6
+
+
+def holds_signal(points: Floats, values: Values, height_mm: float | None = None) -> Mask:
+    """Tell which columns of linear values are more than noise, or than one level everywhere.
+
+    A field that is sampled too coarsely also looks random. In doubt, it counts as a signal.
+    """
+    if len(points) < _FEWEST:
+        return np.ones(values.shape[1], bool)
+    sizes, deviations = np.abs(values), values.std(axis=0)
+    scatter = deviations / np.maximum(sizes.mean(axis=0), 1e-300)
+    if len(points) < _ENOUGH:
+        return scatter > _FLAT
+    standard = (values - values.mean(axis=0)) / np.where(deviations > 0, deviations, 1)
+    middle = np.median(sizes, axis=0)
+    has_peak = sizes.max(axis=0) - middle > 11 * np.median(np.abs(sizes - middle), axis=0)
+    has_pattern = (scatter > 1e-9) & (has_peak | stands_out(points, standard))
+    return has_pattern | ((scatter > _AVERAGED) & ~_differ_close_by(points, standard, height_mm))
+
+
+def stands_out(points: Floats, standard: Values) -> Mask:
+    """Tell which standardised columns resemble their neighbours, or peak, more than noise does."""
+    near = KDTree(points).query(points, np.arange(2, min(len(points), 5) + 1))[1]
+    likeness = np.mean([(standard[each] * standard.conj()).real.mean(axis=0) for each in near.T], 0)
+    chance = np.sqrt(2 / near.size)
+    return (likeness > 4 * chance) | (np.abs(standard).max(axis=0) > 6)
+
+
+def _differ_close_by(points: Floats, standard: Values, height_mm: float | None) -> Mask:
+    """A field cannot change much within the probe's height. Noise does."""
+    gaps, nearest = (each[:, 0] for each in KDTree(points).query(points, [2]))
+    if (close := gaps <= (height_mm or 0.0)).sum() < 2 * _FEWEST_PAIRS:
+        return np.zeros(standard.shape[1], bool)
+    is_many = close.sum() >= _ENOUGH  # then the lack of a pattern has already shown it
+    steps = np.mean(np.abs(standard[close] - standard[nearest[close]]) ** 2, axis=0) / 2
+    return is_many | (steps > 0.2)
