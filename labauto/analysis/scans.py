@@ -94,6 +94,8 @@ class NewRun:
     identities: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     """What the user should know was assumed, or left out."""
+    kept: Mapping[str, Any] = field(default_factory=dict)
+    """For its notebook."""
 
     def warned(self, warning: str) -> "NewRun":
         return replace(self, warnings=(*self.warnings, warning))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.decibels import to_db
 from ..analysis.alignment import Aligned, align
+from ..analysis.orientations import ANGLES, crossed_angles, shared_angles, twins
 from ..analysis.scans import DIFFERENCE, NewRun, Scan
 from ..errors import InputError
 from ..planning import Budget
@@ -34,6 +35,7 @@ def subtract_background(
     if not -200 <= floor_db <= 0:
         raise InputError(f"The floor is {floor}, against the background. Give -200 dB to 0 dB.")
     runs, aligned = _open([run, background], out)
+    kept = {ANGLES: shared_angles(runs, 360 if coherent else 180)}
     (scan, noise), warnings = aligned.scans, aligned.warnings
     if coherent:
         for each, its in zip(runs, aligned.scans, strict=True):
@@ -51,7 +53,9 @@ def subtract_background(
         if floored := (level < lowest).sum():
             warnings += (f"{floored:,} of {level.size:,} levels are at the floor.",)
     origin = f"{_named(runs[0])} less the background {_named(runs[1])}, {how}."
-    new = NewRun(left, f"{runs[0].header.name}, less background", origin, warnings=warnings)
+    new = NewRun(
+        left, f"{runs[0].header.name}, less background", origin, warnings=warnings, kept=kept
+    )
     return _write(new, runs, aligned, out)
 
 
@@ -63,13 +67,16 @@ def combine_orientations(runs: Sequence[str | Path], out: str | Path) -> Results
     magnitude = np.sqrt(sum(np.abs(scan.values) ** 2 for scan in aligned.scans))
     total = replace(aligned.scans[0], level_db=to_db(magnitude), phase_deg=None)
     origin = f"The root sum of squares of {' and '.join(map(_named, opened))}."
-    new = NewRun(total, f"{opened[0].header.name}, combined", origin, warnings=aligned.warnings)
+    name, kept = f"{opened[0].header.name}, combined", {ANGLES: crossed_angles(opened)}
+    warnings = (*aligned.warnings, *twins(opened, aligned.scans))
+    new = NewRun(total, name, origin, warnings=warnings, kept=kept)
     return _write(new, opened, aligned, out)
 
 
 def difference(before: str | Path, after: str | Path, out: str | Path) -> Results:
     """Give `after` less `before` in dB, at the positions of `after`. Below zero is quieter."""
     runs, aligned = _open([after, before], out)
+    shared_angles(runs)
     later, earlier = aligned.scans
     change = replace(later, level_db=later.level_db - earlier.level_db, unit="dB", phase_deg=None)
     origin = f"The level of {_named(runs[0])} less that of {_named(runs[1])}, both in {later.unit}."

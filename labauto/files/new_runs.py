@@ -33,6 +33,8 @@ def write_run(new: NewRun, path: Path) -> None:
             writer.log("origin", new.origin)
             for warning in new.warnings:
                 writer.log("warning", warning)
+            for key, value in new.kept.items():
+                writer.keep(key, value)
             writer.add_records(new.scan.records())
             writer.set_state("finished", "exhausted")
         finally:

@@ -18,6 +18,7 @@ from .drift import DriftWatch
 from .settings import NearFieldSettings
 from .survey import run_survey
 from .travel import Travel
+from .turning import HandTurning
 
 _LOWEST_DB = -300.0
 """Stands for an exact zero, which has no level in dB."""
@@ -33,6 +34,7 @@ class NearField:
         self._receiver = bench.find(Receiver, settings.receiver, "receiver")
         self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
         self._travel = Travel(self._scanner, settings)
+        self._by_hand = None if "angle_deg" in self._scanner.limits else HandTurning(bench.operator)
         self._corrections = Corrections(settings, has_phase=self._analyzer is None)
         self._drift = DriftWatch(settings.reference, bench, self._levels_at)
         self._frequencies_hz = list(settings.frequencies or ())
@@ -58,6 +60,8 @@ class NearField:
         self._check_frequencies()  # again, now that the receiver has told its own range
         self._receiver.set_up()
         self._travel.home()
+        if self._by_hand is not None and self._settings.angle is not None:
+            self._by_hand.turn_to(self._settings.angle)
         self._drift.recall()
         if (kept := self._bench.notebook.recall("spectrum_hz")) is not None:
             self._spectrum_hz = np.array(kept)

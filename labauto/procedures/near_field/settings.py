@@ -87,7 +87,7 @@ class NearFieldSettings(Settings):
     spectrum: Band | None = None
     """Also stores this whole sweep at every position."""
     angle: Angle | None = None
-    """The probe's orientation. A scanner with a rotary axis turns to it."""
+    """The probe's orientation. A rotary axis turns to it, or else the operator is asked to."""
     settle_time: NotNegative[Duration] = 0.1
     """The wait after each move, for the probe to stop swinging."""
     averages: int = Field(1, ge=1, le=10_000)
