@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from labauto._basics.arrays import Complexes, Floats
 
 from .board import Board, Component, Loop, Trace, probe
 from .currents import Currents
+from .routing import routed_nets
 
-Style: TypeAlias = Literal["traces", "bends", "small-sources", "busy"]
-STYLES: tuple[Style, ...] = get_args(Style)
+Style: TypeAlias = Literal["traces", "bends", "small-sources", "busy", "routed"]
+STYLES: tuple[Style, ...] = ("traces", "bends", "small-sources", "busy")
+"""Those that seeds take in turn. A routed board is drawn only when it is asked for."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def random_board(
 ) -> RandomBoard:
     """Draw a board. With no style given, consecutive seeds take the styles in turn."""
     style = style or STYLES[seed % len(STYLES)]
-    random = np.random.default_rng([seed, STYLES.index(style)])
+    random = np.random.default_rng([seed, list(_RECIPES).index(style)])
     width = round(random.uniform(80, 160))
     drawn_size = (float(width), float(round(width * random.uniform(0.55, 1.0))))
     size_mm = size_mm or drawn_size
@@ -52,6 +54,8 @@ def random_board(
     components: tuple[Component, ...] = ("Hx", "Hx", "Hy", "Hy", "Hz")
     component = components[random.integers(len(components))]
     thickness_mm = float(random.choice([0.8, 1.0, 1.6]))
+    if style == "routed":  # a multilayer board, scanned as closely as its parts allow
+        height_mm, thickness_mm = 2.0, 0.4
     board = Board(tuple(draw(random, np.array(size_mm))), thickness_mm)
     return RandomBoard(style, board, size_mm, height_mm, frequency_hz, component)
 
@@ -135,4 +139,5 @@ _RECIPES: dict[Style, tuple[Callable[[_Random, Floats], _Sources], float, float]
     "bends": (_bent_lines, 500e6, 6e9),
     "small-sources": (_small_sources, 50e6, 1e9),
     "busy": (_evenly_busy, 100e6, 3e9),
+    "routed": (routed_nets, 100e6, 1.5e9),
 }
