@@ -1,5 +1,7 @@
 """The configurations of a table, all checked before the first is measured."""
 
+import re
+
 import numpy as np
 
 from ..errors import InputError
@@ -10,12 +12,14 @@ from ..spaces import SAME_HEIGHT_MM, Configuration, Space
 from ..tables import Column, Table, read_table
 
 _MOST_ROWS_NAMED = 10
+_FREQUENCY = re.compile(r"\W*(f|freq|frequency)(\b|_)", re.IGNORECASE)
 _HEIGHT = Column("z_mm", ("height",), required=False, bare_unit="mm")
 
 
 class ListSettings(PlannerSettings):
     file: InputFile
-    """A table with one configuration per row and a column per axis, such as `x_mm`."""
+    """A table with one configuration per row and a column per axis, such as `x_mm`.
+    If it also lists frequencies, as an export does, each position is measured once."""
 
 
 class ListPlanner:
@@ -49,6 +53,9 @@ def _read_points(file: FileContent, space: Space) -> list[Configuration]:
         ]
         lines.append(f"Correct or remove the {len(refused)} such row(s). Nothing was measured.")
         raise InputError("\n".join(lines))
+    if "frequency_hz" not in space.names and any(map(_FREQUENCY.match, table.headings)):
+        # Such a table, like an export, has a row for each frequency. Other repeats are meant.
+        points = points[np.sort(np.unique(points + 0.0, axis=0, return_index=True)[1])]
     return space.configurations(points)
 
 

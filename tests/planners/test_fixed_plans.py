@@ -91,6 +91,15 @@ def test_a_list_is_measured_in_its_own_order_and_units():
     assert path_of(ListPlanner, file=file).tolist() == [[7, 15], [2, 0]]
 
 
+@pytest.mark.parametrize("heading", ["frequency_hz", "Freq. (MHz)", "f [GHz]"])
+def test_a_list_with_a_row_for_each_frequency_gives_each_position_once(heading):
+    rows = "".join(f"{x},1,{f}\n" for f in (1, 2, 3, 4) for x in (9, 2, 5))
+    file = FileContent("l.csv", f"x_mm,y_mm,{heading}\n{rows}".encode())
+    assert path_of(ListPlanner, file=file).tolist() == [[9, 1], [2, 1], [5, 1]]
+    repeated = FileContent("l.csv", f"x_mm,y_mm,fixture\n{rows}".encode())
+    assert len(path_of(ListPlanner, file=repeated)) == 12
+
+
 def test_a_list_with_bad_rows_is_refused_whole_naming_them():
     file = FileContent("l.csv", b"x_mm,y_mm\n1,1\n61,1\n20,10\n")
     with pytest.raises(InputError, match=r"row 3: x_mm = 61 is outside.*\n.*row 4: .*keep-out"):
