@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from pydantic import Field
+
 from .clock import Clock
 from .settings import Folder, Settings
 from .spaces import Configuration
@@ -71,6 +73,15 @@ class Origin(Settings):
     """On the rotary axis."""
 
 
+class Tilt(Settings):
+    """How steeply the board's surface rises."""
+
+    x: Angle = Field(0.0, ge=-10, le=10)
+    """Along the board's x."""
+    y: Angle = Field(0.0, ge=-10, le=10)
+    """Along the board's y."""
+
+
 class StageSettings(WiredSettings):
     """A motorised positioner."""
 
@@ -78,6 +89,11 @@ class StageSettings(WiredSettings):
     """Soft limits. No move leaves them."""
     origin: Origin = Origin()
     """On an axis with no origin, the home position counts as the limit at that end."""
+    rotation: Angle = 0.0
+    """From the machine's X to the board's x, towards the machine's Y. `labauto align` finds it."""
+    tilt: Tilt = Tilt()
+    mirrored: bool = False
+    """Whether the board's y, but for the rotation, runs against the machine's Y."""
     speed: Positive[Speed] = 30.0
     """Of straight moves. The controller's own maximum still applies."""
     angular_speed: Positive[AngularSpeed] = 30.0

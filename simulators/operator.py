@@ -8,6 +8,7 @@ from .world import World
 
 _MOVE_S = 20.0
 _CONFIRM_S = 5.0
+_LOOK_S = 0.1
 
 
 class SimulatedOperator:
@@ -21,6 +22,9 @@ class SimulatedOperator:
         scene = self._world.scene
         if isinstance(scene, Attended) and (done := scene.perform(prompt, now)) is not None:
             return done
+        if prompt.action == "look":
+            pose = self._world.pose(now + _LOOK_S)
+            return _LOOK_S, ", ".join(f"{axis} = {pose[f'{axis}_mm']:z.2f} mm" for axis in "xyz")
         if question:
             raise InputError(
                 f'The simulated operator cannot answer "{prompt.text}". '

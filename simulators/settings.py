@@ -11,7 +11,7 @@ from labauto.instruments import Rig
 from labauto.settings import Settings
 
 from .faults import Fault, Faults
-from .world import World
+from .world import Placement, World
 
 
 class SimulationSettings(Settings):
@@ -23,6 +23,7 @@ class SimulationSettings(Settings):
     """Whether receivers add noise."""
     reset_on_open: bool = False
     """Whether opening a stage's port reboots its controller, as it does an Arduino Uno."""
+    placement: Placement | None = None
     faults: tuple[Fault, ...] = ()
     """What goes wrong, for rehearsing a bad night."""
 
@@ -40,6 +41,7 @@ def build_world(rig: Rig) -> World:
 
     world = World(rig, seed=settings.seed, noise=settings.noise)
     world.reset_on_open = settings.reset_on_open
+    world.placement = settings.placement
     world.faults = Faults(
         settings.faults, seed=settings.seed, now=rig.start_s, resumed_at=rig.resumed_at
     )

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.instruments import Rig
+from labauto.instruments import Origin, Rig, Tilt
+from labauto.settings import Settings
 from labauto.spaces import Configuration
+from labauto.units import Angle
 
 from .faults import Faults
 
@@ -42,6 +44,18 @@ class Travel:
     """Whether it was part of a search for the switches, which lie outside the limits."""
 
 
+class Placement(Settings):
+    """Where the board truly lies, for rehearsing `labauto align`. By default, as the stage says."""
+
+    origin: Origin = Origin()
+    """An axis that is left out is as the stage's table has it."""
+    rotation: Angle = 0.0
+    """As in a stage's table."""
+    tilt: Tilt = Tilt()
+    mirrored: bool = False
+    """As in a stage's table."""
+
+
 class World:
     def __init__(self, rig: Rig, *, seed: int = 0, noise: bool = True) -> None:
         self.rig = rig
@@ -49,6 +63,7 @@ class World:
         self.noise = noise
         """Whether receivers add noise."""
         self.scene: object = None
+        self.placement: Placement | None = None
         self.faults = Faults()
         self.source = Source()
         self.movers: list[Callable[[float], Mapping[str, float]]] = []

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
+import numpy as np
+
+from labauto._basics.arrays import Floats
 from labauto.instruments import StageSettings
 from labauto.spaces import Configuration
 from labauto.units import stem_of
 
 from ..physics.motion import Carriage, Move, Point
-from ..world import Travel, World
+from ..world import Placement, Travel, World
 
+_LINEAR = ("x_mm", "y_mm", "z_mm")
 SPARE_TRAVEL = 10.0
 USUAL_TRAVEL = 200.0
 _SLIP = 0.4
@@ -47,14 +52,32 @@ class Rail:
 
 def wishes(settings: StageSettings) -> dict[str, Wish]:
     """Return them by the controller's letters, in its order."""
+    limits = settings.limits.by_name()
+    if (directions := _directions(settings)) is not None:
+        box = np.array(list(product(*(limits.get(name, (0, 0)) for name in _LINEAR)))) @ directions
+        reach = zip(_LINEAR, box.min(axis=0).tolist(), box.max(axis=0).tolist(), strict=True)
+        limits |= {name: (low, high) for name, low, high in reach if name in limits}
     found = {
         getattr(settings, "angle_axis", "A") if name == "angle_deg" else name[0].upper(): Wish(
             name, low, high, getattr(settings.origin, stem_of(name))
         )
-        for name, (low, high) in settings.limits.by_name().items()
+        for name, (low, high) in limits.items()
     }
     count = max(3, *("XYZABC".index(letter) + 1 for letter in found))
     return {letter: found.get(letter, Wish()) for letter in "XYZABC"[:count]}
+
+
+def _directions(lie: StageSettings | Placement) -> Floats | None:
+    """Return the board's axes as rows, or None if they are the machine's."""
+    if not (lie.rotation or lie.mirrored or lie.tilt.x or lie.tilt.y):
+        return None
+    from scipy.spatial.transform import Rotation
+
+    side = -1 if lie.mirrored else 1
+    pitch, rise = math.radians(lie.tilt.x), math.radians(lie.tilt.y)
+    roll = math.asin(side * math.sin(rise) / math.cos(pitch))
+    turn = Rotation.from_euler("ZYX", [math.radians(lie.rotation), -pitch, roll])
+    return np.array(turn.apply(np.diag([1.0, side, 1.0])))
 
 
 class Gantry:
@@ -72,13 +95,17 @@ class Gantry:
         self._name, self._world, self._steps_per_unit = name, world, steps_per_unit
         self._zeros: dict[str, tuple[int, float]] = {}
         """By board axis: its place in a point, and the machine coordinate of the board's zero."""
+        settings = world.rig.instruments[name]
+        assert isinstance(settings, StageSettings)
+        self._directions = _directions(world.placement or settings)
         start = []
         for index, (wish, rail) in enumerate(zip(wanted, rails, strict=True)):
             zero = wish.origin
             if zero is None:
                 zero = rail.home - (wish.high if rail.homes_high else wish.low)
             if wish.name is not None:
-                self._zeros[wish.name] = index, zero
+                true = world.placement and getattr(world.placement.origin, stem_of(wish.name))
+                self._zeros[wish.name] = index, zero if true is None else true
             start.append(zero + (wish.high if wish.name == "z_mm" else (wish.low + wish.high) / 2))
         self.carriage = Carriage(self.on_steps(start), self._witness)
         self._error: Point = (0.0,) * len(rails)
@@ -116,7 +143,15 @@ class Gantry:
 
     def _on_board(self, true: Iterable[float]) -> dict[str, float]:
         point = tuple(true)
-        return {name: round(point[index] - zero, 9) for name, (index, zero) in self._zeros.items()}
+        shifted = {name: point[index] - zero for name, (index, zero) in self._zeros.items()}
+        return {name: round(at, 9) for name, at in self._turn(shifted, to_board=True).items()}
+
+    def _turn(self, position: dict[str, float], *, to_board: bool) -> dict[str, float]:
+        if self._directions is None:
+            return position
+        matrix = self._directions if to_board else self._directions.T
+        turned = (matrix @ [position.get(name, 0.0) for name in _LINEAR]).tolist()
+        return position | {n: at for n, at in zip(_LINEAR, turned, strict=True) if n in position}
 
     def _pose(self, now: float) -> dict[str, float]:
         swing = self.carriage.move_at(now).ringing(now)
@@ -129,11 +164,12 @@ class Gantry:
 
     def _place(self, board: Configuration, now: float) -> None:
         believed, point = self.position(now), list(self.carriage.destination)
+        offset = self._turn({name: float(board[name]) for name in self._zeros}, to_board=False)
         for name, (index, zero) in self._zeros.items():
-            point[index] = float(board[name]) + zero
+            point[index] = offset[name] + zero
         point = list(self.on_steps(point))
         for name, (index, _) in self._zeros.items():
             # A hand is not bound to whole steps, so the board's zero takes up the remainder.
-            self._zeros[name] = index, point[index] - float(board[name])
+            self._zeros[name] = index, point[index] - offset[name]
         self.carriage.place(tuple(point), now)
         self.believe(believed, now)
