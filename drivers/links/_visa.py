@@ -1,16 +1,19 @@
 """VISA resources, through PyVISA."""
 
+import io
 import math
 import os
 import select
 import socket
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 import pyvisa
+import pyvisa.ctwrapper
 from pyvisa.constants import StatusCode
 
 from labauto.errors import LinkError, LinkTimeout
@@ -22,6 +25,10 @@ _PIECE_BYTES = 4096
 _GRACE_S = 2.0
 
 
+def has_vendor_visa() -> bool:
+    return bool(pyvisa.ctwrapper.IVIVisaLibrary.get_library_paths())
+
+
 class _VisaLink(ABC):
     def __init__(self, name: str, address: str, timeout_s: float) -> None:
         self._where = f"{name} at {address}"
@@ -31,13 +38,13 @@ class _VisaLink(ABC):
     def open(self) -> None:
         self.close()
         try:
-            self._resource = within(self._timeout_s, self._open_resource, _close_quietly)
+            # pyvisa-py prints while it opens HiSLIP, which would spoil --json, and it warns of
+            # every bus for which it lacks a library.
+            with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+                self._resource = within(self._timeout_s, self._open_resource, _close_quietly)
         except Exception as error:  # pyvisa-py raises bare Exceptions
             cause = " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")
-            raise LinkError(
-                f"{self._where} cannot be opened: {cause}. "
-                "Check the address, the cable and the power."
-            ) from error
+            raise LinkError(f"{self._where} cannot be opened: {cause}. {self._remedy()}") from error
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
@@ -48,13 +55,18 @@ class _VisaLink(ABC):
     def _library(self) -> str:
         return "@py"
 
+    def _remedy(self) -> str:
+        return "Check the address, the cable and the power."
+
     @abstractmethod
     def _prepare(self, resource: Any) -> None:
         """Finish opening, or raise."""
 
     def _open_resource(self) -> Any:
         resource = pyvisa.ResourceManager(self._library()).open_resource(
-            self._address, open_timeout=_milliseconds(self._timeout_s)
+            self._address,
+            open_timeout=_milliseconds(self._timeout_s),
+            resource_pyclass=pyvisa.resources.MessageBasedResource,  # R&S has a bus of its own
         )
         try:
             resource.timeout = _milliseconds(self._timeout_s)
@@ -123,7 +135,8 @@ class SocketLink(_VisaLink):
 class MessageLink(_VisaLink):
     """VXI-11, HiSLIP, USB or GPIB, where the bus marks the end of each reply.
 
-    `PYVISA_LIBRARY` chooses a vendor's VISA in place of pyvisa-py.
+    pyvisa-py serves the network. The rest goes to a vendor's VISA if there is one, since its
+    drivers then hold the devices. `PYVISA_LIBRARY` overrides both.
     """
 
     _abandoned = False
@@ -141,7 +154,22 @@ class MessageLink(_VisaLink):
         return bytes(data)
 
     def _library(self) -> str:
-        return os.environ.get("PYVISA_LIBRARY", "@py")
+        if chosen := os.environ.get("PYVISA_LIBRARY"):
+            return chosen
+        return "@ivi" if not self._is_on("TCPIP", "VICP", "PRLGX") and has_vendor_visa() else "@py"
+
+    def _remedy(self) -> str:
+        if self._is_on("RSNRP"):
+            return f"It needs R&S VISA and the NRP Toolkit. {super()._remedy()}"
+        if self._is_on("USB", "GPIB") and self._library() == "@py":
+            return (
+                "It needs a vendor's VISA, or else: "
+                f'pip install "labauto[usb-gpib]". {super()._remedy()}'
+            )
+        return super()._remedy()
+
+    def _is_on(self, *buses: str) -> bool:
+        return "::" in self._address and self._address.upper().startswith(buses)
 
     def _prepare(self, resource: Any) -> None:
         with suppress(pyvisa.VisaIOError, NotImplementedError):  # not every bus has a device clear
@@ -159,11 +187,14 @@ class MessageLink(_VisaLink):
                 if resource is self._resource:
                     self._abandoned = False
 
-        self._abandoned = True
+        self._abandoned, deadline = True, time.monotonic() + timeout_s
         try:
             return within(timeout_s + _GRACE_S, attempt)
         except Exception as error:  # each bus's library has errors of its own
-            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+            code = getattr(error, "error_code", None)
+            # Where an instrument is slow to refuse a read, pyvisa-py gives up with an I/O error.
+            is_overdue = code == StatusCode.error_io and time.monotonic() >= deadline
+            if code == StatusCode.error_timeout or is_overdue:
                 raise self._silent(timeout_s) from error
             raise self._broken(error) from error
 

@@ -1,8 +1,7 @@
 """A SCPI conversation that cannot mistake one reply for another.
 
-Each exchange is one write and one reply, so none waits on Nagle's algorithm, and each ends with a
-look at the error queue. An exchange that breaks off leaves the conversation out of step, and
-nothing more is asked until `open` has found its place again.
+Each exchange has one reply, and ends with a look at the error queue. An exchange that breaks off
+leaves the conversation out of step, and nothing more is asked until `open` has found its place.
 """
 
 import math
@@ -29,10 +28,16 @@ _PROMPTLY_S = 0.5
 
 class Conversation:
     """`compound` says whether the instrument takes several commands in a message, and
-    `error_queue` whether it answers `SYST:ERR?`."""
+    `error_queue` whether it answers `SYST:ERR?`. On a `message_bus` every read is a request."""
 
     def __init__(
-        self, hookup: Hookup, timeout_s: float, *, compound: bool = True, error_queue: bool = True
+        self,
+        hookup: Hookup,
+        timeout_s: float,
+        *,
+        compound: bool = True,
+        error_queue: bool = True,
+        message_bus: bool = False,
     ) -> None:
         self.name = hookup.name
         self.in_step = False
@@ -41,6 +46,9 @@ class Conversation:
         self._timeout_s = timeout_s
         self._compound = compound
         self._error_queue = error_queue
+        self._message_bus = message_bus
+        self._ending_is_due = False
+        """Whether the last block's line end may yet come."""
         self._busy_until = -math.inf
         self._lacks: set[str] = set()
 
@@ -49,19 +57,19 @@ class Conversation:
 
         `identity` recognises one that lacks the usual four fields.
         """
-        self.in_step = False
+        self.in_step = self._ending_is_due = False
         self._wire.open()
-        self._wire.drain(_QUIET_S)
+        self._drain()
         self._wire.send(b"*IDN?\n")
         found = self._skip_to("*IDN?", _IDENTITY, identity or _IDENTITY)
-        self._wire.drain(_QUIET_S)
+        self._drain()
         return ",".join(field.strip() for field in found.split(","))
 
     def fall_in_step(self) -> None:
         """Forget old errors, once `open` has found the right instrument."""
         # The identity may have answered an earlier attempt. Another kind of reply settles it.
         if self._error_queue:
-            self._wire.send(f"*CLS\n{_NEXT_ERROR}\n".encode())
+            self._send(f"*CLS\n{_NEXT_ERROR}")
             self._skip_to(_NEXT_ERROR, re.compile(f"^{_ERROR.pattern}$"))
         self.in_step = True
 
@@ -73,7 +81,7 @@ class Conversation:
         """Send in whatever state the link is, with no reply and so no certainty."""
         self.in_step = False
         with suppress(LinkError):
-            self._wire.send("".join(f"\n{command}" for command in commands).encode() + b"\n")
+            self._send("".join(f"\n{command}" for command in commands))
 
     def write(self, *commands: str, seconds: float = 0.0) -> None:
         """Send commands, and return once the instrument has taken them without complaint."""
@@ -90,7 +98,16 @@ class Conversation:
     def ask(self, *commands: str, seconds: float = 0.0) -> str:
         """Send commands of which at least the last is a query, and return the reply."""
         checked_within = self._compound and self._error_queue
+        orders = [command for command in commands if "?" not in command]
         message = self._join(commands)
+        if orders and commands[-1] != "*OPC?" and "*WAI" not in orders:
+            queries = self._join(commands[len(orders) :])
+            if self._error_queue and not self._compound:
+                # A query of a header that was refused gets no reply, which can wedge the port.
+                self.write(*orders, seconds=seconds)
+                message = queries
+            else:  # within one message, R&S may answer before the setting has taken effect
+                message = f"{self._join(tuple(orders))}\n{queries}"
         with self._exchange(f"{message};:{_NEXT_ERROR}" if checked_within else message, seconds):
             reply = self._line()
             error = _LAST_ERROR.search(reply) if checked_within else None
@@ -115,10 +132,12 @@ class Conversation:
             return None
         fence, fence_reply = (_NEXT_ERROR, _ERROR) if self._error_queue else ("*IDN?", _IDENTITY)
         reply: str | None = None
+        # A bus would drop a reply that was merely slow, at times without a trace.
+        promptly_s = self._timeout_s if self._message_bus else min(_PROMPTLY_S, self._timeout_s)
         with self._exchange(self._join((query,)), 0.0):
             with suppress(LinkTimeout):
-                reply = _text(self._wire.read_until(b"\n", min(_PROMPTLY_S, self._timeout_s)))
-            self._wire.send(f"{fence}\n".encode())
+                reply = self._line(promptly_s)
+            self._send(fence)
             last = self._line()
             if reply is None and not fence_reply.fullmatch(last):
                 reply, last = last, self._line()
@@ -153,15 +172,32 @@ class Conversation:
         abandoned_until = self._busy_until
         # Twice the expected work, because instruments understate their sweep times.
         self._busy_until = max(abandoned_until, self._clock.now()) + 2 * seconds
-        self._wire.send(f"{message}\n".encode("ascii"))
+        self._send(message)
         try:
             yield
         except LinkTimeout as error:
+            if heard := _text(self._wire.pending):
+                raise LinkTimeout(
+                    f"{self.name} answered {message!r} with {heard[:80]!r}, and never finished. "
+                    "Check the link, and that the instrument ends its replies with a line feed."
+                ) from error
             raise LinkTimeout(
                 f"{self.name} did not answer {message!r} in time. Check the link, and that this "
                 "model has the command; raise its timeout if it is merely slow."
             ) from error
         self.in_step, self._busy_until = True, abandoned_until
+
+    def _send(self, messages: str) -> None:
+        """A write on a bus is one message, and a simple parser may take no more from any link."""
+        is_batched = self._compound and not self._message_bus
+        for piece in [messages] if is_batched else messages.split("\n"):
+            if piece or not self._message_bus:
+                self._wire.send(f"{piece}\n".encode("ascii"))
+
+    def _drain(self) -> None:
+        """On a bus, opening has cleared the device, and a read with nothing asked is an error."""
+        if not self._message_bus:
+            self._wire.drain(_QUIET_S)
 
     def _join(self, commands: tuple[str, ...]) -> str:
         for command in commands:
@@ -175,21 +211,28 @@ class Conversation:
     def _patience_s(self) -> float:
         return self._timeout_s + max(self._busy_until - self._clock.now(), 0.0)
 
-    def _line(self) -> str:
-        return _text(self._wire.read_until(b"\n", self._patience_s()))
+    def _line(self, timeout_s: float | None = None) -> str:
+        line = _text(self._wire.read_until(b"\n", timeout_s or self._patience_s()))
+        was_due, self._ending_is_due = self._ending_is_due, False
+        return self._line(timeout_s) if was_due and not line else line
 
     def _skip_to(self, query: str, *patterns: re.Pattern[str]) -> str:
         """Read past stale lines."""
         deadline = self._clock.now() + self._patience_s()
-        line = ""
+        heard = ""
         with suppress(LinkTimeout):
             while (left := deadline - self._clock.now()) > 0:
                 line = _text(self._wire.read_until(b"\n", left))
                 if line.isprintable() and any(pattern.search(line) for pattern in patterns):
                     return line
-        heard = f" Its last words were {line[:80]!r}." if line else ""
+                heard = line or heard
+        if heard := _text(self._wire.pending) or heard:
+            raise LinkTimeout(
+                f"{self.name} answered {query} with {heard[:80]!r}, which is not understood. "
+                "Check its address, its language, and that it ends replies with a line feed."
+            )
         raise LinkTimeout(
-            f"{self.name} did not answer {query}.{heard} Check its address, and that it is on."
+            f"{self.name} did not answer {query}. Check its address, and that it is on."
         )
 
     def _next_error(self) -> str:

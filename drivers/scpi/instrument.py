@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 from labauto.errors import InstrumentError, LabautoError
 from labauto.instruments import Hookup, WiredSettings
 
+from ..links import is_message_bus
 from ..parts.notices import Notices
 from .values import Scpi
 
@@ -28,7 +29,11 @@ class ScpiInstrument(Generic[SettingsT]):
         self.name = hookup.name
         self.clock = hookup.clock
         self.scpi = Scpi(
-            hookup, settings.timeout, compound=self.compound, error_queue=self.error_queue
+            hookup,
+            settings.timeout,
+            compound=self.compound,
+            error_queue=self.error_queue,
+            message_bus=is_message_bus(settings.address),
         )
         self.model = ""
         self._identity: str | None = None

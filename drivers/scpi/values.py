@@ -14,9 +14,13 @@ from .conversation import NUMBER, Conversation
 _NOT_A_READING = 9e37
 """SCPI writes an overload as 9.9e37, and not-a-number as 9.91e37."""
 _LARGEST_BLOCK_BYTES = 16_000_000
+_BLOCK_ENDING = b"\0\r\n"
 
 
 class Scpi(Conversation):
+    off_and_on = ("0", "1")
+    """The numbers by which it tells the state of a switch."""
+
     def has(self, header: str) -> bool:
         """Say whether the instrument has a setting or a register, changing nothing."""
         return self.ask_if_known(f"{header}?") is not None
@@ -42,7 +46,13 @@ class Scpi(Conversation):
 
     def wait(self, *commands: str, seconds: float = 0.0) -> None:
         """Start work that should take about `seconds`, and return when it is complete."""
+        deadline = self._clock.now() + 2 * seconds + self._timeout_s
         reply = self.ask(*commands, "*OPC?", seconds=seconds)
+        while reply.lstrip("+") == "0":  # Rigol's answer while the work goes on
+            if self._clock.now() > deadline:
+                raise InstrumentError(f"{self.name} did not finish its work in time.")
+            self._clock.sleep(max(seconds / 10, 0.02))
+            reply = self.ask("*OPC?")
         if reply.lstrip("+") != "1":
             raise self._senseless("*OPC?", reply)
 
@@ -70,8 +80,12 @@ class Scpi(Conversation):
         """Turn something on or off, and read it back."""
         command = f"{header} {'ON' if on else 'OFF'}"
         reply = self.ask(command, f"{header}?")
-        if reply.upper().lstrip("+") not in (("1", "ON") if on else ("0", "OFF")):
+        if not self.means(reply, on):
             raise self._not_taken(command, reply)
+
+    def means(self, reply: str, on: bool) -> bool:
+        """Say whether a reply tells that a switch is in a state."""
+        return reply.upper().lstrip("+") in (self.off_and_on[on], "ON" if on else "OFF")
 
     def choose(self, header: str, choice: str) -> None:
         """Pick a word, given in its short form, and read it back."""
@@ -82,14 +96,21 @@ class Scpi(Conversation):
     def block(self, query: str, dtype: str, seconds: float = 0.0) -> Floats:
         """Return a definite-length block of a NumPy type such as `<f4`, byte order stated."""
         with self._exchange(query, seconds):
-            start = self._wire.read_exactly(2, self._patience_s())
+            start = self._wire.read_exactly(1, self._patience_s())
+            for _ in _BLOCK_ENDING:
+                if start == b"\0" or (self._ending_is_due and start in _BLOCK_ENDING):
+                    start = self._wire.read_exactly(1, self._patience_s())
+            start += self._wire.read_exactly(start == b"#", self._timeout_s)
             if not re.fullmatch(rb"#[1-9]", start):
-                raise self._senseless(query, start.decode("latin-1"))
+                raise self._senseless(query, (start + self._wire.pending).decode("latin-1").strip())
             length = self._wire.read_exactly(int(start[1:]), self._timeout_s)
             if not length.isdigit() or not 0 < int(length) <= _LARGEST_BLOCK_BYTES:
                 raise self._senseless(query, (start + length).decode("latin-1"))
             data = self._wire.read_exactly(int(length), self._timeout_s)
-            if self._line() or len(data) % np.dtype(dtype).itemsize:
+            # Some instruments end a block with nothing, so its ending is never waited for.
+            ending = self._wire.read_exactly(len(self._wire.pending), 0.0)
+            self._ending_is_due = b"\n" not in ending
+            if ending.strip(_BLOCK_ENDING) or len(data) % np.dtype(dtype).itemsize:
                 raise self._senseless(query, f"a broken block of {len(data)} bytes")
         return self._readings(np.frombuffer(data, dtype), query)
 

@@ -15,6 +15,11 @@ class Wire:
         self._name = hookup.name
         self._buffer = bytearray()
 
+    @property
+    def pending(self) -> bytes:
+        """What has arrived and has not been read, such as a reply that never ended."""
+        return bytes(self._buffer)
+
     def open(self) -> None:
         self._buffer.clear()
         self._link.open()
@@ -64,8 +69,9 @@ class Wire:
             except LinkTimeout:
                 pass
         what = "finish its reply" if self._buffer else "answer"
+        heard = f" It sent {self.pending[:80]!r}." if self._buffer else ""
         raise LinkTimeout(
-            f"{self._name} did not {what} within {timeout_s:.3g} s. "
+            f"{self._name} did not {what} within {timeout_s:.3g} s.{heard} "
             "Check its power, its cable and its address."
         )
 

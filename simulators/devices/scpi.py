@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol, TypeAlias, TypeVar
 
@@ -50,6 +50,8 @@ class ScpiDevice:
     identity: str
     signs_numbers: ClassVar[bool] = False
     """Whether replies look like Keysight's `+1` and `+1.00000000000E+09`."""
+    block_ending = b"\n"
+    """What follows a binary block. Some instruments send nothing, and some a NUL as well."""
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
         self.name = name
@@ -106,6 +108,11 @@ class ScpiDevice:
         lower = {"DBM": value - 3, "HZ": value * 0.99}.get(unit, value)
         struck = lower != value and self.world.faults.strikes("clipped", self.name)
         return lower if struck else value
+
+    @property
+    def defers_settings(self) -> bool:
+        """Whether a query gets the value from before its message, as it may on an R&S."""
+        return self.identity.upper().startswith("ROHDE")
 
     def reset(self) -> None:
         self.busy_until = self.now
@@ -218,7 +225,8 @@ class ScpiSession:
     def _carry_out(self, message: str) -> Iterator[float]:
         """Execute one message, yielding each time that it has to wait for."""
         device, replies = self._device, []
-        for header, arguments in split_message(message):
+        commands = split_message(message)
+        for header, arguments in _queries_first(commands) if device.defers_settings else commands:
             try:
                 reply = device.execute(header, arguments)
                 if isinstance(reply, Later):
@@ -233,5 +241,14 @@ class ScpiSession:
             if reply is not None:
                 replies.append(device.spell(reply))
         if replies:
-            line, self._greeting = self._greeting + b";".join(replies) + b"\n", b""
+            ending = device.block_ending if replies[-1].startswith(b"#") else b"\n"
+            line, self._greeting = self._greeting + b";".join(replies) + ending, b""
             self._replies.append((self._wake + _REPLY_S, line))
+
+
+def _queries_first(commands: Sequence[tuple[str, Arguments]]) -> Sequence[tuple[str, Arguments]]:
+    """Put off each setting that its own message asks for, unless the message waits for it."""
+    headers = {header for header, _ in commands}
+    if headers & {"*WAI", "*OPC?"}:
+        return commands
+    return sorted(commands, key=lambda command: f"{command[0]}?" in headers)

@@ -20,7 +20,8 @@ def connected(name, identity, *limits, **table):
 
 
 def one_by_one(header, value, reply):
-    return (f"{header} {value}\n{header}?", reply), ("SYST:ERR?", NO_ERROR)
+    checked = ("SYST:ERR?", NO_ERROR)
+    return (f"{header} {value}", None), checked, (f"{header}?", reply), checked
 
 
 def test_the_fsv_reads_a_little_endian_trace_in_zero_span():
@@ -61,7 +62,7 @@ def test_the_x_series_takes_every_second_double():
     mxa, link = connected("keysight-x-series", identity, *knows("FREQ:STOP? MAX", "+2.7E+010"))
     pairs = [value for step in range(101) for value in (1e9 + step * 1e6, -90.0 + step / 2)]
     with link.expecting(
-        asks("FREQ:STAR 1000000000;:FREQ:STOP 1100000000;:FREQ:STAR?;:FREQ:STOP?", "1E9;1.1E9"),
+        asks("FREQ:STAR 1000000000;:FREQ:STOP 1100000000\nFREQ:STAR?;:FREQ:STOP?", "1E9;1.1E9"),
         sets("DET:TRAC", "POS"),
         *(*knows("SWE:TIME:AUTO?", "0"), sets("SWE:TIME:AUTO", "ON")),
         asks("SWE:TIME?", "1.2E-02"),
@@ -76,15 +77,17 @@ def test_the_x_series_takes_every_second_double():
 @pytest.mark.parametrize("header", ["#9000009014 ", ""])
 def test_the_dsa800_polls_for_the_sweep_and_reads_ascii_with_or_without_a_header(header):
     identity = "Rigol Technologies,DSA815,DSA8A000000000,00.01.19"
-    dsa, link = connected("rigol-dsa800", identity, detector="peak")
-    assert dsa.frequency_range_hz == (9e3, 1.5e9)
+    dsa, link = scripted("rigol-dsa800", detector="peak")
     checked = ("SYST:ERR?", NO_ERROR)
+    with link.expecting(("*IDN?", identity), ("*CLS", None), checked):
+        dsa.connect()
+    assert dsa.frequency_range_hz == (9e3, 1.5e9)
     with link.expecting(
         *one_by_one("FREQ:SPAN", "0", "0"),
         *one_by_one("DET:FUNC", "POS", "POS"),
         *one_by_one("SWE:TIME", "0.03", "3.000000E-02"),
         *one_by_one("FREQ:CENT", "100000000", "100000000"),
-        *(("INIT\n*OPC?", "1"), checked),
+        *(("INIT", None), ("*OPC?", "1"), checked),
         *(("STAT:OPER:COND?", "8"), checked, ("STAT:OPER:COND?", "0"), checked),
         ("TRAC:DATA? TRACE1", header + ", ".join(["-1.390530e+01"] + ["-7.108871e+01"] * 600)),
     ):
@@ -96,12 +99,12 @@ def test_the_ssa3000x_may_greet_pad_with_nul_and_end_on_a_comma():
     identity = "Siglent Technologies,SSA3032X,SSA3X0000000,1.2.9.5"
     with link.expecting(
         ("*IDN?", f"Welcome to the instrument\r\n\0{identity}\0"),
-        ("FREQ:SPAN 0\nFREQ:SPAN?", "0.0E+00\0"),
+        *(("FREQ:SPAN 0", None), ("FREQ:SPAN?", "0.0E+00\0")),
         *(("DET:TRAC1?", "NORMAL"), ("*IDN?", identity)),
-        ("DET:TRAC1 POS\nDET:TRAC1?", "POSitive"),
-        ("SWE:TIME 0.03\nSWE:TIME?", "3.0E-02"),
-        ("FREQ:CENT 100000000\nFREQ:CENT?", "1.0E+08"),
-        ("INIT\n*OPC?", "1"),
+        *(("DET:TRAC1 POS", None), ("DET:TRAC1?", "POSitive")),
+        *(("SWE:TIME 0.03", None), ("SWE:TIME?", "3.0E-02")),
+        *(("FREQ:CENT 100000000", None), ("FREQ:CENT?", "1.0E+08")),
+        *(("INIT", None), ("*OPC?", "1")),
         ("TRAC:DATA? 1", "-61.5," * 751),
     ):
         assert ssa.connect() == identity
@@ -188,7 +191,7 @@ def test_the_rs_generator_asks_for_the_limit_that_a_read_back_would_hide():
         *(sets("SOUR:FREQ", "1950000000"), DONE),
         *(limit, sets("SOUR:POW", "-10"), DONE),
         *(sets("PULM:SOUR", "INT"), sets("PULM:MODE", "SING"), asks("PULM:PER?", "1E-5")),
-        asks("PULM:PER 0.01;:PULM:WIDT 0.001;:PULM:PER?;:PULM:WIDT?", "0.01;0.001"),
+        asks("PULM:PER 0.01;:PULM:WIDT 0.001\nPULM:PER?;:PULM:WIDT?", "0.01;0.001"),
         *(sets("PULM:STAT", "ON"), DONE),
         sets("PULM:STAT", "OFF"),
         asks('BB:ARB:WAV:SEL "/var/user/lte";*WAI;:BB:ARB:WAV:SEL?', '"/var/user/lte.wv"'),
@@ -213,7 +216,7 @@ def test_the_mxg_needs_its_modulation_switch_as_well():
         *(*PRESET, sets("SOUR:POW:USER:MAX", "0"), sets("SOUR:POW:USER:ENAB", "ON")),
         *LEVELS,
         *(sets("PULM:SOUR", "INT"), sets("PULM:SOUR:INT", "FRUN"), asks("PULM:INT:PER?", "1")),
-        asks("PULM:INT:PWID 0.001;:PULM:INT:PER 0.01;:PULM:INT:PWID?;:PULM:INT:PER?", "1E-3;1E-2"),
+        asks("PULM:INT:PWID 0.001;:PULM:INT:PER 0.01\nPULM:INT:PWID?;:PULM:INT:PER?", "1E-3;1E-2"),
         *(sets("PULM:STAT", "ON"), sets("OUTP:MOD", "ON"), DONE),
         sets("PULM:STAT", "OFF"),
         asks('RAD:ARB:WAV "WFM1:lte";*WAI;:RAD:ARB:WAV?', '"WFM1:LTE"'),

@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit.scripted import NO_ERROR, hello, knows, scripted, sets
+from kit.scripted import NO_ERROR, asks, hello, knows, scripted, sets
 from kit.wired import wired
 
 from labauto.errors import InputError, InstrumentError, LabautoError, LinkError, ReadingError
@@ -85,7 +85,7 @@ def test_the_whole_error_queue_is_read_and_reported(code, kind):
     driver, link = smw()
     with (
         link.expecting(
-            ("POW 40;:POW?;:SYST:ERR?", f'-10;{code},"First;POW 40"'),
+            ("POW 40\nPOW?;:SYST:ERR?", f'-10;{code},"First;POW 40"'),
             ("SYST:ERR?", '-350,"Second"'),
             ("SYST:ERR?", '+0,"No error"'),
         ),
@@ -145,3 +145,58 @@ def test_no_write_is_followed_by_another_before_a_reply():
     bench.driver.connect()
     bench.driver.set_up()
     assert len(bench.link.sent) == len(bench.link.received) > 10
+
+
+@pytest.mark.parametrize("ending", [b"", b"\n", b"\0\n", b"\r\n"])
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_block_may_have_any_ending_or_none_and_it_may_come_late(ending, is_late):
+    driver, link = smw()
+    block = b"#14" + struct.pack("<f", 1.5)
+    late, prompt = (ending, b"") if is_late else (b"", ending)
+    with link.expecting(
+        ("DATA?", block + prompt),
+        ("DATA?", late + block + prompt),
+        ("POW?;:SYST:ERR?", late + f"-10;{NO_ERROR}\n".encode()),
+    ):
+        assert [*driver.scpi.block("DATA?", "<f4"), *driver.scpi.block("DATA?", "<f4")] == [1.5] * 2
+        assert driver.scpi.number("POW?") == -10
+    assert link.clock.now() < 1
+
+
+@pytest.mark.parametrize("name", ["rs-fsv", "keysight-x-series", "keysight-pna", "rs-znb"])
+def test_every_driver_that_reads_blocks_does_without_their_ending(name):
+    bench = wired(name)
+    bench.device.block_ending = b""
+    bench.driver.connect(), bench.driver.set_up()
+    read = getattr(bench.driver, "read_levels", None) or bench.driver.read_parameter
+    assert len(read([1e8, 9e8])) == 2
+
+
+def test_an_rs_instrument_is_not_asked_for_a_value_in_the_message_that_sets_it():
+    bench = wired("rs-smw")
+    session = bench.device.connect(0.0)
+    session.feed(b"SOUR:FREQ 2e9\nSOUR:FREQ 3e9;:SOUR:FREQ?\n", 0.0)
+    assert session.drain(1.0) == b"2000000000\n"
+    bench.clock.sleep(1)
+    bench.driver.connect()
+    assert bench.driver.set_frequency(1.95e9) == 1.95e9
+
+
+def test_work_that_is_not_yet_complete_is_asked_about_again_but_not_for_ever():
+    driver, link = smw()
+    with link.expecting(asks("INIT;*OPC?", "0"), asks("*OPC?", "+0"), asks("*OPC?", "1")):
+        driver.scpi.wait("INIT")
+    link.script = [asks("*OPC?", "0")] * 1000
+    with pytest.raises(InstrumentError, match="did not finish"):
+        driver.scpi.wait()
+
+
+@pytest.mark.parametrize("reply", [b"ERROR: LOCAL\r", b"ERROR: LOCAL\n"])
+def test_a_reply_that_is_not_understood_is_quoted_even_with_no_line_end(reply):
+    driver, link = scripted("rs-smw")
+    with link.expecting(("*IDN?", reply)), pytest.raises(InstrumentError) as connecting:
+        driver.connect()
+    with pytest.raises(InstrumentError) as asking:
+        answered(reply).number("POW?")
+    for error in (connecting, asking):
+        assert "ERROR: LOCAL" in str(error.value) and "did not answer" not in str(error.value)

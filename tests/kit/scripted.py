@@ -22,6 +22,9 @@ class ScriptedLink:
     def send(self, data):
         assert self.script, f"{data!r} was sent after the script's end"
         message, reply = self.script.pop(0)
+        if message.startswith(data.decode()):  # its lines may be written one by one
+            self.script.insert(0, (message[len(data) :], reply))
+            return
         assert data.decode() == message + self._ending
         self.deliver(reply)
 
@@ -66,7 +69,7 @@ def asks(message, reply):
 
 def sets(header, value, reply=None):
     reply = {"ON": "1", "OFF": "0"}.get(value, value) if reply is None else reply
-    return asks(f"{header} {value};:{header}?", reply)
+    return asks(f"{header} {value}\n{header}?", reply)
 
 
 def writes(message):

@@ -71,7 +71,7 @@ def test_a_bad_command_gets_no_reply_but_an_entry_in_the_queue(command, code):
 
 
 def test_m_means_milli_except_in_megahertz_and_words_come_back_short():
-    assert Client("rs-fsv")("SWE:TIME 20 ms;TIME?;:DET positive;DET?") == "0.02;POS"
+    assert Client("rs-fsv")("SWE:TIME 20 ms;*WAI;TIME?;:DET positive;DET?") == "0.02;POS"
 
 
 def test_the_error_queue_is_in_order_outlives_a_preset_and_overflows():
@@ -125,14 +125,14 @@ def test_the_cheap_analyzers_frame_ascii_traces_in_their_own_ways():
 
 def test_the_rs_limit_caps_the_output_unseen_and_outlives_a_preset():
     smw = Client("rs-smw")
-    assert smw("POW:LIM 0;*RST;:POW 10;:OUTP ON;:POW?") == "10"
+    assert smw("POW:LIM 0;*RST;:POW 10;:OUTP ON;*WAI;:POW?") == "10"
     assert smw.device.world.source.level_dbm == 0
 
 
 @pytest.mark.parametrize(("driver", "level"), [("rs-smw", -5), ("keysight-mxg", 19)])
 def test_a_level_out_of_range_is_ignored_by_one_maker_and_clipped_by_the_other(driver, level):
     generator = Client(driver)
-    assert (float(generator("POW -5;POW 40;POW?")), generator.error()) == (level, -222)
+    assert (float(generator("POW -5;POW 40;*WAI;POW?")), generator.error()) == (level, -222)
 
 
 def test_the_n1914s_suffix_names_a_window_and_a_fetch_needs_a_measurement():
