@@ -5,6 +5,11 @@ from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats, Mask, Values
 
+NO_SIGNAL = (
+    "There is no signal: only noise, or one level everywhere. Unless this is a background scan, "
+    "check that the device is running and the probe is connected."
+)
+
 _FEWEST, _ENOUGH = 8, 30
 _FLAT = 0.04
 """The scatter, over the mean magnitude, of a few readings that show nothing at all."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from kit.runs import SCAN, dry_run, warnings_of
+from kit.runs import SCAN, dry_run
 
 import labauto
 from labauto.errors import InputError, Interrupted
@@ -162,44 +162,6 @@ def test_a_full_spectrum_is_stored_at_every_position(tmp_path):
     line = np.abs(frequencies - 123.457e6) < 2e6
     peaks = [run.arrays(number)["spectrum_db"][line].max() for number in range(20)]
     assert peaks == pytest.approx(column(run, "level_db"), abs=0.1)
-
-
-DYING = {
-    "simulation.faults": [{"kind": "dut-dies", "reading": 12}],
-    "procedure.reference.every": "2 s",
-}
-
-
-def test_a_device_that_dies_is_flagged_once(tmp_path):
-    (warning,) = warnings_of(dry_run(tmp_path / "a", SCAN, DYING))
-    assert "drifted or died" in warning
-    healthy = dry_run(tmp_path / "b", SCAN, DYING | {"simulation.faults": []})
-    assert not warnings_of(healthy)
-    assert sum(event.kind == "reference" for event in healthy.events()) >= 3
-
-
-def test_a_device_that_dies_after_the_last_scheduled_visit_is_flagged_at_the_end(tmp_path):
-    run = dry_run(tmp_path, SCAN, DYING | {"procedure.reference.every": "1 min"})
-    assert run.records[-1].bench_seconds < 60
-    assert "drifted or died" in warnings_of(run)[0]
-
-
-def test_a_device_that_drifts_can_stop_the_run(tmp_path):
-    faults = [{"kind": "dut-drifts", "reading": 10, "drift_per_hour": "-3600 dB"}]
-    changes = DYING | {"simulation.faults": faults, "procedure.reference.on_drift": "stop"}
-    with pytest.raises(labauto.RunInterrupted, match="dB off") as stopped:
-        dry_run(tmp_path, SCAN, changes)
-    assert 10 <= stopped.value.status.points < 20
-    assert labauto.resume(tmp_path / "a.run").points == 20
-
-
-def test_the_reference_is_still_visited_after_a_long_pause_and_a_resume(tmp_path):
-    run = dry_run(tmp_path, SCAN, {"procedure.reference.every": "1 h", "stop.points": 18})
-    with labauto.store.RunWriter(run.path) as writer:
-        writer.reopen()
-        writer.keep("reference", run.recall("reference") | {"visited_s": 36_000.0})
-    labauto.resume(run.path, overrides={"stop.points": 20})
-    assert sum(event.kind == "reference" for event in run.events()) == 1
 
 
 def test_the_probe_is_lifted_again_after_a_move_that_failed(tmp_path, mocker, worlds):

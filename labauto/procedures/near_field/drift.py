@@ -1,102 +1,178 @@
-"""Notices a device under test that drifts or dies, by going back to a strong point."""
+"""Notices a device under test that falls silent, drifts or changes mode.
+
+Only a second reading of the same place is proof. Those cost bench time, so they are rationed, and
+go where the readings look wrong.
+"""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from ..._basics.arrays import Floats
-from ...errors import ReadingError, SafetyError
-from ...measuring import Bench
+from ..._basics.decibels import to_db
+from ...errors import ReadingError
+from ...history import Reading, Record, gather
+from ...measuring import Bench, Review
+from ...models.noise import NO_SIGNAL
+from ...planning import Problem
+from ...units import format_frequency
+from .levels import LevelLog
+from .reference import SILENT_DB, ReferencePoint
 from .settings import Reference
 
-_KEY = "reference"
-_BETTER_BY_DB = 6.0
-_LAST_VISIT_AFTER = 1 / 6
-"""Of the time between visits."""
-_COMPARED_WITHIN_DB = 10.0
-"""Frequencies further below the strongest may be only noise there."""
-
-
-@dataclass
-class _Mark:
-    x_mm: float
-    y_mm: float
-    levels_db: list[float]
-    visited_s: float
-    is_drifting: bool = False
-    has_held: bool = False
-    """Whether a visit has found it unchanged. Until then it may itself have been read adrift."""
+_KEY = "second_readings"
+_SHARE = 0.027
+"""Of the bench time, for second readings."""
+_BESIDE = 3
+"""How many readings before and after a wrong one are measured again."""
 
 
 class DriftWatch:
-    """The reference is a strong point of the scan itself, and is kept in the run file."""
-
     def __init__(
-        self, settings: Reference, bench: Bench, read_at: Callable[[float, float], Floats]
+        self,
+        settings: Reference,
+        problem: Problem,
+        bench: Bench,
+        read_at: Callable[[float, float], Floats],
     ) -> None:
-        self._settings, self._bench, self._read_at = settings, bench, read_at
-        self._mark: _Mark | None = None
+        self._settings, self._space, self._read_at = settings, problem.space, read_at
+        self._notebook, self._clock, self._cost = bench.notebook, bench.clock, problem.cost
+        self._log = LevelLog(problem.source_distance_mm or 0.0)
+        self._reference = ReferencePoint(settings, bench.notebook, self._log, self._read)
+        across_mm = float(np.linalg.norm(self._space.high - self._space.low))
+        self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
+        self._frequencies_hz = np.empty(0)
+        self._spent_s = self._visited_s = 0.0
+        self._checked: list[int] = []
+        self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
+        self._wrong: set[int] = set()
+        self._repeated: set[int] = set()
+        self._clear_db: Floats | float = np.inf
 
-    def recall(self) -> None:
-        kept = self._bench.notebook.recall(_KEY)
-        self._mark = _Mark(**kept) if kept else None
+    def set_up(self) -> None:
+        """Anything may have happened to the board during a pause or a fault."""
+        self._reference.recall()
+        self._spent_s, self._checked = self._notebook.recall(_KEY) or (0.0, [])
+        self._is_due = bool(self._log)
 
-    def note(self, x_mm: float, y_mm: float, levels_db: Floats) -> None:
-        """Take note of a reading, and visit the reference if that is due."""
-        if self._settings.on_drift == "ignore":
+    def note(self, number: int, record: Record, before: Reading | None) -> None:
+        if (reading := record.reading) is None:
             return
-        now, mark = self._bench.clock.now(), self._mark
-        # A resumed run's clock leaves out earlier pauses, so the last visit may seem yet to come.
-        if mark is not None and not 0 <= now - mark.visited_s < self._settings.every:
-            self._visit(mark, may_stop=self._settings.on_drift == "stop")
-        elif mark is None or levels_db.max() > max(mark.levels_db) + _BETTER_BY_DB:
-            self._keep(_Mark(x_mm, y_mm, levels_db.tolist(), mark.visited_s if mark else now))
+        if not len(self._frequencies_hz):
+            self._frequencies_hz = np.array(reading.values["frequency_hz"], float)
+        self._log.add(number, record.bench_seconds, gather(self._space, [reading]))
+        if before is not None:
+            self._repeated.add(number)
+            self._compare(number, reading, before)
 
-    def conclude(self) -> None:
-        """Vouch for the readings since the last visit. With none left to take, it only warns."""
-        if self._mark is None or self._settings.on_drift == "ignore":
+    def review(self, ending: bool) -> Review:
+        found: Review | int = Review()
+        if self._wrong:
+            found = Review(sorted(self._wrong), "A reading just before or after it was wrong.")
+        elif self._settings.on_drift != "ignore" and (self._log or self._reference.is_wrong):
+            found = self._look(ending)
+        if isinstance(found, int):
+            found = Review([int(self._log.levels.numbers[found])], "It did not repeat.")
+            self._is_unexplained = True
+            self._repeated.clear()
+        if found.set_aside:
+            self._clear_db = self._log.levels.clear_db
+            self._log.drop(found.set_aside)
+            self._wrong.clear()
+        elif ending and self._log:
+            self._notebook.keep("warnings", self._about_noise())
+        return found
+
+    def _look(self, ending: bool) -> Review | int:
+        was_wrong, spent_s = self._reference.is_wrong, self._spent_s
+        # Two visits are held back for the end, and one for looking back.
+        is_routine = self._affords(4) or self._log.now_s - self._visited_s >= self._settings.every
+        if not (ending or is_routine or was_wrong or self._is_due or self._seems_silent()):
+            return Review()
+        self._is_due, self._visited_s = False, self._log.now_s
+        found = self._reference.visit()
+        if was_wrong or self._reference.is_wrong:
+            self._spent_s, self._has_suspected = spent_s, False
+            self._repeated.clear()
+        elif isinstance(found, Review) and not found.set_aside and (ending or is_routine):
+            row = self._look_back(ending) if self._log else None
+            found = found if row is None else row
+        self._notebook.keep(_KEY, [self._spent_s, self._checked])
+        return found
+
+    def _seems_silent(self) -> bool:
+        """Tell whether the latest readings lie at the floor, among stronger ones."""
+        if (self._has_suspected and not self._affords(3)) or not self._log.has_fallen_quiet():
+            return False
+        self._has_suspected = True
+        return True
+
+    def _look_back(self, ending: bool) -> int | None:
+        """Read again where the device may have been away between two visits."""
+        levels, reserve = self._log.levels, 1 if ending else 3
+        is_free, self._has_found = ending or self._has_found, False
+        for row, depth_db in levels.holes(self._checked)[: 3 if ending else 1]:
+            if is_free or self._affords(reserve):
+                self._checked.append(int(levels.numbers[row]))
+                rise_db = np.mean(self._read(*levels.points[row]) - levels.level_db[row])
+                # A null is so steep that it need not repeat, but it stays a null.
+                if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
+                    return row
+            is_free = False
+        while not self._reference.has_shifted and self._affords(reserve):
+            better = None if ending else self._reference.better()
+            if (row := levels.seam(self._checked) if better is None else better) is None:
+                break
+            self._checked.append(int(levels.numbers[row]))
+            if not self._reference.repeats(row):
+                return row
+            if better is not None:
+                self._reference.move_to(better)
+        return None
+
+    def _compare(self, number: int, reading: Reading, before: Reading) -> None:
+        """Where a reading was wrong, those before and after it may be too."""
+        now, then = (gather(self._space, [each]) for each in (reading, before))
+        nearest = np.linalg.norm(now.points[:, None] - then.points, axis=2).argmin(axis=1)
+        now_db = to_db(now.responses[:, self._log.columns])
+        then_db = to_db(then.responses[nearest][:, self._log.columns])
+        changes_db = now_db - then_db
+        changes_db[(np.maximum(now_db, then_db) < self._clear_db) & (changes_db < SILENT_DB)] = 0
+        # Along a line, small errors of position change the level too.
+        tolerance_db = self._settings.tolerance * min(len(now), 2)
+        if (np.abs(changes_db) > tolerance_db).any(axis=1).sum() < min(len(now), 3):
             return
-        if (
-            self._bench.clock.now() - self._mark.visited_s
-            >= _LAST_VISIT_AFTER * self._settings.every
-        ):
-            self._visit(self._mark, may_stop=False)
-
-    def _visit(self, mark: _Mark, *, may_stop: bool) -> None:
-        notebook = self._bench.notebook
-        change_db = self._change_db(mark)
-        if abs(change_db) > self._settings.tolerance:  # one odd reading is not yet drift
-            change_db = min(change_db, self._change_db(mark), key=abs)
-        finding = (
-            f"The reference at ({mark.x_mm:.1f}, {mark.y_mm:.1f}) mm is {change_db:+.1f} dB off."
-        )
-        was_drifting, mark.is_drifting = mark.is_drifting, abs(change_db) > self._settings.tolerance
-        if mark.is_drifting and may_stop:
-            if not mark.has_held:  # or a device that has been restored would never match it
-                notebook.keep(_KEY, None)
-            raise SafetyError(
-                f"{finding} Readings since the last visit are in doubt. Restore the device under "
-                "test and resume, or resume with --set procedure.reference.on_drift=warn."
+        beside = set(range(number - _BESIDE, number + _BESIDE + 1)) - self._repeated
+        self._wrong |= beside.intersection(self._log.levels.numbers.tolist())
+        if self._is_unexplained:
+            change_db = float(max(changes_db.ravel(), key=abs))
+            what = "fell silent" if change_db > SILENT_DB else "had another level"
+            self._notebook.log(
+                "warning",
+                f"The device {what} for a time around point {number + 1:,}, which now reads "
+                f"{change_db:+.1f} dB. The readings of that time are measured again.",
             )
-        if mark.is_drifting and not was_drifting:
-            notebook.log("warning", f"{finding} The device under test has drifted or died.")
-        else:
-            notebook.log("reference", finding)
-        mark.has_held |= not mark.is_drifting
-        mark.visited_s = self._bench.clock.now()
-        self._keep(mark)
+        self._is_unexplained, self._has_found = False, True
 
-    def _change_db(self, mark: _Mark) -> float:
-        """Return the largest change among the strong frequencies. An overload is a rise."""
-        before = np.array(mark.levels_db)
+    def _about_noise(self) -> list[str]:
+        if not (has_signal := self._log.levels.has_signal).any():
+            return [NO_SIGNAL]
+        silent = ", ".join(
+            map(format_frequency, self._frequencies_hz[self._log.columns][~has_signal])
+        )
+        return [f"There is no signal at {silent}: only noise, or one level everywhere."] * bool(
+            silent
+        )
+
+    def _read(self, x_mm: float, y_mm: float) -> Floats:
+        began = self._clock.now()
         try:
-            now = self._read_at(mark.x_mm, mark.y_mm)
-        except ReadingError:
-            return np.inf
-        strong = before >= before.max() - _COMPARED_WITHIN_DB
-        return float(max(now[strong] - before[strong], key=abs))
+            return self._read_at(x_mm, y_mm)[self._log.columns]
+        except ReadingError:  # an overload is a rise
+            return np.full(len(self._frequencies_hz[self._log.columns]), np.inf)
+        finally:
+            taken_s = self._clock.now() - began
+            self._spent_s += taken_s + max(taken_s - self._cost.reading_s, 0)  # and the way back
 
-    def _keep(self, mark: _Mark) -> None:
-        self._mark = mark
-        self._bench.notebook.keep(_KEY, asdict(mark))
+    def _affords(self, visits: int) -> bool:
+        return self._spent_s + visits * self._visit_s <= _SHARE * self._log.now_s

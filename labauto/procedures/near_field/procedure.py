@@ -7,8 +7,8 @@ import numpy as np
 from ..._basics.arrays import Floats, Values
 from ..._basics.decibels import to_db
 from ...errors import InputError, InstrumentError
-from ...history import Cell, Reading
-from ...measuring import Bench, Photo
+from ...history import Cell, Reading, Record
+from ...measuring import Bench, Photo, Review
 from ...planning import Cost, Problem
 from ...roles import Analyzer, NetworkAnalyzer, Positioner, Receiver
 from ...spaces import Configuration
@@ -36,10 +36,10 @@ class NearField:
         self._travel = Travel(self._scanner, settings)
         self._by_hand = None if "angle_deg" in self._scanner.limits else HandTurning(bench.operator)
         self._corrections = Corrections(settings, has_phase=self._analyzer is None)
-        self._drift = DriftWatch(settings.reference, bench, self._levels_at)
         self._frequencies_hz = list(settings.frequencies or ())
         self._spectrum_hz: Floats | None = None
         self._check_frequencies()
+        self._drift = DriftWatch(settings.reference, self.problem, bench, self._levels_at)
 
     @property
     def problem(self) -> Problem:
@@ -62,7 +62,7 @@ class NearField:
         self._travel.home()
         if self._by_hand is not None and self._settings.angle is not None:
             self._by_hand.turn_to(self._settings.angle)
-        self._drift.recall()
+        self._drift.set_up()
         if (kept := self._bench.notebook.recall("spectrum_hz")) is not None:
             self._spectrum_hz = np.array(kept)
         if not self._frequencies_hz:
@@ -80,12 +80,15 @@ class NearField:
         }
         if np.iscomplexobj(field):
             values["phase_deg"] = np.angle(field, deg=True).tolist()
-        reading = Reading(reached, values, field, self._read_spectrum())
-        self._drift.note(x_mm, y_mm, level_db)
-        return reading
+        return Reading(reached, values, field, self._read_spectrum())
+
+    def note(self, number: int, record: Record, before: Reading | None) -> None:
+        self._drift.note(number, record, before)
+
+    def review(self, ending: bool) -> Review:
+        return self._drift.review(ending)
 
     def park(self) -> None:
-        self._drift.conclude()
         self._travel.park()
 
     def _visit(self, x_mm: float, y_mm: float) -> dict[str, float]:

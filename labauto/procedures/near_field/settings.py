@@ -58,11 +58,13 @@ class Reference(Settings):
     """Revisits a strong point, to notice a device under test that drifts or dies."""
 
     every: Positive[Duration] = 1800.0
-    """Bench time between visits."""
+    """The longest bench time between visits."""
     tolerance: Positive[Gain] = 2.0
     """How far the level may move."""
     on_drift: Literal["warn", "stop", "ignore"] = "warn"
-    """`ignore` makes no visits at all."""
+    """`warn` waits for the device, and `stop` ends the run at once. `ignore` makes no visits."""
+    wait: NotNegative[Duration] = 7200.0
+    """How long to wait for a silent device before the run stops."""
 
 
 class BoardPhoto(Area):

@@ -1,0 +1,173 @@
+"""The levels of a scan so far, and what in them is worth a second look."""
+
+from array import array
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._basics.arrays import Floats, Indices, Mask
+from ..._basics.decibels import to_db
+from ...history import Samples
+from ...models.noise import holds_signal
+
+_MOST_FREQUENCIES = 16
+_QUIET_IN_A_ROW = 3
+_ABOVE_FLOOR_DB = 6.0
+_BELOW_PEAK_DB = 35.0
+_NEIGHBOURS = 8
+_NEAR_FLOOR_DB = 3.0
+_HOLE_DB = 12.0
+_SEAM = 8.0
+"""How far a stretch's misfits must add up, each counted beyond one standard deviation."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """One row for each sample, in the order measured."""
+
+    numbers: Indices
+    """The record that each belongs to."""
+    bench_seconds: Floats
+    points: Floats
+    level_db: Floats
+    height_mm: float
+
+    @cached_property
+    def has_signal(self) -> Mask:
+        return holds_signal(self.points, 10 ** (self.level_db / 20), self.height_mm)
+
+    @cached_property
+    def clear_db(self) -> Floats:
+        """At each frequency, the lowest level that can be trusted to repeat."""
+        low, top = np.quantile(self.level_db, 0.05, axis=0), self.level_db.max(axis=0)
+        clear = np.minimum(np.maximum(low + _ABOVE_FLOOR_DB, top - _BELOW_PEAK_DB), top - 1)
+        return np.where(self.has_signal, clear, np.inf)
+
+    def strongest(self) -> int:
+        """Return the row that is clear at the most frequencies, and strongest there."""
+        margins = np.maximum(self.level_db - self.clear_db, 0)
+        if not margins.any():
+            return int(self._loudness.argmax())
+        return int((100 * (margins > 0) + margins).sum(axis=1).argmax())
+
+    def earliest(self) -> int:
+        """Return an early row that is clear, and not on the steep side of a null."""
+        is_firm = (self.level_db >= self.clear_db) & (self._misfits_db > -1)
+        if not len(rows := np.flatnonzero(is_firm.any(axis=1))[:4]):
+            return self.strongest()
+        return int(rows[is_firm[rows].sum(axis=1).argmax()])
+
+    def holes(self, checked: list[int]) -> list[tuple[int, float]]:
+        """Return the rows at the scan's lowest level among strong ones, and how deep each lies."""
+        low = self._loudness
+        depths = np.quantile(low[self._neighbours], 0.8, axis=1) - low
+        # Noise that is not averaged scatters widely, so the very lowest level is not its usual one.
+        floor = max(low.min() + _NEAR_FLOOR_DB, np.quantile(low, 0.01))
+        is_hole = (low <= floor) & (depths >= _HOLE_DB) & ~np.isin(self.numbers, checked)
+        rows = np.flatnonzero(is_hole)
+        # A null is one place, and seldom lasts for two readings in a row.
+        weights = depths[rows] + 20 * (np.isin(rows - 1, rows) | np.isin(rows + 1, rows))
+        return [(int(row), float(depths[row])) for row in rows[np.argsort(-weights)]]
+
+    def seam(self, checked: list[int]) -> int | None:
+        """Return a row of the stretch that fits worst among its neighbours, if any fits badly."""
+        best, found, is_checked = _SEAM, None, np.isin(self.numbers, checked)
+        for column in np.flatnonzero(self.has_signal):
+            misfits = self._misfits_db[:, column]
+            deviations = np.clip(misfits / max(1.5 * np.median(np.abs(misfits)), 0.3), -3, 3)
+            for signed in (deviations, -deviations):
+                gains = np.where(is_checked, -10 * _SEAM, signed - 1)
+                totals = np.concatenate([[0], np.cumsum(gains)])
+                rises = totals - np.minimum.accumulate(totals)
+                if rises.max() > best:
+                    best, end = rises.max(), int(rises.argmax())
+                    start = int(totals[:end].argmin())
+                    found = start + int(self.level_db[start:end, column].argmax())
+        return found
+
+    def last_heard_s(self, floor_db: Floats) -> float:
+        """Return when the last reading that stood clear of this floor ended."""
+        is_heard = (self.level_db > floor_db + 2 * _ABOVE_FLOOR_DB).any(axis=1)
+        return float(self.bench_seconds[is_heard].max(initial=-1))
+
+    @cached_property
+    def _loudness(self) -> Floats:
+        return self.level_db.mean(axis=1)
+
+    @cached_property
+    def _neighbours(self) -> Indices:
+        ranks = range(min(2, len(self.points)), min(_NEIGHBOURS + 1, len(self.points)) + 1)
+        return KDTree(self.points).query(self.points, ranks)[1]
+
+    @cached_property
+    def _misfits_db(self) -> Floats:
+        return self.level_db - np.median(self.level_db[self._neighbours], axis=1)
+
+
+class LevelLog:
+    """Keeps the levels of the readings that count, at some of their frequencies."""
+
+    def __init__(self, height_mm: float) -> None:
+        self.columns = slice(None)
+        self.now_s = 0.0
+        """When the latest reading ended."""
+        self.lowest_db = np.inf
+        self._quiet, self._next_quiet = 0, _QUIET_IN_A_ROW
+        """How many of the latest samples lie near the lowest level, and when to look at that."""
+        self._height_mm, self._width, self._cells = height_mm, 0, array("d")
+        self._levels: Levels | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._cells)
+
+    def add(self, number: int, bench_seconds: float, samples: Samples) -> None:
+        self.columns = slice(None, None, -(-samples.responses.shape[1] // _MOST_FREQUENCIES))
+        step = 1
+        if len(samples) > 1:  # keep a line's samples about as far apart as the lines are
+            spacing = np.linalg.norm(samples.points[-1] - samples.points[0]) / (len(samples) - 1)
+            step = max(round(self._height_mm / float(spacing or 1.0)), 1)
+        levels_db = to_db(samples.responses[::step, self.columns]).tolist()
+        for point, level_db in zip(samples.points[::step].tolist(), levels_db, strict=True):
+            self._cells.extend([number, bench_seconds, *point, *level_db])
+            loudness = sum(level_db) / len(level_db)
+            if loudness < self.lowest_db - _NEAR_FLOOR_DB:
+                self._quiet, self._next_quiet = 0, _QUIET_IN_A_ROW
+            self.lowest_db = min(self.lowest_db, loudness)
+            self._quiet += 1
+            if loudness > self.lowest_db + _NEAR_FLOOR_DB:
+                self._quiet, self._next_quiet = 0, _QUIET_IN_A_ROW
+        self.now_s = max(self.now_s, bench_seconds)
+        self._width, self._levels = 4 + len(levels_db[0]), None
+
+    def drop(self, numbers: Collection[int]) -> None:
+        rows = self._rows()
+        self._cells = array("d", rows[~np.isin(rows[:, 0], list(numbers))].tobytes())
+        self._levels, self._quiet = None, 0
+
+    def has_fallen_quiet(self) -> bool:
+        """Tell whether the latest samples lie at the floor, beside much stronger ones."""
+        if self._quiet < self._next_quiet:
+            return False
+        self._next_quiet = 2 * self._quiet  # ever more seldom, as a board may have quiet parts
+        rows = np.frombuffer(self._cells).reshape(-1, self._width)
+        earlier = rows[: -self._quiet]
+        for row in rows[-self._quiet :][:_NEIGHBOURS] if len(earlier) else ():
+            near = np.argsort(np.square(earlier[:, 2:4] - row[2:4]).sum(axis=1))[:3]
+            if np.median(earlier[near, 4:].mean(axis=1)) - row[4:].mean() >= _HOLE_DB:
+                return True
+        return False
+
+    @property
+    def levels(self) -> Levels:
+        if self._levels is None:
+            rows = self._rows()
+            rows = rows[np.argsort(rows[:, 1], kind="stable")]
+            numbers, seconds = rows[:, 0].astype(int), rows[:, 1]
+            self._levels = Levels(numbers, seconds, rows[:, 2:4], rows[:, 4:], self._height_mm)
+        return self._levels
+
+    def _rows(self) -> Floats:
+        return np.array(self._cells).reshape(-1, self._width)

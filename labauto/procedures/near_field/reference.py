@@ -1,0 +1,212 @@
+"""The reference point: one place that is read again, to learn what state the device is in now."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from ..._basics.arrays import Floats
+from ...measuring import Notebook, Review
+from ...units import format_duration
+from .levels import LevelLog
+from .settings import Reference
+
+SILENT_DB = 15.0
+"""A fall of this much is silence, and less is a change of level."""
+_KEY = "reference_point"
+_READS = 4
+"""One reading that matches clears a place, since an unsteady emission often does not."""
+_POLL_S = (10.0, 120.0)
+_WAIT_FOR_A_LEVEL_S = (300.0, 1800.0)
+"""A new level may be for good. So wait about as long as the scan has taken, within these."""
+
+
+@dataclass
+class _State:
+    """All that a resumed run needs."""
+
+    point: list[float] | None = None
+    level_db: list[float] = field(default_factory=list)
+    """NaN where it is too weak to compare."""
+    good_until_s: float = -1.0
+    """When the last reading before the last good visit ended."""
+    wrong_since_s: float | None = None
+    drift_db: float = 0.0
+    first_db: list[float] | None = None
+    """The levels that it had, if the scan has gone on without them..."""
+    first_until_s: float = -1.0
+    """...and until when."""
+
+
+class ReferencePoint:
+    def __init__(
+        self, settings: Reference, notebook: Notebook, log: LevelLog, read: Callable[..., Floats]
+    ) -> None:
+        self._settings, self._notebook, self._log, self._read = settings, notebook, log, read
+        self._state, self._waited_s = _State(), 0.0
+
+    @property
+    def is_wrong(self) -> bool:
+        return self._state.wrong_since_s is not None
+
+    @property
+    def has_shifted(self) -> bool:
+        """Whether the scan has gone on at a new level, so that old readings cannot repeat."""
+        return self._state.first_db is not None
+
+    def recall(self) -> None:
+        self._state = _State(**self._notebook.recall(_KEY) or {})
+
+    def visit(self) -> Review | int:
+        """Return what to do, or the row of an earlier reading that did not repeat."""
+        state = self._state
+        if state.point is not None:
+            found: Review | int = self._judge(*self._change(state.point, np.array(state.level_db)))
+        else:
+            found = self._visit_first()
+        self._notebook.keep(_KEY, asdict(state))
+        return found
+
+    def better(self) -> int | None:
+        """Return a row that would make a much stronger reference at some frequency."""
+        levels = self._log.levels
+        best = levels.strongest()
+        gains_db = levels.level_db[best] - np.nan_to_num(self._state.level_db or 0.0, nan=-np.inf)
+        is_better = (gains_db > 10) & (levels.level_db[best] >= levels.clear_db)
+        return best if is_better.any() else None
+
+    def move_to(self, row: int) -> None:
+        levels = self._log.levels
+        level_db = levels.level_db[row]
+        self._state.point = levels.points[row].tolist()
+        self._state.level_db = np.where(level_db >= levels.clear_db, level_db, np.nan).tolist()
+
+    def repeats(self, row: int) -> bool:
+        levels = self._log.levels
+        return not self._change(levels.points[row].tolist(), levels.level_db[row], levels.clear_db)[
+            0
+        ]
+
+    def _visit_first(self) -> Review | int:
+        """Begin with an early reading, which then vouches for the time between."""
+        levels, state = self._log.levels, self._state
+        early, best = levels.earliest(), levels.strongest()
+        if not levels.has_signal.any():  # then only a device that has come on counts
+            risen_db = self._read(*levels.points[best]) - levels.level_db[best]
+            self._notebook.log("reference", "No reading so far has a signal to compare.")
+            return best if SILENT_DB < risen_db.max() < np.inf else Review()
+        for row in dict.fromkeys((early, best)):  # either the device is wrong now, or it was then
+            self.move_to(row)
+            change_db, now_db = self._change(state.point or [], np.array(state.level_db))
+            if not change_db and row != early:
+                return early
+            if not change_db:
+                break
+        return self._judge(change_db, now_db)
+
+    def _judge(self, change_db: float, now_db: Floats) -> Review:
+        state = self._state
+        if change_db and state.first_db and not self._largest(now_db - np.array(state.first_db)):
+            state.level_db, state.first_db = state.first_db, None
+            state.wrong_since_s, change_db = state.first_until_s, 0.0
+        if change_db:
+            return self._wait_or_stop(change_db, now_db)
+        self._notebook.log("reference", f"{self._name} is unchanged.")
+        doubtful = self._doubtful()
+        if self.is_wrong:
+            self._notebook.log("warning", "The device is back. Its readings are measured again.")
+        self._vouch()
+        return Review(doubtful, "The reference had changed.")
+
+    def _wait_or_stop(self, change_db: float, now_db: Floats) -> Review:
+        state, settings = self._state, self._settings
+        is_lowest = bool(now_db.mean() < self._log.lowest_db + 1 and change_db < -SILENT_DB / 2)
+        # A drift that goes on while it is waited for does not turn into silence.
+        fall_db = change_db - state.drift_db
+        is_silent = fall_db <= -SILENT_DB or (is_lowest and not state.drift_db)
+        state.drift_db = state.drift_db if is_silent else change_db
+        must_stop = settings.on_drift == "stop"
+        finding = f"{self._name} is {change_db:+.1f} dB off"
+        news = None if self.is_wrong else f"{finding}: the device {self._date(is_silent, now_db)}."
+        if news:
+            self._notebook.log("warning", news)
+        patience_s = settings.wait
+        if not is_silent:
+            longest_s = float(np.clip(self._log.now_s, *_WAIT_FOR_A_LEVEL_S))
+            patience_s = 0.0 if self.has_shifted else min(patience_s, longest_s)
+        doubtful = self._doubtful() if is_silent or must_stop else []
+        if not must_stop and self._waited_s < patience_s:
+            wait_s = float(np.clip(self._waited_s / 10, *_POLL_S))
+            self._waited_s += wait_s
+            return Review(doubtful, f"{finding}.", wait_s, news)
+        if is_silent:
+            stop = f"{finding}: the device under test is silent. Restore it, and resume."
+        elif must_stop:
+            stop = (
+                f"{finding}. Restore the device under test and resume, or resume with "
+                "--set procedure.reference.on_drift=warn."
+            )
+            if state.good_until_s < 0:  # the reference may itself have been read adrift
+                state.point, state.wrong_since_s, state.drift_db = None, None, 0.0
+        else:
+            self._go_on(now_db)
+            stop = None
+        return Review(doubtful, f"{finding}.", alarm=news, stop=stop)
+
+    def _date(self, is_silent: bool, now_db: Floats) -> str:
+        """Work out since when the readings are in doubt, and say what happened then."""
+        state, levels = self._state, self._log.levels
+        state.wrong_since_s, what = state.good_until_s, "has drifted or changed mode"
+        if is_silent:
+            lost = now_db < np.array(state.level_db) - self._settings.tolerance
+            # The last reading with a signal may have lost some of its frequencies.
+            heard_s = levels.last_heard_s(np.where(lost, now_db, np.inf))
+            state.wrong_since_s, what = max(state.good_until_s, heard_s - 1e-6), "fell silent"
+        if not (before := levels.numbers[levels.bench_seconds <= state.wrong_since_s + 1e-6]).size:
+            return f"{what} since the start"
+        seconds = format_duration(state.wrong_since_s)
+        return f"{what} after point {before[-1] + 1:,}, at {seconds} of bench time"
+
+    def _go_on(self, now_db: Floats) -> None:
+        state = self._state
+        if state.first_db is None:
+            state.first_db, state.first_until_s = state.level_db, state.wrong_since_s or -1.0
+            self._notebook.log(
+                "warning",
+                "The device has not come back to its first level, so the scan goes on. "
+                "Its map mixes levels from before and after the change.",
+            )
+        state.level_db = np.where(np.isnan(state.level_db), np.nan, now_db).tolist()
+        self._vouch()
+
+    def _vouch(self) -> None:
+        self._state.wrong_since_s, self._state.good_until_s = None, self._log.now_s
+        self._state.drift_db = self._waited_s = 0.0
+
+    def _doubtful(self) -> list[int]:
+        if (since_s := self._state.wrong_since_s) is None or not self._log:
+            return []
+        levels = self._log.levels
+        return np.unique(levels.numbers[levels.bench_seconds > since_s]).tolist()
+
+    def _change(
+        self, point: list[float], before_db: Floats, clear_db: Floats | float = -np.inf
+    ) -> tuple[float, Floats]:
+        """Return the change if it is beyond the tolerance, and the levels now."""
+        found = []
+        for _ in range(1 if self.is_wrong else _READS):
+            now_db = self._read(*point)
+            is_clear = np.maximum(before_db, now_db) >= clear_db
+            found.append((self._largest(np.where(is_clear, now_db - before_db, 0)), now_db))
+            if not found[-1][0]:
+                break
+        return min(found, key=lambda each: abs(each[0]))
+
+    def _largest(self, changes_db: Floats) -> float:
+        largest = float(max(np.where(np.isnan(changes_db), 0, changes_db), key=abs))
+        return largest if abs(largest) > self._settings.tolerance else 0.0
+
+    @property
+    def _name(self) -> str:
+        x_mm, y_mm = self._state.point or (0, 0)
+        return f"The reference at ({x_mm:.1f}, {y_mm:.1f}) mm"

@@ -1,0 +1,156 @@
+"""A device that falls silent, drifts or changes mode, judged by the rows that the user gets."""
+
+import json
+
+import numpy as np
+import pytest
+from kit.runs import SCAN, command, write
+
+import labauto
+from labauto.store import Run
+
+SLOW = {"planner.step": "4 mm", "procedure.settle_time": "15 s"}
+"""Under a hundred points, in 25 minutes."""
+
+
+def scan(folder, faults=(), changes=None):
+    changes = SLOW | {"simulation.faults": list(faults)} | (changes or {})
+    return labauto.run(write(folder, SCAN, changes), folder / "a.run", dry_run=True)
+
+
+def rows(status):
+    return list(Run(status.path).rows())
+
+
+def dies(reading, duration=None):
+    return {"kind": "dut-dies", "reading": reading} | ({"duration": duration} if duration else {})
+
+
+@pytest.fixture(scope="module")
+def healthy(tmp_path_factory):
+    return scan(tmp_path_factory.mktemp("healthy"))
+
+
+def test_a_healthy_scan_has_no_warning_ends_with_a_visit_and_pays_under_3_percent(
+    healthy, tmp_path
+):
+    unwatched = scan(tmp_path, changes={"procedure.reference.on_drift": "ignore"})
+    assert healthy.warnings == () and rows(healthy) == rows(unwatched)
+    assert [event.kind for event in Run(healthy.path).events()][-2:] == ["reference", "finished"]
+    assert 1 < healthy.bench_seconds / unwatched.bench_seconds < 1.03
+
+
+@pytest.mark.parametrize(
+    ("reading", "duration"),
+    [(0, "10 min"), (40, "25 min"), (40, "50 s"), (61, "15 s"), (86, "1 h")],
+)
+def test_an_outage_leaves_the_rows_of_an_undisturbed_run(healthy, tmp_path, reading, duration):
+    status = scan(tmp_path, [dies(reading, duration)])
+    assert rows(status) == rows(healthy)
+    assert "silent" in status.warnings[0]
+
+
+@pytest.mark.parametrize("on_drift", ["stop", "warn"])
+def test_a_device_that_dies_for_good_stops_the_run_and_a_resume_mends_it(
+    healthy, tmp_path, on_drift
+):
+    with pytest.raises(labauto.RunInterrupted, match="is silent") as stopped:
+        scan(tmp_path, [dies(40)], {"procedure.reference.on_drift": on_drift})
+    status = stopped.value.status
+    assert rows(status) == rows(healthy)[:78]
+    assert "set aside" in status.warnings[0]
+    assert any("fell silent after point 40, at 10 min" in each for each in status.warnings)
+    resumed = labauto.resume(status.path)
+    assert rows(resumed) == rows(healthy)
+    assert not any("set aside" in each for each in resumed.warnings)
+
+
+@pytest.mark.parametrize(("step", "every"), [("-6 dB", "5 min"), ("+4 dB", "5 min")])
+def test_a_change_of_mode_that_passes_is_measured_again(healthy, tmp_path, step, every):
+    fault = {"kind": "dut-steps", "reading": 30, "step": step, "duration": "9 min"}
+    status = scan(tmp_path, [fault], {"procedure.reference.every": every})
+    assert rows(status) == rows(healthy) and "changed mode" in status.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"kind": "dut-steps", "reading": 20, "step": "5 dB"},
+        {"kind": "dut-steps", "reading": 80},
+        {"kind": "dut-drifts", "drift_per_hour": "-10 dB"},
+    ],
+)
+def test_a_level_that_never_comes_back_is_named_or_measured_throughout(healthy, tmp_path, fault):
+    status = scan(tmp_path, [fault])
+    offsets = [
+        a["level_db"] - b["level_db"] for a, b in zip(rows(status), rows(healthy), strict=True)
+    ]
+    told = " ".join(status.warnings)
+    assert "mixes levels" in told or ("another level" in told and np.std(offsets) < 0.5)
+
+
+def test_drift_can_stop_the_run(healthy, tmp_path):
+    fault = {"kind": "dut-drifts", "reading": 30, "drift_per_hour": "-100 dB"}
+    changes = {"procedure.reference": {"on_drift": "stop", "every": "3 min"}}
+    with pytest.raises(labauto.RunInterrupted, match="dB off"):
+        scan(tmp_path, [fault], changes)
+    resumed = labauto.resume(tmp_path / "a.run")
+    for row, true in zip(rows(resumed), rows(healthy), strict=True):
+        assert row["level_db"] == pytest.approx(true["level_db"], abs=2)
+
+
+def test_waiting_ends_when_the_time_is_up(tmp_path):
+    status = scan(tmp_path, [dies(20)], {"stop.time": "20 min"})
+    assert status.stopped_by == "time" and status.bench_seconds < 1300 and status.points == 19
+
+
+ADAPTIVE = {"planner": {"kind": "tour"}, "procedure.height": "5 mm", "stop.error": "10 %"}
+
+
+def test_an_adaptive_scan_meets_its_target_through_an_outage(tmp_path):
+    status = labauto.run(
+        write(tmp_path, SCAN, ADAPTIVE | {"simulation.faults": [dies(30, "10 min")]}),
+        tmp_path / "a.run",
+        dry_run=True,
+    )
+    assert status.stopped_by == "error" and "fell silent after point 30" in status.warnings[0]
+    assert min(row["level_db"] for row in rows(status) if row["frequency_hz"] == 1e8) > 20
+
+
+@pytest.mark.parametrize("receiver", ["rs-fsv", "keysight-pna"])
+def test_a_scan_of_noise_stops_as_no_signal_with_no_hot_spots(tmp_path, receiver):
+    changes = {"simulation.faults": [{"kind": "dut-dies"}], "instruments.receiver.driver": receiver}
+    sequence = write(tmp_path, SCAN, ADAPTIVE | changes)
+    said = json.loads(
+        command("run", sequence, "--dry-run", "--out", tmp_path / "a.run", "--json").out
+    )
+    assert (said["stopped_by"], said["hot_spots"]) == ("no-signal", [])
+    assert said["points"] < 200 and said["warnings"][0].startswith("There is no signal")
+
+
+def test_a_background_scan_still_serves_subtract(healthy, tmp_path):
+    background = scan(tmp_path, [{"kind": "dut-dies"}])
+    left = labauto.subtract_background(healthy.path, background.path, tmp_path / "left.run")
+    assert background.stopped_by == "exhausted" and not any(
+        "no signal" in w for w in left.warnings()
+    )
+    assert left.hot_spots()[0].level_db == pytest.approx(
+        max(r["level_db"] for r in rows(healthy)), abs=0.01
+    )
+
+
+def test_a_frequency_with_only_noise_is_named_and_has_no_hot_spots(tmp_path):
+    board = {
+        "traces": [
+            {
+                "path": [["20 mm", "0 mm"], ["20 mm", "30 mm"]],
+                "current": "4 mA",
+                "frequencies": ["100 MHz"],
+            }
+        ]
+    }
+    status = scan(tmp_path, changes={"simulation.board": board})
+    assert status.warnings == (
+        "There is no signal at 300 MHz: only noise, or one level everywhere.",
+    )
+    assert {spot.frequency_hz for spot in labauto.open_run(status.path).hot_spots()} == {1e8}
