@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices, Mask
 from .._basics.decibels import rise_db
 from ..history import Samples
+from ..models.noise import holds_signal
 from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_peaks
@@ -67,6 +68,13 @@ class ScanResult:
         return Support(self.points, self.space, self.height_mm)
 
     @cached_property
+    def has_signal(self) -> Mask:
+        """For each column, whether it is more than noise. A difference always is."""
+        if self.is_difference:
+            return np.ones(len(self.readings.frequency_hz), bool)
+        return holds_signal(self.points, self.readings.values, self.height_mm)
+
+    @cached_property
     def strongest(self) -> list[int]:
         """The columns that get pictures and hot spots, the strongest first."""
         strength = self._strength.max(axis=0)
@@ -78,7 +86,8 @@ class ScanResult:
             padded = np.pad(strength, 1, constant_values=strength.min() - 2 * _PROMINENCE_DB)
             candidates = signal.find_peaks(padded, prominence=_PROMINENCE_DB)[0] - 1
         most = np.clip(_MOST_MODELLED // len(self.points), _FEWEST_MAPS, _MOST_MAPS)
-        return candidates[np.argsort(-strength[candidates], kind="stable")[:most]].tolist()
+        order = np.lexsort((-strength[candidates], ~self.has_signal[candidates]))
+        return candidates[order[:most]].tolist()
 
     @property
     def peak(self) -> tuple[int, int]:
@@ -90,7 +99,9 @@ class ScanResult:
         return [spot for column in self.strongest for spot in self.hot_spots_at(column)]
 
     def hot_spots_at(self, column: int) -> list[HotSpot]:
-        """Those of a difference are its largest rises, then its largest falls."""
+        """Those of a difference are its largest rises, then its largest falls. Noise has none."""
+        if not self.has_signal[column]:
+            return []
         picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
         for sign in (1, -1) if self.is_difference else (1,):
             mapped = sign * picture.level_db[..., 0]

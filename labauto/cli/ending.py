@@ -18,10 +18,12 @@ _MOST_HOT_SPOTS = 20
 def show_ending(status: Status, result: ScanResult | None, console: Console) -> None:
     lines = [f"Run file: {status.path}"]
     if result is not None:
-        _show_hot_spots(result, console)
+        if result.hot_spots:
+            _show_hot_spots(result, console)
         lines.append(_save_picture(result))
     lines.append(f'For a report: labauto report "{status.path}"')
-    if wider := _wider_stop(status, Run(status.path).header.budget):
+    has_signal = result is None or result.has_signal.any()
+    if has_signal and (wider := _wider_stop(status, Run(status.path).header.budget)):
         lines.append(f'To meet the error target: labauto resume "{status.path}" --set {wider}')
     console.print("\n" + "\n".join(lines))
 

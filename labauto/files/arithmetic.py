@@ -36,7 +36,13 @@ def subtract_background(
         raise InputError(f"The floor is {floor}, against the background. Give -200 dB to 0 dB.")
     runs, aligned = _open([run, background], out)
     kept = {ANGLES: shared_angles(runs, 360 if coherent else 180)}
-    (scan, noise), warnings = aligned.scans, aligned.warnings
+    # A background is meant to have no signal.
+    expected = (
+        f"{runs[1].path.name}: There is no signal",
+        f"{runs[1].path.name}: The error target",
+    )
+    scan, noise = aligned.scans
+    warnings = tuple(each for each in aligned.warnings if not each.startswith(expected))
     if coherent:
         for each, its in zip(runs, aligned.scans, strict=True):
             if its.phase_deg is None:

@@ -14,6 +14,7 @@ from ..errors import InputError, blaming
 from ..formats.containers import Archive, Directory
 from ..formats.iec_reader import read_iec
 from ..formats.table_reader import read_plain_table
+from ..models.noise import NO_SIGNAL, holds_signal
 from ..settings import FileContent
 from ..spaces import SAME_HEIGHT_MM
 from ..tables.field import from_linear
@@ -59,6 +60,10 @@ def import_scan(
         new = new.warned("The file names no frequency. --frequency states it.")
     if np.ptp(scan.positions[:, 2]) > SAME_HEIGHT_MM:
         new = new.warned("The height varies between positions, and a map takes no account of it.")
+    if not holds_signal(
+        scan.positions[:, :2], scan.values, float(np.median(scan.positions[:, 2]))
+    ).any():
+        new = new.warned(NO_SIGNAL)
     origin = f"Imported from {file.name} (SHA-256 {sha256(content.data).hexdigest()[:16]})."
     write_run(replace(new, scan=scan, name=name or new.name or file.stem, origin=origin), out)
     return open_run(out)

@@ -120,7 +120,10 @@ class Run:
         )
         warnings = [text + f" ({count:,} times)" * (count > 1) for text, count in logged]
         if state in ("finished", "interrupted"):
-            warnings[:0] = [*(self.recall("warnings") or ()), *shortfalls(header, turns, error)]
+            lacking = (
+                [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
+            )
+            warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
         if waiting:
             warnings.insert(
                 0, f"{waiting:,} readings were set aside, and are yet to be measured again."

@@ -42,7 +42,7 @@ def test_a_healthy_scan_has_no_warning_ends_with_a_visit_and_pays_under_3_percen
 
 @pytest.mark.parametrize(
     ("reading", "duration"),
-    [(0, "10 min"), (40, "25 min"), (40, "50 s"), (61, "15 s"), (86, "1 h")],
+    [(0, "10 min"), (40, "25 min"), (40, "50 s"), (61, "20 s"), (86, "1 h")],
 )
 def test_an_outage_leaves_the_rows_of_an_undisturbed_run(healthy, tmp_path, reading, duration):
     status = scan(tmp_path, [dies(reading, duration)])

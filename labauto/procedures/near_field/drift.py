@@ -97,6 +97,7 @@ class DriftWatch:
         elif isinstance(found, Review) and not found.set_aside and (ending or is_routine):
             row = self._look_back(ending) if self._log else None
             found = found if row is None else row
+        self._reference.keep()
         self._notebook.keep(_KEY, [self._spent_s, self._checked])
         return found
 
@@ -121,11 +122,12 @@ class DriftWatch:
             is_free = False
         while not self._reference.has_shifted and self._affords(reserve):
             better = None if ending else self._reference.better()
-            if (row := levels.seam(self._checked) if better is None else better) is None:
+            suspect = levels.seam(self._checked) if better is None else better
+            if suspect is None:
                 break
-            self._checked.append(int(levels.numbers[row]))
-            if not self._reference.repeats(row):
-                return row
+            self._checked.append(int(levels.numbers[suspect]))
+            if not self._reference.repeats(suspect):
+                return suspect
             if better is not None:
                 self._reference.move_to(better)
         return None

@@ -57,15 +57,14 @@ class ReferencePoint:
     def recall(self) -> None:
         self._state = _State(**self._notebook.recall(_KEY) or {})
 
+    def keep(self) -> None:
+        self._notebook.keep(_KEY, asdict(self._state))
+
     def visit(self) -> Review | int:
         """Return what to do, or the row of an earlier reading that did not repeat."""
-        state = self._state
-        if state.point is not None:
-            found: Review | int = self._judge(*self._change(state.point, np.array(state.level_db)))
-        else:
-            found = self._visit_first()
-        self._notebook.keep(_KEY, asdict(state))
-        return found
+        if (point := self._state.point) is None:
+            return self._visit_first()
+        return self._judge(*self._change(point, np.array(self._state.level_db)))
 
     def better(self) -> int | None:
         """Return a row that would make a much stronger reference at some frequency."""

@@ -92,6 +92,8 @@ def _peak(result: ScanResult) -> dict[str, str]:
     where = f", {describe_frequency(frequency_hz)}" * bool(frequency_hz >= 0)
     if result.is_difference:
         return {f"Largest change{where}": f"{level:+z.1f} dB"}
+    if not result.has_signal[column]:
+        return {"Peak": "no signal"}
     return {f"Peak{where}": f"{level:z.1f} {symbol_of(scan.unit)}"}
 
 
