@@ -1,0 +1,1 @@
+"""Readers of board designs: the outline, the parts and the copper."""
