@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from .scpi.instrument import Leftover
 from .scpi.power_meter import ScpiPowerMeter
 
 
@@ -25,6 +26,9 @@ class KeysightN1914(ScpiPowerMeter):
         self.scpi.choose(f"UNIT{own}:POW", "W")
         self.scpi.switch(f"SENS{own}:CORR:GAIN2:STAT", False)
         self.scpi.switch(f"SENS{own}:CORR:DCYC:STAT", False)
+        self.clear_leftovers(
+            Leftover(f"SENS{channel}:CORR:CSET2:STAT", "table of offsets", outlives_preset=True)
+        )
 
     def measure_w(self, channel: int, seconds: float) -> float:
         self.scpi.wait(f"INIT{_unless_first(channel)}", seconds=seconds)

@@ -7,11 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from labauto._basics.arrays import Complexes
+from labauto._basics.arrays import Complexes, Floats
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup
 from labauto.units import Frequency, Positive
 
+from .parts.notices import Notices
 from .parts.tuning import Tuned, Tuning
 from .scpi.analyzer import BandwidthSettings
 from .scpi.network_analyzer import sweeps
@@ -44,6 +45,8 @@ class NanoVna(Tuned):
         self._settings, self._name = settings, hookup.name
         self._shell = Shell(hookup, settings.timeout)
         self.tuning = Tuning(hookup.name, _RANGE_HZ)
+        self._warn = Notices(hookup.name, hookup.warn).warn
+        self._scan_prints = True
 
     def connect(self) -> str:
         return self._shell.open("NanoVNA", "bandwidth")
@@ -62,14 +65,12 @@ class NanoVna(Tuned):
         return sum(self._sweep_seconds(sweep) for sweep in sweeps(frequencies_hz, _MOST_POINTS))
 
     def set_up(self) -> None:
-        wanted_hz = self._settings.bandwidth
-        if self._told_bandwidth_hz("bandwidth") is None:
-            self._shell.do(f"bandwidth {wanted_hz:.0f}")
-            return
-        # Forks that tell their bandwidth take one number for a divider, and two for hertz.
-        found_hz = self._told_bandwidth_hz(f"bandwidth {wanted_hz:.0f} 1")
-        if found_hz is None or abs(found_hz - wanted_hz) > _DIVIDER_TOLERANCE * wanted_hz:
-            raise InstrumentError(f"{self._name} did not take a bandwidth of {wanted_hz:g} Hz.")
+        self._set_bandwidth(self._settings.bandwidth)
+        if "cal'ed" not in " ".join(self._shell.ask("cal")):
+            self._warn("has its correction off, so its data are raw. Calibrate it first.")
+        # Old firmware takes no mask: it complains of one, or sweeps and prints nothing.
+        printed = self._shell.ask("scan 50000000 50000000 2 1", self._sweep_seconds([50e6]))
+        self._scan_prints = bool(printed) and printed[0][0].isdigit()
 
     def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
         self.tuning.check(frequencies_hz)
@@ -78,13 +79,33 @@ class NanoVna(Tuned):
         values: list[complex] = []
         for sweep in sweeps(frequencies_hz, _MOST_POINTS):
             points = max(len(sweep), _FEWEST_POINTS)
-            rows = self._shell.scan(sweep[0], sweep[-1], points, mask, self._sweep_seconds(sweep))
-            values += (rows[:, 1] + 1j * rows[:, 2])[-len(sweep) :].tolist()
+            scan = self._shell.scan if self._scan_prints else self._scan_and_fetch
+            rows = scan(sweep[0], sweep[-1], points, mask, self._sweep_seconds(sweep))
+            values += (rows[:, -2] + 1j * rows[:, -1])[-len(sweep) :].tolist()
         return np.array(values, complex)
 
-    def _told_bandwidth_hz(self, command: str) -> int | None:
-        told = re.search(r"\((\d+)Hz\)", " ".join(self._shell.ask(command)))
-        return None if told is None else int(told[1])
+    def _scan_and_fetch(
+        self, start_hz: float, stop_hz: float, points: int, mask: int, seconds: float
+    ) -> Floats:
+        shell, command = self._shell, f"scan {round(start_hz)} {round(stop_hz)} {points}"
+        if complaint := shell.ask(command, seconds):
+            raise shell.senseless(command, complaint)
+        # Both lists may go on beyond the points that were swept.
+        swept_hz = shell.table("frequencies", shell.ask("frequencies")[:points], (points, 1))
+        shell.check_swept(swept_hz[:, 0], start_hz, stop_hz)
+        command = f"data {int(mask == _MASKS['S21'])}"
+        return shell.table(command, shell.ask(command)[:points], (points, 2))
+
+    def _set_bandwidth(self, wanted_hz: float) -> None:
+        usage = self._shell.ask("bandwidth")
+        if usage == ["bandwidth?"]:
+            self._warn("has old firmware with one bandwidth, so its data are noisier than asked.")
+        elif _told_hz(usage) is None:
+            self._shell.do(f"bandwidth {wanted_hz:.0f}")
+        else:  # forks that tell their bandwidth take one number for a divider, and two for hertz
+            found_hz = _told_hz(self._shell.ask(f"bandwidth {wanted_hz:.0f} 1"))
+            if found_hz is None or abs(found_hz - wanted_hz) > _DIVIDER_TOLERANCE * wanted_hz:
+                raise InstrumentError(f"{self._name} did not take a bandwidth of {wanted_hz:g} Hz.")
 
     def _read_one(self, parameter: str) -> complex:
         return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])
@@ -93,3 +114,8 @@ class NanoVna(Tuned):
         """Each point measures both ports, and is then printed."""
         point_s = 0.002 + 2 / self._settings.bandwidth + 330 / self._settings.baud_rate
         return 0.01 + max(len(frequencies_hz), _FEWEST_POINTS) * point_s
+
+
+def _told_hz(lines: list[str]) -> int | None:
+    told = re.search(r"\((\d+)Hz\)", " ".join(lines))
+    return None if told is None else int(told[1])

@@ -1,8 +1,10 @@
-"""Rohde & Schwarz NRP power sensors."""
+"""Rohde & Schwarz NRP power sensors. The NRP-Z series is reached through R&S VISA."""
 
 from typing import ClassVar
 
-from .scpi.power_meter import ScpiPowerMeter
+from labauto.instruments import Hookup
+
+from .scpi.power_meter import PowerMeterSettings, ScpiPowerMeter
 
 _APERTURE_S = 0.02
 """A whole number of periods of the mains, and of the usual 10 ms pulse."""
@@ -18,8 +20,15 @@ class RsNrp(ScpiPowerMeter):
     channels = 1
     _tells_when_done = True
 
+    def __init__(self, settings: PowerMeterSettings, hookup: Hookup) -> None:
+        self.compound = not settings.address.upper().startswith("RSNRP")
+        super().__init__(settings, hookup)
+
+    def learn_limits(self) -> None:
+        self.scpi.off_and_on = ("1", "2") if "-Z" in self.model else ("0", "1")
+
     def prepare(self, channel: int) -> None:
-        if self.scpi.has("UNIT:POW"):  # the NRP-Z series has only watts
+        if "-Z" not in self.model and self.scpi.has("UNIT:POW"):  # an NRP-Z has only watts
             self.scpi.choose("UNIT:POW", "W")
         self.scpi.switch("INIT:CONT", False)
         self.scpi.write('SENS:FUNC "POW:AVG"')

@@ -1,12 +1,12 @@
-"""The tinySA and the tinySA Ultra, on their low input and without the Ultra's image mode."""
+"""The tinySA and the tinySA Ultra, on their low input."""
 
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labauto._basics.arrays import Floats
 from labauto.errors import InputError, InstrumentError
@@ -14,13 +14,17 @@ from labauto.instruments import Hookup
 from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
+from .parts.preamplifier import Preamplified, check_reference, preamplified
 from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging, ranges_from
 from .parts.tuning import Tuned, Tuning
 from .scpi.analyzer import BandwidthSettings, Detector, detect
 from .shell import Shell
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)
-_BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 800e6)
+_BASIC_HZ, _ULTRA_HZ = (100e3, 350e6), (100e3, 5.3e9)
+_ULTRA_MODE_HZ = 800e6
+"""Above this the Ultra has no image filter, and tunes twice to tell images from signals."""
+_LNA_GAIN_DB = 20.0
 _BASIC_POINTS, _ULTRA_POINTS = 290, 450
 _FREQUENCY_AND_LEVEL = 3
 _HIGHEST_INPUT_DBM = 6.0
@@ -44,8 +48,19 @@ class TinySaSettings(BandwidthSettings):
     """How the samples at one frequency become a level."""
     samples: int = Field(default=16, ge=2, le=_BASIC_POINTS)
     """How many samples are taken at each frequency."""
+    preamplifier: bool = False
+    """Starts each reading with the Ultra's LNA on. It needs a `reference_level` of at most
+    -20 dBm, and no `attenuation`."""
 
     bandwidths_hz = _BANDWIDTHS_HZ
+
+    @model_validator(mode="after")
+    def _suits_the_preamplifier(self) -> Self:
+        if self.preamplifier:
+            check_reference(self.reference_level)
+            if self.attenuation:
+                raise InputError("The LNA bypasses the attenuator. Remove attenuation.")
+        return self
 
 
 class TinySa(Tuned):
@@ -59,13 +74,15 @@ class TinySa(Tuned):
         self._shell = Shell(hookup, settings.timeout)
         self.tuning = Tuning(hookup.name, _ULTRA_HZ)
         self._ultra = True
+        self._is_in_ultra_mode = False
         attenuation_db = settings.attenuation
         if attenuation_db is None:
             attenuation_db = max(math.ceil(settings.reference_level - LINEAR_MIXER_DBM), 0)
         first = InputRange(settings.reference_level, attenuation_db)
         ranges = ranges_from(first, _HIGHEST_INPUT_DBM, _MOST_ATTENUATION_DB)
+        ranges = preamplified(ranges, _LNA_GAIN_DB) if settings.preamplifier else ranges
         self.ranging = Ranging(
-            hookup.name, ranges if settings.auto_range else [first], self._select_range
+            hookup.name, ranges if settings.auto_range else ranges[:1], self._select_range
         )
 
     def connect(self) -> str:
@@ -89,15 +106,23 @@ class TinySa(Tuned):
         return self.ranging.extra_attenuation_db
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
-        return len(frequencies_hz) * self._scan_seconds(0.0, self._settings.samples)
+        return sum(self._scan_seconds(hz, hz, self._settings.samples) for hz in frequencies_hz)
 
     def set_up(self) -> None:
         settings = self._settings
         if not self._ultra and not 3e3 <= settings.bandwidth <= 600e3:
             raise InputError(f"{self._name} is no Ultra. Choose a bandwidth of 3 to 600 kHz.")
+        if not self._ultra and settings.preamplifier:
+            raise InputError(f"{self._name} is no Ultra, and has no LNA. Remove preamplifier.")
+        # Only a change of mode resets frozen and subtracted traces, triggers and offsets. The
+        # Ultra's one other mode is its generator, which the firmware enters with the output off.
+        self._shell.do("mode low output" if self._ultra else "mode high input")
         self._shell.do("mode low input")
+        self._is_in_ultra_mode = False
         for command in ("trace dBm", "ext_gain 0", "calc off"):
             self._shell.undo(command)
+        for attenuation_db in (30, 31):  # the value that it has already would leave it automatic
+            self._shell.do(f"attenuate {attenuation_db}")
         self.ranging.reset()
         self._shell.do(f"rbw {settings.bandwidth / 1e3:g}")
         self._scan(100e6, 100e6, 2)  # the filter that it reports is that of the last sweep
@@ -124,16 +149,24 @@ class TinySa(Tuned):
     def _select_range(self, wanted: InputRange) -> None:
         """The reference level is only a limit that the driver keeps."""
         assert wanted.attenuation_db is not None
+        if self._settings.preamplifier:  # while the LNA is on, the attenuator cannot be set
+            self._shell.do("lna off")
         self._shell.do(f"attenuate {wanted.attenuation_db:.0f}")
         self._read_back("attenuate", wanted.attenuation_db, 0.5)
+        if isinstance(wanted, Preamplified):
+            self._shell.do("lna on")
 
     def _scan(self, start_hz: float, stop_hz: float, points: int) -> Floats:
-        seconds = self._scan_seconds(stop_hz - start_hz, points)
+        if stop_hz > _ULTRA_MODE_HZ and not self._is_in_ultra_mode:
+            self._shell.do("ultra on")  # the firmware would scan up there without it, and be wrong
+            self._is_in_ultra_mode = True
+        seconds = self._scan_seconds(start_hz, stop_hz, points)
         return self._shell.scan(start_hz, stop_hz, points, _FREQUENCY_AND_LEVEL, seconds)[:, 1]
 
-    def _scan_seconds(self, span_hz: float, points: int) -> float:
+    def _scan_seconds(self, start_hz: float, stop_hz: float, points: int) -> float:
         """Between two points it tunes in half bandwidths, and keeps the peak."""
-        tunings = max(points, 2 * span_hz / self._settings.bandwidth)
+        tunings = max(points, 2 * (stop_hz - start_hz) / self._settings.bandwidth)
+        tunings *= 2 if stop_hz > _ULTRA_MODE_HZ else 1
         printing_s = points * 340 / self._settings.baud_rate
         return 0.02 + tunings * (0.0003 + 15 / self._settings.bandwidth) + printing_s
 

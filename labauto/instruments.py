@@ -4,6 +4,7 @@ A driver is built as `driver(settings, hookup)`, with no input or output. Its cl
 table's model as `Settings`, and says in `verification` how it was checked.
 """
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -144,6 +145,10 @@ class Operator(Protocol):
         """Return what the operator types."""
 
 
+def _log_warning(text: str) -> None:
+    logging.getLogger("labauto").warning("%s", text)
+
+
 @dataclass(frozen=True)
 class Hookup:
     """What a driver is plugged into."""
@@ -154,6 +159,8 @@ class Hookup:
     """Not yet open. A driver whose settings have no address leaves it alone."""
     clock: Clock
     operator: Operator
+    warn: Callable[[str], None] = _log_warning
+    """Tells the user. In a run, the text joins the run's warnings."""
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,18 @@
 """Tells the user what a driver has to do without."""
 
 import logging
+from collections.abc import Callable
 
 
 class Notices:
     """Each is given once, however often the instrument is reconnected."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, tell: Callable[[str], None] | None = None) -> None:
+        self._name, self._tell = name, tell or logging.getLogger("labauto").warning
         self._given: set[str] = set()
 
     def warn(self, text: str) -> None:
         """`text` follows the instrument's name."""
         if text not in self._given:
             self._given.add(text)
-            logging.getLogger("labauto").warning("%s %s", self._name, text)
+            self._tell(f"{self._name} {text}")

@@ -10,7 +10,7 @@ from labauto.roles import Control, Pulse, Waveform
 from labauto.units import Power
 
 from ..parts.tuning import check_frequencies
-from .instrument import ScpiInstrument
+from .instrument import Leftover, ScpiInstrument
 
 LEVEL_TOLERANCE_DB = 0.0051
 """Levels are set in hundredths of a decibel."""
@@ -18,6 +18,10 @@ _SHORTEST_PULSE_S, _LONGEST_PERIOD_S = 20e-9, 100.0
 _USUAL_FLOORS_DBM = (-130.0, -110.0, -90.0, -20.0)
 _PRESET_S = 3.0
 _LOADING_S = 15.0
+_LEFTOVERS = (
+    Leftover("SOUR:POW:OFFS", "level offset", 0.0),
+    Leftover("SOUR:CORR:STAT", "level correction"),
+)
 
 
 class GeneratorSettings(WiredSettings):
@@ -81,6 +85,7 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         self._modulators = []
         if scpi.has("UNIT:POW"):
             scpi.choose("UNIT:POW", "DBM")
+        self.clear_leftovers(*_LEFTOVERS)
         lowest_dbm = self._turn_down()
         if settings.max_level is not None:
             self.limit_level(min(settings.max_level, self.widest_range_dbm[1]))

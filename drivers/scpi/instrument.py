@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
 from labauto.errors import InstrumentError, LabautoError
@@ -14,10 +15,22 @@ from .values import Scpi
 SettingsT = TypeVar("SettingsT", bound=WiredSettings)
 
 
+@dataclass(frozen=True)
+class Leftover:
+    """A setting that falsifies levels, and that a preset may leave as the last user had it."""
+
+    header: str
+    what: str
+    """As the user knows it, such as "external gain"."""
+    neutral: bool | float | str = False
+    outlives_preset: bool = False
+    """Whether it is known to. The user is then warned if the instrument will not tell."""
+
+
 class ScpiInstrument(Generic[SettingsT]):
     models: ClassVar[str]
     """A pattern for the start of the identity's model field. Makers' names vary too much."""
-    compound: ClassVar[bool] = True
+    compound: bool = True
     """Whether the instrument takes several commands in one message."""
     error_queue: bool = True
     """Whether it is known to answer `SYST:ERR?`."""
@@ -38,7 +51,7 @@ class ScpiInstrument(Generic[SettingsT]):
         self.model = ""
         self._identity: str | None = None
         self._link_is_ours = False
-        self.warn = Notices(hookup.name).warn
+        self.warn = Notices(hookup.name, hookup.warn).warn
 
     def connect(self) -> str:
         identity = self._reach()
@@ -83,6 +96,28 @@ class ScpiInstrument(Generic[SettingsT]):
         """Send the safe commands, and confirm them by query."""
         self.scpi.switch("OUTP", False)
 
+    def clear_leftovers(self, *leftovers: Leftover) -> None:
+        """Read each, and clear any that is set. The user is told, and may have meant it."""
+        for leftover in leftovers:
+            header, what = leftover.header, leftover.what
+            found = self.scpi.ask_if_known(f"{header}?")
+            if found is None and leftover.outlives_preset:
+                self.warn(f"does not tell its {what} ({header}?). Check that none is in use.")
+            elif found is not None and not self._is_neutral(found, leftover):
+                self.make_neutral(leftover)
+                self.warn(
+                    f"was found with its {what} in use ({header} {found}). That is now off, so "
+                    "levels are those at the connector. Give any correction in the sequence."
+                )
+
+    def make_neutral(self, leftover: Leftover) -> None:
+        if isinstance(leftover.neutral, bool):
+            self.scpi.switch(leftover.header, leftover.neutral)
+        elif isinstance(leftover.neutral, str):
+            self.scpi.choose(leftover.header, leftover.neutral)
+        else:
+            self.scpi.set(leftover.header, leftover.neutral)
+
     def wait_until_clear(self, condition: str, mask: int, seconds: float) -> None:
         """Poll a status register, where `*OPC?` cannot be relied on to wait."""
         deadline = self.clock.now() + 2 * seconds + self.settings.timeout
@@ -96,6 +131,13 @@ class ScpiInstrument(Generic[SettingsT]):
             f'{self.name}: {self.settings.address} is "{identity}", which the driver '
             f'"{self.settings.driver}" is not for. Check the address and the driver.'
         )
+
+    def _is_neutral(self, reply: str, leftover: Leftover) -> bool:
+        if isinstance(leftover.neutral, bool):
+            return self.scpi.means(reply, leftover.neutral)
+        if isinstance(leftover.neutral, str):
+            return reply.upper().startswith(leftover.neutral)
+        return self.scpi.parse(reply, f"{leftover.header}?") == leftover.neutral
 
     def _reach(self) -> str:
         self._link_is_ours = False

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from labauto._basics.arrays import Floats
-from labauto.errors import InstrumentError, LinkError, LinkTimeout, ReadingError
+from labauto.errors import InstrumentError, LinkError, ReadingError
 from labauto.instruments import Hookup
 
 from ..wire import Wire
@@ -34,7 +34,7 @@ class Shell:
         deadline = self._clock.now() + self._timeout_s
         while (lines := self._reply(deadline - self._clock.now()))[:1] != ["info"]:
             if self._clock.now() >= deadline:
-                raise LinkTimeout(f"{self._name} did not answer info. Check its address.")
+                raise self.senseless("info", lines)
         self._wire.drain(_QUIET_S)
         identity = ", ".join(lines[1:2] + [line for line in lines if line.startswith("Version")])
         if lines[1:] == ["info?"]:
@@ -76,19 +76,30 @@ class Shell:
     ) -> Floats:
         """Sweep once. Return a row for each point, which starts with its frequency."""
         command = f"scan {round(start_hz)} {round(stop_hz)} {points} {mask}"
-        lines = self.ask(command, seconds)
+        columns = 1 + 2 * (mask >> 1).bit_count()
+        rows = self.table(command, self.ask(command, seconds), (points, columns))
+        self.check_swept(rows[:, 0], start_hz, stop_hz)
+        return rows
+
+    def table(self, command: str, lines: list[str], shape: tuple[int, int]) -> Floats:
+        """Return the numbers that a command has printed."""
         try:
             # The firmware prints a mantissa that rounds up to 10 as the character after 9.
             rows = np.array([re.sub(r":(?=\.)", "10", line).split() for line in lines], dtype=float)
         except ValueError:
             raise self.senseless(command, lines) from None
-        if rows.shape != (points, 1 + 2 * (mask >> 1).bit_count()):
+        if rows.shape != shape:
             raise self.senseless(command, lines)
-        if not np.abs(rows[:, 0] - np.linspace(start_hz, stop_hz, points)).max() <= 2:
-            raise InstrumentError(f"{self._name} swept other frequencies than {command!r} asks.")
         if not np.isfinite(rows).all():
             raise ReadingError(f"{self._name} answered {command!r} with not a number.")
         return rows
+
+    def check_swept(self, found_hz: Floats, start_hz: float, stop_hz: float) -> None:
+        if not np.abs(found_hz - np.linspace(start_hz, stop_hz, len(found_hz))).max() <= 2:
+            raise InstrumentError(
+                f"{self._name} swept {found_hz[0]:.0f} to {found_hz[-1]:.0f} Hz, when asked for "
+                f"{start_hz:.0f} to {stop_hz:.0f} Hz."
+            )
 
     def senseless(self, command: str, lines: list[str]) -> InstrumentError:
         answer = repr(" | ".join(lines)[:80]) if lines else "nothing"

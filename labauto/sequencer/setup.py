@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from .._basics import limits, plugins
-from ..errors import InputError, blaming
+from ..errors import InputError, StoreError, blaming
 from ..instruments import Hookup, Link, Operator, Rig, Wiring
 from ..measuring import Bench, Illustrated, Notebook, Procedure
 from ..planning import Budget, Converging, Finite, Planner, Problem
@@ -46,6 +47,7 @@ class Setup:
             with blaming(f"instruments.{name}"):
                 link = wiring.link(name)
                 hookup = Hookup(name, tap(name, link) if tap else link, wiring.clock, operator)
+                hookup = replace(hookup, warn=partial(_warn, notebook, hookup.warn))
                 self.drivers[name] = driver.plugin(driver.settings, hookup)
         bench = Bench(self.drivers, wiring.clock, operator, notebook)
         self.procedure: Procedure = sequence.procedure.plugin(sequence.procedure.settings, bench)
@@ -90,6 +92,13 @@ class Setup:
             planned_points=self.planned_points,
             plan_size=self.total,
         )
+
+
+def _warn(notebook: Notebook, otherwise: Callable[[str], None], text: str) -> None:
+    try:
+        notebook.log("warning", text)
+    except StoreError:  # a check has no run file
+        otherwise(text)
 
 
 def _check_stop_rule(budget: Budget, name: str, planner: type, problem: Problem) -> None:

@@ -65,6 +65,7 @@ class ScpiGenerator(ScpiDevice):
         self.offset = self.keep(
             "[SOURce1:]POWer[:LEVel][:IMMediate]:OFFSet", Number(0, -100, 100, "DB")
         )
+        self.keep_for_good("[SOURce1:]CORRection[:STATe]", Switch())
         self.keep("UNIT:POWer", Choice("DBM"))
         self.output = self.keep("OUTPut1[:STATe]", Switch())
         self.pulsed = self.keep("[SOURce1:]PULM:STATe", Switch())

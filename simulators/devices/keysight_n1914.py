@@ -8,10 +8,12 @@ from labauto.instruments import InstrumentSettings
 from ..world import World
 from .power_meter import Sensor
 from .scpi import Later, ScpiDevice
-from .scpi_settings import Choice
+from .scpi_settings import Choice, Switch
 from .scpi_syntax import Arguments, Refusal
 
 _MEASUREMENT_S = {"NORM": 0.05, "DOUB": 0.025, "FAST": 0.0025}
+_OFFSET_TABLE_DB = 10.0
+"""What the last user left in the table of offsets by frequency."""
 
 
 class KeysightN1914(ScpiDevice):
@@ -38,13 +40,16 @@ class KeysightN1914(ScpiDevice):
     def _add_sensor(self, channel: int) -> Sensor:
         sense = f"SENSe{channel}:" if channel > 1 else "[SENSe1:]"
         rate = self.keep(f"{sense}MRATe", Choice("NORMal", "DOUBle", "FAST"))
-        return Sensor(
+        table = self.keep_for_good(f"{sense}CORRection:CSET2:STATe", Switch())
+        sensor = Sensor(
             self,
             channel,
             offset_node="GAIN2",
             zeroing_s=10.0,
             measurement_s=lambda: _MEASUREMENT_S[rate.value],
         )
+        sensor.table_db = lambda: _OFFSET_TABLE_DB * table.value
+        return sensor
 
     def _sensor(self, arguments: Arguments) -> Sensor:
         """A header's suffix names a window, which shows channel 1 unless a list names another."""

@@ -21,12 +21,28 @@ class NanoVna(ShellDevice):
     board = "NanoVNA"
     version = "0.8.0-SIMULATED"
     point_counts = range(2, 102)
+    calibration = "load open short thru isoln Es Er Et cal'ed"
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
         super().__init__(name, settings, world)
         self._bandwidth_hz = 1000
         self._measured: list[Complexes] = [np.zeros(len(self.frequencies_hz), complex)] * 2
-        self.commands |= {"bandwidth": self._bandwidth, "data": self._data}
+        self.commands |= {
+            "bandwidth": self._bandwidth,
+            "data": self._data,
+            "cal": lambda _: [self.calibration],
+        }
+
+    def age(self, *, minds_mask: bool) -> None:
+        """Become old firmware, which has one bandwidth, and whose scan prints nothing."""
+
+        def scan(arguments: list[str]) -> list[str]:
+            if minds_mask and len(arguments) > 3:
+                raise Complaint("usage: scan {start(Hz)} {stop(Hz)} [points]")
+            return self.scan(arguments[:3])[:0]
+
+        self.commands["scan"] = scan
+        del self.commands["bandwidth"]
 
     def sweep(self) -> None:
         world, floor = self.world, _FLOOR_PER_ROOT_HZ * math.sqrt(self._bandwidth_hz)

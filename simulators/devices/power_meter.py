@@ -34,6 +34,8 @@ class Sensor:
         self._shown_mw: float | None = None
         self._coming_mw: float | None = None
         self.ready_at = -math.inf
+        self.table_db: Callable[[], float] = lambda: 0.0
+        """What a table of offsets by frequency adds."""
         sense, keep = f"SENSe{channel}:" if channel > 1 else "[SENSe1:]", meter.keep
         self._frequency = keep(f"{sense}FREQuency[:CW|FIXed]", Number(50e6, 1e3, 1e12, "HZ"))
         self._averaging = keep(f"{sense}AVERage[:STATe]", Switch(True))
@@ -91,7 +93,7 @@ class Sensor:
         if world.noise:
             spread_mw = math.hypot(_NOISE_MW, _RELATIVE_NOISE * power_mw) / math.sqrt(count)
             power_mw += world.random(name).normal(0, spread_mw)
-        power_mw += self._zero_error_mw
+        power_mw = (power_mw + self._zero_error_mw) * 10 ** (self.table_db() / 10)
         if self._offset_on.value:
             power_mw *= 10 ** (self._offset.value / 10)
         return power_mw * 100 / self._duty.value if self._duty_on.value else power_mw

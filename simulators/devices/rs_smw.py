@@ -19,7 +19,9 @@ class RsSmw(ScpiGenerator):
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
         super().__init__(name, settings, world)
         # The limit caps the output, does not show in `POW?`, and outlives a preset.
-        self.limit = self.keep("[SOURce1:]POWer:LIMit[:AMPLitude]", Number(30, -145, 30, "DBM"))
+        self.limit = self.keep_for_good(
+            "[SOURce1:]POWer:LIMit[:AMPLitude]", Number(30, -145, 30, "DBM")
+        )
         self.keep("[SOURce1:]PULM:MODE", Choice("SINGle", "DOUBle"))
         self.period = self.keep("[SOURce1:]PULM:PERiod", Number(1e-5, 2e-8, 100, "S"), self._fit)
         self.width = self.keep("[SOURce1:]PULM:WIDTh", Number(2e-6, 2e-8, 100, "S"), self._fit)
@@ -28,11 +30,6 @@ class RsSmw(ScpiGenerator):
 
     def limit_dbm(self) -> float:
         return self.limit.value
-
-    def reset(self) -> None:
-        limit_dbm = self.limit.value
-        super().reset()
-        self.limit.value = limit_dbm
 
     def _fit(self) -> None:
         if self.width.value > self.period.value - 1.999e-8:

@@ -74,8 +74,7 @@ class ScpiDevice:
         self.on("*ESR?", lambda _: self._read_events())
         self.on("*STB?", lambda _: self._status_byte())
         self.on("SYSTem:ERRor[:NEXT]?", lambda _: self._next_error())
-        self._event_mask = self.keep("*ESE", Number(0, 0, 255))
-        self._settings.clear()  # a preset leaves the status system alone
+        self._event_mask = self.keep_for_good("*ESE", Number(0, 0, 255))
 
     def on(self, notation: str, handler: Handler) -> None:
         """Declare a command or a query. It overrides any earlier one."""
@@ -101,6 +100,12 @@ class ScpiDevice:
         self._settings.append(setting)
         self.on(notation, take)
         self.on(f"{notation}?", setting.tell)
+        return setting
+
+    def keep_for_good(self, notation: str, setting: SettingT) -> SettingT:
+        """Declare a value that outlives a preset."""
+        self.keep(notation, setting)
+        self._settings.pop()
         return setting
 
     def clipped(self, value: float, unit: str) -> float:

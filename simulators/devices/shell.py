@@ -38,7 +38,7 @@ class ShellDevice:
             "pause": lambda _: [],
             "resume": lambda _: [],
             "frequencies": lambda _: [f"{hz:.0f}" for hz in self.frequencies_hz],
-            "scan": self._scan,
+            "scan": self.scan,
         }
 
     def sweep(self) -> None:
@@ -65,7 +65,7 @@ class ShellDevice:
         except Complaint as complaint:
             return str(complaint).split("\n")
 
-    def _scan(self, arguments: list[str]) -> list[str]:
+    def scan(self, arguments: list[str]) -> list[str]:
         if len(arguments) < 2 or not all(word.isascii() and word.isdigit() for word in arguments):
             raise Complaint("usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]")
         start, stop, *rest = map(int, arguments)

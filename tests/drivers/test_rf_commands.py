@@ -178,6 +178,7 @@ LEVELS = *knows("SOUR:POW? MIN", "-144"), *knows("SOUR:POW? MAX", "+1.90000000E+
 PRESET = (
     *(sets("OUTP", "OFF"), DONE, asks("*RST;*OPC?", "1"), sets("OUTP", "OFF"), DONE),
     *(*knows("UNIT:POW?", "DBM"), sets("UNIT:POW", "DBM")),
+    *(*knows("SOUR:POW:OFFS?", "0"), *knows("SOUR:CORR:STAT?", "0")),
     *LEVELS,
     *(writes("SOUR:POW -144"), asks("SOUR:POW?", "-144")),
 )
@@ -243,6 +244,7 @@ def test_the_n1914_names_the_channel_because_the_suffix_is_a_window():
         *knows("INIT2:CONT?", "1"),
         *(sets("INIT2:CONT", "OFF"), sets("SENS2:MRAT", "NORM"), sets("UNIT2:POW", "W")),
         *(sets("SENS2:CORR:GAIN2:STAT", "OFF"), sets("SENS2:CORR:DCYC:STAT", "OFF")),
+        *knows("SENS2:CORR:CSET2:STAT?", "0"),
         *averaging(2),
         asks("CAL2:ZERO:AUTO ONCE;*OPC?", "1"),
         sets("SENS2:FREQ", "1950000000", "+1.95000000E+009"),
@@ -289,7 +291,8 @@ def test_the_tinysa_reads_back_from_its_usage_text_and_drops_the_dummy_column():
     scan = shell("scan 100000000 100000000 2 3", *rows)
     with link.expecting(
         introduces("tinySA v0.3", "Licensed under GPL.", "Version: tinySA_v1.4-175"),
-        *map(shell, ("mode low input", "trace dBm", "ext_gain 0", "calc off")),
+        *map(shell, ("mode high input", "mode low input", "trace dBm", "ext_gain 0", "calc off")),
+        *map(shell, ("attenuate 30", "attenuate 31")),
         shell("attenuate 10"),
         shell("attenuate", "usage: attenuate 0..31|auto", "10.00"),
         *(shell("rbw 100"), scan),
@@ -304,17 +307,19 @@ def test_the_tinysa_reads_back_from_its_usage_text_and_drops_the_dummy_column():
 
 def test_the_nanovna_never_asks_for_a_single_point():
     nanovna, link = scripted("nanovna", ending="\r")
+    checks = shell("cal", "Es Er cal'ed"), shell("scan 50000000 50000000 2 1", *["50000000"] * 2)
     with link.expecting(
         introduces("NanoVNA", "Version: 0.8.0"),
         shell("bandwidth", "usage: bandwidth {1000|300|100|30|10}"),
         shell("bandwidth 100"),
+        *checks,
         shell("scan 50000000 50000000 2 5", "50000000 0.24 -0.51 ", "50000000 0.25 -0.50 "),
     ):
         nanovna.connect()
         nanovna.set_up()
         assert nanovna.read_parameter([50e6]) == [0.25 - 0.5j]
     fork = shell("bandwidth", "bandwidth 3 (1000Hz)")
-    with link.expecting(fork, shell("bandwidth 100 1", "bandwidth 39 (100Hz)")):
+    with link.expecting(fork, shell("bandwidth 100 1", "bandwidth 39 (100Hz)"), *checks):
         nanovna.set_up()
     misread = shell("bandwidth 100 1", "bandwidth 100 (39Hz)")
     with link.expecting(fork, misread), pytest.raises(InstrumentError, match="100 Hz"):

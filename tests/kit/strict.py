@@ -247,7 +247,7 @@ class Shell:
 
 
 def tinysa():
-    commands = {"rbw": r"[\d.]+|auto", "attenuate": r"\d+|auto", "mode": "low input"}
+    commands = {"rbw": r"[\d.]+|auto", "attenuate": r"\d+|auto", "mode": "(low|high) input"}
     return Shell(commands, f"{LEVEL_DBM:e} 0.000000 ")
 
 
