@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Mask
 from .grids import Grid
 
 _MOST, _WITHIN_DB = 5, 12.0
 _DIP_DB = 4.0
 """How far the map must fall between two peaks for them to be two sources."""
+_DOME_DB = 0.2
 _APART = 2.1
 """In probe heights. One trace can give two lobes, a height to either side of it."""
 
@@ -22,6 +23,20 @@ class HotSpot:
     x_mm: float
     y_mm: float
     level_db: float
+    at_least: bool = False
+    """Whether the receiver was overloaded, so that the true level may be higher."""
+    at_most: bool = False
+    """Whether an overloaded reading was subtracted, so that the true level may be lower."""
+
+
+def peaked_db(points: Floats, levels_db: Floats, is_clipped: Mask) -> Floats:
+    """Give the flat top that an overload leaves a slight peak, at its middle."""
+    from scipy.spatial import KDTree
+
+    if is_clipped.all() or not is_clipped.any():
+        return levels_db
+    depth = KDTree(points[~is_clipped]).query(points)[0]
+    return levels_db + _DOME_DB * depth / (depth.max() or 1.0)
 
 
 def find_peaks(

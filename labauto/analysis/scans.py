@@ -18,6 +18,7 @@ DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
 SCAN_KINDS = ("near-field", DIFFERENCE)
 SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
+BOUNDS = ("at_least", "at_most")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Scan:
     phase_deg: Floats | None = None
     uncertainty_db: Floats | None = None
     """Of a map: how far one standard deviation of its error would raise the level."""
+    at_least: Mask | None = None
+    """Where an overload makes the level a lower bound. None if there is no such place."""
+    at_most: Mask | None = None
+    """Where an overloaded reading was subtracted. A level with both marks is unknown."""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -51,10 +56,24 @@ class Scan:
             return 10 ** (self.level_db / 20)
         return from_polar(self.level_db, self.phase_deg)
 
-    def columns(self) -> dict[str, Floats]:
+    def columns(self) -> dict[str, Values]:
         """Return all that it has for each position and frequency."""
-        names = ("level_db", "phase_deg", "uncertainty_db")
+        names = ("level_db", "phase_deg", "uncertainty_db", *BOUNDS)
         return {name: values for name in names if (values := getattr(self, name)) is not None}
+
+    def bounds(self) -> tuple[Mask, Mask]:
+        """Return `at_least` and `at_most`, whether or not it has any."""
+        none = np.zeros(self.level_db.shape, bool)
+        return (
+            none if self.at_least is None else self.at_least,
+            none if self.at_most is None else self.at_most,
+        )
+
+    def bounded(self, rising: Iterable["Scan"], falling: Iterable["Scan"] = ()) -> Self:
+        """Mark a scan whose levels rise with those of some scans, and fall with others'."""
+        pairs = [each.bounds() for each in rising] + [each.bounds()[::-1] for each in falling]
+        at_least, at_most = (marks if marks.any() else None for marks in np.any(pairs, axis=0))
+        return replace(self, at_least=at_least, at_most=at_most)
 
     def at_positions(self, which: Indices | Mask) -> Self:
         kept: dict[str, Any] = {name: values[which] for name, values in self.columns().items()}
@@ -66,7 +85,7 @@ class Scan:
 
     def records(self) -> Iterator[Record]:
         """Yield the scan as the near-field procedure would have stored it."""
-        frequencies, responses = self.frequency_hz.tolist(), self.values
+        frequencies, responses, bounds = self.frequency_hz.tolist(), self.values, self.bounds()
         for index, (x, y, z) in enumerate(self.positions.tolist()):
             values: dict[str, Any] = {
                 "frequency_hz": frequencies,
@@ -75,6 +94,9 @@ class Scan:
             }
             if self.phase_deg is not None:
                 values["phase_deg"] = self.phase_deg[index].tolist()
+            for name, marks in zip(BOUNDS, bounds, strict=True):
+                if marks[index].any():
+                    values[name] = marks[index].tolist()
             reading = Reading({"x_mm": x, "y_mm": y, "z_mm": z}, values, responses[index])
             yield Record({"x_mm": x, "y_mm": y}, reading)
 
@@ -125,12 +147,20 @@ def scan_of(run: Run, records: Iterable[Record]) -> Scan:
     def column(name: str) -> Floats:
         return np.array([each.values[name] for each in readings], float)
 
+    def marks(name: str) -> Mask | None:
+        if not any(name in each.values for each in readings):
+            return None
+        unmarked = np.zeros(np.shape(last["frequency_hz"]), bool)
+        return np.array([each.values.get(name, unmarked) for each in readings], bool)
+
     return Scan(
         positions=np.array([_position(each) for each in readings]),
         frequency_hz=np.array(last["frequency_hz"], float),
         level_db=column("level_db"),
         unit=str(last["unit"]),
         phase_deg=column("phase_deg") if "phase_deg" in last else None,
+        at_least=marks("at_least"),
+        at_most=marks("at_most"),
     )
 
 
@@ -145,24 +175,29 @@ def each_spectrum(run: Run) -> Iterator[Scan]:
     if axis is None:
         raise InputError(f"{run.path} holds no full spectra. Export its readings instead.")
     frequency_hz = np.array(axis, float)
+    unmarked = np.zeros(len(frequency_hz), bool) if run.recall("overload") else None
     for number, record in enumerate(run.records):
-        spectrum = run.arrays(number).get("spectrum_db")
+        arrays = run.arrays(number)
+        spectrum, marks = arrays.get("spectrum_db"), arrays.get("spectrum_at_least", unmarked)
         if (reading := record.reading) is not None and spectrum is not None:
             # A trace is stored in single precision, whose last digits are only its rounding.
             levels = spectrum.astype(float).round(4)[None]
             unit = str(reading.values["unit"])
-            yield Scan(np.array([_position(reading)]), frequency_hz, levels, unit)
+            at_least = None if unmarked is None or marks is None else marks[None]
+            yield Scan(
+                np.array([_position(reading)]), frequency_hz, levels, unit, at_least=at_least
+            )
 
 
 def read_spectra(run: Run) -> Scan:
     """Return the full spectra of a near-field run."""
     if not (spectra := list(each_spectrum(run))):
         raise run.no_readings()
-    return replace(
-        spectra[0],
-        positions=np.concatenate([each.positions for each in spectra]),
-        level_db=np.concatenate([each.level_db for each in spectra]),
-    )
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in spectra])
+        for name in ("positions", *spectra[0].columns())
+    }
+    return replace(spectra[0], **joined)
 
 
 def _position(reading: Reading) -> list[float]:

@@ -40,6 +40,9 @@ def write_zip(part: Part, path: Path) -> None:
 def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, Any]) -> bytes:
     facts, header = provenance(run), run.header
     notes = [SIMULATED] * header.simulated + [DIFFERENCE_NOTE] * (header.kind == DIFFERENCE)
+    for marks, words in zip(scan.bounds(), ("AT LEAST", "AT MOST"), strict=True):
+        if len(rows := np.flatnonzero(marks.any(axis=1)) + 1):
+            notes.append(f"{words}: an overload makes mere bounds of data rows {_line(rows)}.")
     listed = not np.isnan(scan.frequency_hz).any()
     values = {"Unit": scan.unit}
     if scan.phase_deg is not None:

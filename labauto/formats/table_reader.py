@@ -7,7 +7,7 @@ import numpy as np
 
 from .._basics import limits
 from .._basics.arrays import Floats, Indices
-from ..analysis.scans import NewRun, Scan
+from ..analysis.scans import BOUNDS, NewRun, Scan
 from ..errors import InputError
 from ..settings import FileContent
 from ..tables import Column, Table
@@ -16,15 +16,20 @@ from ..tables.foreign import named_layout, wide_layout
 from ..tables.layout import Layout, NoHeadings, find_layout
 from ..units import format_frequency
 
+_UNMARKED = ("", "false", "falsch", "faux", "no", "0", "0.0")
+
 
 def read_plain_table(file: FileContent, names: Sequence[str] | None, unit: str | None) -> NewRun:
     """Read a scan. `names` replace the headings, and `unit` stands in where values have none."""
     bare = ("level",) if unit and unit.startswith("dB") else ("level", "re", "im")
     columns = [replace(c, bare_unit=unit) if c.name in bare else c for c in FIELD_COLUMNS]
+    columns += [Column(name, text=True, required=False) for name in BOUNDS]
     layout = _layout(file, names, columns)
     table = Table(layout, columns)
     field = field_of(table, layout)
     new = NewRun(_by_position(field, table), "", "", simulated=field.simulated)
+    if marked := np.any(new.scan.bounds(), axis=(0, 2)).sum():
+        new = new.warned(f"{marked:,} positions were overloaded, so their levels are mere bounds.")
     unread = [heading for index in layout.unread() if (heading := layout.headings[index])]
     if unread and not names:
         return new.warned(f"These columns were not read: {', '.join(unread)[:200]}.")
@@ -74,7 +79,12 @@ def _by_position(field: FieldTable, table: Table) -> Scan:
     scan = Scan.of_values(positions, frequencies, values, field.unit or "dB")
     # The way through linear values must not turn 35.235 dB into 35.23499999999999.
     phase = None if scan.phase_deg is None else scan.phase_deg.round(10)
-    return replace(scan, level_db=scan.level_db.round(10), phase_deg=phase)
+    marks = np.zeros((len(BOUNDS), *values.shape), bool)
+    for name, marked in zip(BOUNDS, marks, strict=True):
+        if name in table:
+            marked[row, column] = [text.lower() not in _UNMARKED for text in table.texts(name)]
+    scan = replace(scan, at_least=marks[0], at_most=marks[1])
+    return replace(scan.bounded([scan]), level_db=scan.level_db.round(10), phase_deg=phase)
 
 
 def _labels(keys: Floats) -> tuple[Indices, Indices]:

@@ -12,6 +12,7 @@ from ..store import Run
 
 _DECIMALS = 6
 """Of modelled levels and phases: far finer than any map is true, and half the file's size."""
+_UNLESS_STATED: dict[str, Cell] = {"at_least": False, "at_most": False, "extra_attenuation_db": 0.0}
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,12 @@ def tabulate(part: Part) -> tuple[list[str], Rows]:
 def _unmarked(part: Part) -> tuple[list[str], Rows]:
     run = part.run
     if part.spectra:
-        return list(SCAN_COLUMNS), chain.from_iterable(map(_scan_rows, each_spectrum(run)))
+        columns = [*SCAN_COLUMNS, *["at_least"] * bool(run.recall("overload"))]
+        return columns, chain.from_iterable(map(_scan_rows, each_spectrum(run)))
     if part.map_step is None:
         columns = _reading_columns(run)
-        return columns, ([row.get(name) for name in columns] for row in run.rows())
+        usual = _UNLESS_STATED if is_scan(run) else {}
+        return columns, ([row.get(name, usual.get(name)) for name in columns] for row in run.rows())
     if is_scan(run):
         scan = part.scan()
         return [*SCAN_COLUMNS, *list(scan.columns())[1:]], _scan_rows(scan)
@@ -70,7 +73,8 @@ def _scan_rows(scan: Scan) -> Iterator[Sequence[Cell]]:
     frequencies = scan.frequency_hz.tolist()
     for index, position in enumerate(scan.positions):
         levels, *others = (
-            each[index].round(_DECIMALS).tolist() for each in scan.columns().values()
+            (each[index] if each.dtype == bool else each[index].round(_DECIMALS)).tolist()
+            for each in scan.columns().values()
         )
         columns = [*map(repeat, position.tolist()), frequencies, levels, repeat(scan.unit), *others]
         yield from zip(*columns, strict=False)

@@ -41,6 +41,8 @@ class AreaMap:
     path: Floats | None = None
     readings: Floats | None = None
     failed: Sequence[Sequence[float]] = ()
+    at_least: Sequence[Sequence[float]] = ()
+    at_most: Sequence[Sequence[float]] = ()
     spots: Sequence[Sequence[float]] = ()
     """Numbered from 1."""
 

@@ -13,7 +13,7 @@ from ..store import Run
 from .area_maps import AreaMap
 from .frames import WIDTH, Frame, Ruler
 from .page import data_uri
-from .wording import symbol_of
+from .wording import describe_level, symbol_of
 
 MOST_LEVELS = 1_000_000
 """In all the spectra of one report, each taking under 3 bytes."""
@@ -82,6 +82,10 @@ class Explorer:
     def unit(self) -> str:
         return symbol_of(self.scan.unit)
 
+    def readout(self, row: int, column: int) -> str:
+        bounds = (marks[row, column] for marks in self.scan.bounds())
+        return describe_level(f"{self.scan.level_db[row, column]:.2f}", *bounds)
+
     def trace(self, levels_db: Floats) -> str:
         """Return a spectrum's SVG path. The page's script draws the same for other positions."""
         assert self.chart is not None
@@ -99,6 +103,8 @@ class Explorer:
             "view": [frame.x.low, frame.x.high, frame.y.low, frame.y.high],
             "positions": _packed(self.scan.positions[:, :2], "<f4"),
             "levels": _counts(self.scan.level_db),
+            "bounds": _packed(np.dot(np.stack(self.scan.bounds(), axis=-1), (1, 2)), "i1"),
+            "wordings": [describe_level("", bool(n & 1), bool(n & 2)) for n in range(4)],
             "spectra": _counts(self.spectra.level_db),
             "across": (WIDTH * across).round(1).tolist(),
             "range": [chart.y.low, chart.y.high] if chart else None,

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
 from .colours import level_label, level_scale
-from .wording import describe_frequency, first_warnings
+from .wording import describe_bounds, describe_frequency, first_warnings
 
 _MOST_MAPS = 5
 
@@ -54,11 +54,16 @@ def _draw_map(axes: Axes, result: ScanResult, column: int) -> None:
     )
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(level_label(result), parse_math=False)
+    bounds = [marks[:, column] for marks in result.readings.bounds()]
+    for marks, shape in zip(bounds, "^v", strict=True):
+        x_mm, y_mm = result.points[marks].T
+        axes.scatter(x_mm, y_mm, 14, "white", marker=shape, edgecolors="black", linewidths=0.4)
     for mark, spot in enumerate(result.hot_spots_at(column), 1):
         at = spot.x_mm, spot.y_mm
         axes.plot(*at, "o", mfc="none", mec="#00b8d9", ms=9, mew=1.4, clip_on=False)
         axes.annotate(str(mark), at, (6, 5), textcoords="offset points", color="#00b8d9")
-    _frame(axes, result.space, describe_frequency(result.readings.frequency_hz[column]))
+    title = describe_frequency(result.readings.frequency_hz[column])
+    _frame(axes, result.space, f"{title}\n{describe_bounds(*map(any, bounds))}".strip())
 
 
 def _frame(axes: Axes, space: Space, title: str) -> None:

@@ -65,6 +65,19 @@ def first_warnings(warnings: Sequence[str], most: int) -> list[str]:
     return list(warnings)
 
 
+def describe_level(level: str, at_least: bool, at_most: bool) -> str:
+    """Word a level that an overload may have made a mere bound."""
+    if at_least and at_most:
+        return f"unknown, read as {level}"
+    return "at least " * bool(at_least) + "at most " * bool(at_most) + level
+
+
+def describe_bounds(at_least: bool, at_most: bool) -> str:
+    """Explain the marks on a map."""
+    parts = ["▲ at least this level"] * bool(at_least) + ["▼ at most this level"] * bool(at_most)
+    return f"Overloaded: {', '.join(parts)}." if parts else ""
+
+
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.1f} %"
 

@@ -10,6 +10,7 @@
   };
   const positions = unpack(data.positions, Float32Array);
   const levels = unpack(data.levels, Int16Array);
+  const bounds = unpack(data.bounds, Int8Array);
   const spectra = unpack(data.spectra, Int16Array);
   const COUNTS_PER_DB = 100;
   const [left, right, bottom, top] = data.view;
@@ -49,7 +50,8 @@
     for (const mark of byId("picked").children) mark.setAttribute("d", dot);
     byId("position").textContent = `x = ${x.toFixed(2)} mm, y = ${y.toFixed(2)} mm`;
     readouts.forEach((readout, column) => {
-      readout.textContent = (levels[row * readouts.length + column] / COUNTS_PER_DB).toFixed(2);
+      const at = row * readouts.length + column;
+      readout.textContent = data.wordings[bounds[at]] + (levels[at] / COUNTS_PER_DB).toFixed(2);
     });
     if (data.range) drawSpectrum(row);
   }
