@@ -57,7 +57,8 @@ class Appraisal:
 
     def __init__(self, samples: Samples, problem: Problem) -> None:
         self._samples, self._problem = samples, problem
-        self._places = even_points(problem.space, min(2000 + 3 * len(samples), 40_000))
+        per_sample = 3 if samples.lines is None else 1
+        self._places = even_points(problem.space, min(2000 + per_sample * len(samples), 40_000))
 
     @cached_property
     def field_map(self) -> FieldMap:
@@ -117,6 +118,18 @@ class Appraisal:
         ]
         in_db = max((a.error_db for a in self.accuracies if a.error_db is not None), default=None)
         return replace(worst, noise=min([worst.noise, *noises]), error_db=in_db)
+
+    @property
+    def squared_errors(self) -> tuple[Floats, Floats, Floats]:
+        """Even places, and for each of `columns` the squared error there from gaps and from noise.
+
+        Where no response varies, every place counts alike.
+        """
+        if not self._estimates:
+            return self._places, np.ones((1, len(self._places))), np.zeros((1, len(self._places)))
+        factors = np.array([[each.error**2 / each.mse] for each in self.accuracies])
+        noise = factors * [each.noise_variance for each in self._estimates]
+        return self._places, factors * [each.variance for each in self._estimates] - noise, noise
 
     def unread_peaks(self) -> Floats:
         """Return the map's lone peaks that no sample is on. The field may be far higher there."""

@@ -10,6 +10,7 @@ from ..planning import Problem
 from .patchwork.linear import Simplices, roughness
 from .patchwork.local_process import LocalProcess
 from .patchwork.patches import Patches, distance_scale
+from .thinning import thinned
 from .threads import one_thread
 
 _REACH = 0.9
@@ -40,8 +41,8 @@ class FieldMap:
     def __init__(self, samples: Samples, problem: Problem) -> None:
         if not len(samples):
             raise ValueError("A map needs at least one sample.")
-        self._points, self._responses = _merge_repeats(samples)
-        self._height_mm = problem.source_distance_mm
+        self._height_mm, self._read_at = problem.source_distance_mm, samples.points
+        self._points, self._responses = _merge_repeats(thinned(samples, self._height_mm))
         self._scale = distance_scale(problem.space)
         self._simplices = Simplices(self._points / self._scale)
         self._patches = Patches(self._points, problem.space)
@@ -66,7 +67,7 @@ class FieldMap:
         blend = self._blend(points, column)
         caution = np.full(len(points), _CAUTION / self._patches.fullness)
         if self._height_mm:
-            gaps = KDTree(self._points).query(points)[0] / self._height_mm
+            gaps = KDTree(self._read_at).query(points)[0] / self._height_mm
             caution += _CAUTION_PER_SQUARED_GAP * gaps**2
         unresolved = caution * (blend.variance - blend.noise_variance)
         with one_thread():

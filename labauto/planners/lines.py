@@ -1,0 +1,176 @@
+"""Scans in passes of parallel lines, which are read while the stage moves."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices, Mask
+from ..errors import InputError
+from ..history import History, Samples
+from ..models.accuracy import WIDEST_GAP, appraise
+from ..models.threads import one_thread
+from ..planning import PlannerSettings, Problem
+from ..spaces import Configuration
+from .lining.direction import detail, preference
+from .lining.route import ordered
+from .lining.splitting import Outlook, Splitting
+from .lining.strips import Strips
+
+_TRIALS = ((0.4,), (0.4, 0.7))
+"""Where across the area lines are read each way: one, and two if that does not settle it."""
+_CLEAR_LEAD = 0.5
+_DETAIL_PER_TIME = 5.0
+"""The power of the time by which the squared error falls."""
+_FIRST_SPACING = 3.0
+"""In probe heights."""
+_MARGIN = 0.7
+"""In probe heights, from the edge of the area to the outermost lines of the first pass."""
+_FIRST_SHARE = 0.5
+"""Of a budget of time or points."""
+_HOP = 3.0
+"""In probe heights, the usual way from one line to the next."""
+_AIM = 0.93
+"""Of an error target."""
+_LEAST_GAIN = 0.88
+"""A pass aims at no more than this share of the present error."""
+_GROWTH = 3.0
+"""A scan with no error target plans ahead for this many times its length so far."""
+
+
+class LinesSettings(PlannerSettings):
+    direction: Literal["x", "y"] | None = None
+    """The axis that the lines run along. By default, a few lines each way decide it."""
+
+
+@dataclass(frozen=True)
+class _Tried:
+    """The lines that have had their turn."""
+
+    ends: Floats
+    records: Indices
+    is_read: Mask
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        found = [(history.space.ends(r.asked), r.reading is not None) for r in history.records]
+        records = np.flatnonzero([ends is not None for ends, _ in found])
+        ends = np.reshape([found[record][0] for record in records], (-1, 2, 2))
+        return cls(ends, records, np.array([is_read for _, is_read in found], bool)[records])
+
+    def others(self, ends: Floats) -> Floats:
+        return ends[~self._matches(ends).any(axis=1)]
+
+    def records_of(self, ends: Floats) -> Indices:
+        return self.records[self._matches(ends).any(axis=0)]
+
+    def _matches(self, ends: Floats) -> Mask:
+        return (np.sort(ends, axis=1)[:, None] == np.sort(self.ends, axis=1)).all(axis=(2, 3))
+
+
+class Lines:
+    """Chooses lines, their direction and their extent for accuracy per second of bench time.
+
+    The first pass covers the area with even lines. Each later one fits the map, and puts lines
+    into the gaps, or parts of gaps, where they remove enough variance for their time.
+    """
+
+    Settings = LinesSettings
+
+    def __init__(self, settings: LinesSettings, problem: Problem) -> None:
+        space = problem.space
+        if problem.lines is None or not problem.source_distance_mm or len(space.axes) != 2:
+            raise InputError(
+                "The lines planner needs a scan that reads while it moves. "
+                'Set procedure.motion = "continuous", or choose another planner.kind.'
+            )
+        self._problem, self._space, self._cost = problem, space, problem.lines
+        self._height_mm = problem.source_distance_mm
+        self._along = None if settings.direction is None else "xy".index(settings.direction)
+        self._strips = [Strips(space, along, self._height_mm) for along in (0, 1)]
+
+    def plan(self, history: History) -> list[Configuration]:
+        tried = _Tried.of(history)
+        with one_thread():
+            ends = self._next_lines(tried, history)
+        comes_back = self._cost.passes % 2 == 0
+        here = tried.ends[-1, 0 if comes_back else 1] if len(tried.ends) else self._space.low
+        return [self._space.line(*line) for line in ordered(here, ends, self._space, comes_back)]
+
+    def _next_lines(self, tried: _Tried, history: History) -> Floats:
+        along = self._along
+        for shares in _TRIALS if along is None else ():
+            trials = [self._trial_lines(strips, shares) for strips in self._strips]
+            if len(untried := tried.others(np.concatenate(trials))):
+                return untried
+            along, is_clear = self._better_way(trials, tried, history.samples)
+            if is_clear:
+                break
+        strips = self._strips[along or 0]
+        untried = tried.others(strips.ends(strips.whole_lines(self._places(strips))))
+        if len(untried) or not len(history.samples):
+            return untried
+        return self._later_pass(strips, tried, history)
+
+    def _trial_lines(self, strips: Strips, shares: tuple[float, ...]) -> Floats:
+        """Return some lines of the first pass, so that only those the other way are wasted."""
+        places = self._places(strips)
+        chosen = np.unique(np.round(np.multiply(shares, len(places) - 1)).astype(int))
+        return strips.ends(strips.whole_lines(places[chosen]))
+
+    def _better_way(
+        self, trials: list[Floats], tried: _Tried, samples: Samples
+    ) -> tuple[int, bool]:
+        """Return the axis to run along, and whether further trial lines are unlikely to pay."""
+        details = []
+        for ends in trials:
+            lines = [samples.lines == record for record in tried.records_of(ends)]
+            read = [(samples.points[on], samples.responses[on]) for on in lines if np.any(on)]
+            details.append(detail(read, self._height_mm))
+        turning = np.log1p(self._turn_mm / (self._space.high - self._space.low))
+        lead = preference(*details) + _DETAIL_PER_TIME * (turning[1] - turning[0])
+        return int(lead < 0), abs(lead) > _CLEAR_LEAD
+
+    def _places(self, strips: Strips) -> Floats:
+        span = strips.high - strips.low
+        count = math.ceil((span / self._height_mm - 2 * _MARGIN) / _FIRST_SPACING) + 1
+        affordable = _FIRST_SHARE * self._length_left(0, 0) / (strips.widths.sum() + self._turn_mm)
+        count = int(max(2, min(count, affordable)))
+        margin = min(_MARGIN * self._height_mm, span / 4)
+        return np.linspace(strips.low + margin, strips.high - margin, count)
+
+    def _later_pass(self, strips: Strips, tried: _Tried, history: History) -> Floats:
+        read, failed = tried.ends[tried.is_read], tried.ends[~tried.is_read]
+        gaps = strips.gaps(strips.lines(read), strips.lines(failed))
+        appraisal = appraise(history.samples, self._problem)
+        areas = gaps.width * strips.widths[gaps.strip]
+        places, *variances = appraisal.squared_errors
+        unresolved, noise = (strips.means(gaps, places, v) * areas / areas.sum() for v in variances)
+        splitting = Splitting(strips, gaps, unresolved, noise, self._height_mm)
+
+        error = math.sqrt((unresolved + noise).sum(axis=1).max())
+        aim = min(_AIM * (self._problem.budget.error or 0.0), _LEAST_GAIN * error)
+        most_mm = self._length_left(len(history.samples), history.bench_seconds)
+        most_mm = min(most_mm, _GROWTH * float(np.abs(np.diff(read, axis=1)).sum()))
+
+        def is_enough(outlook: Outlook) -> bool:
+            return bool(outlook.variances.max() <= aim**2 or outlook.length_mm >= most_mm)
+
+        prices = splitting.prices(is_enough, aim**2)
+        widest_mm = 1.9 * WIDEST_GAP * self._height_mm
+        for factor in 1.5 ** np.arange(40):
+            if len(lines := splitting.lines(factor * prices, self._turn_mm, widest_mm)):
+                break
+        return strips.ends(lines)
+
+    @property
+    def _turn_mm(self) -> float:
+        """The length of line that could be read in the time that it takes to start another."""
+        cost, hop_s = self._cost, _HOP * self._height_mm / self._problem.cost.speed_mm_s
+        return (cost.line_s + hop_s / cost.passes) * cost.speed_mm_s
+
+    def _length_left(self, points: int, seconds: float) -> float:
+        budget, cost = self._problem.budget, self._cost
+        by_time = ((budget.seconds or math.inf) - seconds) * cost.speed_mm_s / cost.passes
+        return min(by_time, ((budget.points or math.inf) - points) * cost.spacing_mm)

@@ -1,0 +1,1 @@
+"""The parts of the planner for scans that read while the stage moves."""
