@@ -93,6 +93,7 @@ class StageSettings(WiredSettings):
     rotation: Angle = 0.0
     """From the machine's X to the board's x, towards the machine's Y. `labauto align` finds it."""
     tilt: Tilt = Tilt()
+    """How steeply the board rises along its x and its y."""
     mirrored: bool = False
     """Whether the board's y, but for the rotation, runs against the machine's Y."""
     speed: Positive[Speed] = 30.0

@@ -28,7 +28,8 @@ class Grid:
 
     def spread(self, values: Values) -> Values:
         """Lay out one row per allowed node over the grid, with NaN elsewhere."""
-        spread = np.full(self.allowed.shape + values.shape[1:], np.nan, values.dtype)
+        blank = False if values.dtype == bool else np.nan
+        spread = np.full(self.allowed.shape + values.shape[1:], blank, values.dtype)
         spread[self.allowed] = values
         return spread
 

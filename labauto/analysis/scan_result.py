@@ -11,7 +11,7 @@ from ..history import Samples
 from ..models.noise import holds_signal
 from ..store import Run
 from .grids import Grid, grid_over, picture_grid
-from .hot_spots import HotSpot, find_peaks
+from .hot_spots import HotSpot, find_peaks, peaked_db
 from .interpolation import Interpolation
 from .scans import DIFFERENCE, Scan, scan_of, scan_records
 from .support import Support
@@ -22,6 +22,9 @@ _MOST_MODELLED = 25_000
 _SWEPT = 100
 """With more frequencies than this, neighbours show the same emission, so only peaks count."""
 _PROMINENCE_DB = 3.0
+_NOISE_SCATTER_DB = 1.5
+_BOUNDED_BY = 4
+"""A node is a mere bound if one of so many nearest readings is."""
 _BEYOND_READINGS_DB = 9.0
 """How far a magnitude's map may leave the range of the readings around it."""
 
@@ -52,6 +55,12 @@ class ScanResult:
         self.numbers: Indices = np.array(list(records))
         """The record that each position belongs to."""
         self.bench_seconds = np.array([each.bench_seconds for each in records.values()])
+        added = {
+            number: each.reading.values.get("extra_attenuation_db", 0.0)
+            for number, each in records.items()
+            if each.reading
+        }
+        self._extra_attenuation_db = np.array([added[n] for n in self.numbers.tolist()], float)
         self.failed = self.space.points(failed)
         stated = np.nan_to_num(np.median(self.readings.positions[:, 2]))
         self.height_mm = self.header.problem.source_distance_mm or max(float(stated), 0.0)
@@ -72,7 +81,12 @@ class ScanResult:
         """For each column, whether it is more than noise. A difference always is."""
         if self.is_difference:
             return np.ones(len(self.readings.frequency_hz), bool)
-        return holds_signal(self.points, self.readings.values, self.height_mm)
+        scan = self.readings
+        found = holds_signal(self.points, scan.values, self.height_mm)
+        if self._extra_attenuation_db.any():  # noise rises with it, over another frequency's source
+            left_db = (scan.level_db - self._extra_attenuation_db[:, None]).std(axis=0)
+            found &= left_db > np.minimum(scan.level_db.std(axis=0) / 3, _NOISE_SCATTER_DB)
+        return found | scan.bounds()[0].any(axis=0)
 
     @cached_property
     def strongest(self) -> list[int]:
@@ -96,20 +110,28 @@ class ScanResult:
 
     @property
     def hot_spots(self) -> list[HotSpot]:
-        return [spot for column in self.strongest for spot in self.hot_spots_at(column)]
+        """Those that overloaded come first, since they may be stronger by any amount."""
+        spots = [spot for column in self.strongest for spot in self.hot_spots_at(column)]
+        return sorted(spots, key=lambda spot: not spot.at_least)
 
     def hot_spots_at(self, column: int) -> list[HotSpot]:
         """Those of a difference are its largest rises, then its largest falls. Noise has none."""
         if not self.has_signal[column]:
             return []
         picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
+        at_least, at_most = (marks[:, column] for marks in self.readings.bounds())
+        ranked = levels if self.is_difference else peaked_db(self.points, levels, at_least)
         for sign in (1, -1) if self.is_difference else (1,):
             mapped = sign * picture.level_db[..., 0]
-            found = find_peaks(self.points, sign * levels, picture.grid, mapped, self.height_mm)
+            found = find_peaks(self.points, sign * ranked, picture.grid, mapped, self.height_mm)
             rows += [i for i in found[:2] if sign * levels[i] > 0] if self.is_difference else found
         frequency_hz = float(self.readings.frequency_hz[column])
-        spots = np.column_stack([self.points, levels])[rows].tolist()
-        return [HotSpot(frequency_hz, x, y, level) for x, y, level in spots]
+        rows.sort(key=lambda row: not at_least[row])
+        spots = np.column_stack([self.points, levels, at_least, at_most])[rows].tolist()
+        return [
+            HotSpot(frequency_hz, x, y, level, bool(is_low), bool(is_high))
+            for x, y, level, is_low, is_high in spots
+        ]
 
     def picture(self, column: int) -> GridMap:
         """Return one frequency's map, on the grid that pictures and pages share."""
@@ -131,15 +153,24 @@ class ScanResult:
         values, deviations = map(np.column_stack, zip(*found, strict=True))
         positions = np.column_stack([points, np.full(len(points), np.median(scan.positions[:, 2]))])
         frequency_hz = scan.frequency_hz[columns]
+        at_least, at_most = (
+            None
+            if marks is None
+            else self.interpolation.nearby(marks[:, columns], points)[:, :_BOUNDED_BY].any(axis=1)
+            for marks in (scan.at_least, scan.at_most)
+        )
         if self.is_difference:
-            return Scan(positions, frequency_hz, values, scan.unit, uncertainty_db=deviations)
+            return Scan(
+                positions, frequency_hz, values, scan.unit, None, deviations, at_least, at_most
+            )
         mapped = Scan.of_values(positions, frequency_hz, values, scan.unit)
         if scan.phase_deg is None:  # with no phase, a null or a peak that nothing read is a guess
             for levels, column in zip(mapped.level_db.T, columns, strict=True):
                 around = self.interpolation.nearby(scan.level_db[:, column], points)
                 low, high = around.min(axis=1), around.max(axis=1)
                 levels.clip(low - _BEYOND_READINGS_DB, high + _BEYOND_READINGS_DB, out=levels)
-        return replace(mapped, uncertainty_db=rise_db(mapped.level_db, deviations))
+        rise = rise_db(mapped.level_db, deviations)
+        return replace(mapped, uncertainty_db=rise, at_least=at_least, at_most=at_most)
 
     @cached_property
     def _picture_grid(self) -> Grid:

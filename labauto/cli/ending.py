@@ -10,7 +10,7 @@ from ..analysis.scan_result import ScanResult
 from ..errors import LabautoError
 from ..planning import Budget
 from ..store import Run, Status
-from ..views.wording import describe_frequency
+from ..views.wording import describe_frequency, describe_level
 
 _MOST_HOT_SPOTS = 20
 
@@ -23,7 +23,11 @@ def show_ending(status: Status, result: ScanResult | None, console: Console) -> 
         lines.append(_save_picture(result))
     lines.append(f'For a report: labauto report "{status.path}"')
     has_signal = result is None or result.has_signal.any()
-    if has_signal and (wider := _wider_stop(status, Run(status.path).header.budget)):
+    if (
+        has_signal
+        and not Run(status.path).overloaded()
+        and (wider := _wider_stop(status, Run(status.path).header.budget))
+    ):
         lines.append(f'To meet the error target: labauto resume "{status.path}" --set {wider}')
     console.print("\n" + "\n".join(lines))
 
@@ -45,8 +49,9 @@ def _show_hot_spots(result: ScanResult, console: Console) -> None:
     for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({result.readings.unit})"):
         table.add_column(heading, justify="right")
     for spot in result.hot_spots[:_MOST_HOT_SPOTS]:
-        numbers = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
-        table.add_row(describe_frequency(spot.frequency_hz), *numbers)
+        x, y, level = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
+        level = describe_level(level, spot.at_least, spot.at_most)
+        table.add_row(describe_frequency(spot.frequency_hz), x, y, level)
     console.print("\nHot spots, strongest frequency first", style="bold")
     console.print(table)
 

@@ -58,6 +58,7 @@ def subtract_background(
         how = f"in power, with a floor of {floor_db:g} dB against the background"
         if floored := (level < lowest).sum():
             warnings += (f"{floored:,} of {level.size:,} levels are at the floor.",)
+    left = left.bounded([scan], [noise])
     origin = f"{_named(runs[0])} less the background {_named(runs[1])}, {how}."
     new = NewRun(
         left, f"{runs[0].header.name}, less background", origin, warnings=warnings, kept=kept
@@ -72,6 +73,7 @@ def combine_orientations(runs: Sequence[str | Path], out: str | Path) -> Results
     opened, aligned = _open(runs, out)
     magnitude = np.sqrt(sum(np.abs(scan.values) ** 2 for scan in aligned.scans))
     total = replace(aligned.scans[0], level_db=to_db(magnitude), phase_deg=None)
+    total = total.bounded(aligned.scans)
     origin = f"The root sum of squares of {' and '.join(map(_named, opened))}."
     name, kept = f"{opened[0].header.name}, combined", {ANGLES: crossed_angles(opened)}
     warnings = (*aligned.warnings, *twins(opened, aligned.scans))
@@ -85,6 +87,7 @@ def difference(before: str | Path, after: str | Path, out: str | Path) -> Result
     shared_angles(runs)
     later, earlier = aligned.scans
     change = replace(later, level_db=later.level_db - earlier.level_db, unit="dB", phase_deg=None)
+    change = change.bounded([later], [earlier])
     origin = f"The level of {_named(runs[0])} less that of {_named(runs[1])}, both in {later.unit}."
     name = f"{runs[0].path.stem} against {runs[1].path.stem}"
     new = NewRun(change, name, origin, DIFFERENCE, warnings=aligned.warnings)

@@ -67,6 +67,7 @@ def check(
         warnings = cut_short(setup.planned_points or 0, setup.total)
         if seconds and seconds >= 0.99 * (setup.budget.seconds or math.inf):
             warnings.append("The plan is likely to be cut short by stop.time.")
+    warnings += getattr(setup.procedure, "warnings", ())
     return Check(loaded.name, *kinds, setup.planned_points, seconds, identities, tuple(warnings))
 
 

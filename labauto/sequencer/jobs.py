@@ -1,5 +1,6 @@
 """Starting and resuming runs, as plain functions."""
 
+import math
 import re
 import time
 from collections.abc import Callable
@@ -22,6 +23,9 @@ from .signals import Signals
 _CHANGEABLE_ON_RESUME = re.compile(
     r"(stop|recovery|notify|operator)\..+|procedure\.(reference\..+|workers|scheduler)"
     r"|simulation\.faults|instruments\.[^.]+\.(address|timeout)"
+)
+_INPUT_RANGE = re.compile(
+    r"instruments\.[^.]+\.(auto_range|reference_level|attenuation|external_attenuation)"
 )
 
 
@@ -60,7 +64,8 @@ def resume(
 ) -> Status:
     """Carry on a run after any interruption. A paused one carries on in its own process.
 
-    A finished run is left as it is, unless `overrides` widens its stop rule. `new_instruments`
+    A finished run is left as it is, unless `overrides` widens its stop rule, or changes
+    the input range so that overloaded points can be measured again. `new_instruments`
     accepts instruments whose identities have changed.
     """
     earlier = Run(path)
@@ -73,12 +78,17 @@ def resume(
             return status
         sequence = _stored_sequence(earlier, overrides or {})
         budget = sequence.outline.stop.budget
-        if status.state == "finished" and not _is_wider(budget, earlier.header.budget):
+        is_ranged = any(map(_INPUT_RANGE.fullmatch, overrides or ()))
+        overloaded = earlier.overloaded() if is_ranged else []
+        is_wider = _is_wider(budget, earlier.header.budget)
+        if status.state == "finished" and not (overloaded or is_wider):
             return status
+        if overloaded and status.bench_seconds >= (budget.seconds or math.inf):
+            raise InputError(f"{earlier.path}: Its time is up. Give a longer stop.time as well.")
         dry_run = earlier.header.dry_run
         return Runner(
             sequence, writer, signals, earlier, dry_run, yes, operator, wire_log, new_instruments
-        ).run(on_progress)
+        ).run(on_progress, overloaded)
 
 
 def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
@@ -86,11 +96,11 @@ def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
     if not header.sequence:
         raise InputError(f"{earlier.path} was not measured by a sequence, so it cannot resume.")
     for key in overrides:
-        if not _CHANGEABLE_ON_RESUME.fullmatch(key):
+        if not (_CHANGEABLE_ON_RESUME.fullmatch(key) or _INPUT_RANGE.fullmatch(key)):
             raise InputError(
                 f"--set {key}: This would mix unlike readings in one run. A resume can change the "
-                "stop rule, addresses, time-outs, workers, recovery and notifications. "
-                "Start a new run."
+                "stop rule, addresses, time-outs, workers, recovery, notifications and an "
+                "analyzer's input range. Start a new run."
             )
     document = {"name": header.name} | override(header.sequence, overrides)
     return resolve(document, earlier.path, Folder(Path(header.folder), earlier.inputs()))

@@ -1,7 +1,7 @@
 """Takes a run from its start or resume to its end. However it ends, it ends safe."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -99,14 +99,21 @@ class Runner:
             self._last_status = self._run.status()
             self._closing = stack.pop_all()
 
-    def run(self, on_progress: Callable[[Status], None] | None = None) -> Status:
-        """Return the status once the run has finished, or raise `RunInterrupted`."""
+    def run(
+        self, on_progress: Callable[[Status], None] | None = None, overloaded: Collection[int] = ()
+    ) -> Status:
+        """Return the status once the run has finished, or raise `RunInterrupted`.
+
+        The `overloaded` records of an earlier run are measured again.
+        """
         self._on_progress = on_progress
         outcome: StopReason | BaseException
         with self._closing:
             try:
                 if not self._is_new:
                     self._reopen()
+                if overloaded:
+                    self._writer.set_aside(list(overloaded), "It overloaded in another range.")
                 loop = Loop(self._setup, self._measurer, self._run, self._writer)
                 outcome = self._signals.allowed_in(lambda: self._measure_all(loop))
             except BaseException as error:

@@ -45,6 +45,8 @@ class StopRule:
         if target is None or not self._estimates or self._estimates[-1].points != points:
             return None
         error = self._estimates[-1].error
+        if error is not None and error <= target and self._run.overloaded():
+            return "converged"  # more points cannot mend an overload, and the target is not met
         if error is not None and self._has_no_signal():
             return "no-signal"
         if error is not None and error <= target:

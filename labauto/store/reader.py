@@ -92,6 +92,15 @@ class Run:
         )
         return {row[0]: (row[1], None if row[2] is None else row[2:]) for row in rows}
 
+    def overloaded(self) -> list[int]:
+        """Return the numbers of the records that were measured as lower bounds."""
+        if self.recall("overload") is None:
+            return []
+        marked, replaced = '"at_least"', self._replaced()
+        first = self._query("SELECT number FROM readings WHERE instr(measured, ?)", marked)
+        again = (n for n, (_, repeat) in replaced.items() if repeat and marked in (repeat[4] or ""))
+        return sorted([*(number for (number,) in first if number not in replaced), *again])
+
     def status(self) -> Status:
         # Asked first: a run that ends in between is then read as it ended.
         alive = self._is_written_here or is_claimed(self.path)
@@ -114,6 +123,8 @@ class Run:
         bench_seconds = max([bench_seconds, *(repeat[1] for repeat in repeats if repeat)])
         header, points = schema.unpack_header(self._meta("header")), turns - failed - waiting
         left = seconds_left(header, points, first_s, bench_seconds, error)
+        if overloaded := len(self.overloaded()):
+            error = None  # the map may be wrong by any amount there
         logged = self._query(
             """SELECT message, count(*) FROM events WHERE kind = 'warning'
             GROUP BY message ORDER BY min(rowid)"""
@@ -124,6 +135,12 @@ class Run:
                 [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
             )
             warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
+        if overloaded:
+            warnings.insert(
+                0,
+                f"{overloaded:,} of the points overloaded, and the true level there is at least "
+                f"that shown. {self.recall('overload')}",
+            )
         if waiting:
             warnings.insert(
                 0, f"{waiting:,} readings were set aside, and are yet to be measured again."

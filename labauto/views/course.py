@@ -45,7 +45,7 @@ def headline_figures(run: Run, status: Status) -> dict[str, str]:
 
 def accuracy(run: Run) -> Iterator[Section]:
     known = [each for each in run.estimates() if each.error is not None]
-    if not known:
+    if not known or run.overloaded():  # the estimates cannot see what an overload has cut off
         return
     last = known[-1]
     figures = {

@@ -15,6 +15,7 @@ from ...spaces import Configuration
 from ...units import format_frequency
 from .corrections import Corrections
 from .drift import DriftWatch
+from .overloads import BoundedReader
 from .settings import NearFieldSettings
 from .survey import run_survey
 from .travel import Travel
@@ -33,6 +34,7 @@ class NearField:
         self._scanner = bench.find(Positioner, settings.scanner, "scanner")
         self._receiver = bench.find(Receiver, settings.receiver, "receiver")
         self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
+        self._reader = self._analyzer and BoundedReader(self._analyzer, settings, bench.notebook)
         self._travel = Travel(self._scanner, settings)
         self._by_hand = None if "angle_deg" in self._scanner.limits else HandTurning(bench.operator)
         self._corrections = Corrections(settings, has_phase=self._analyzer is None)
@@ -53,12 +55,20 @@ class NearField:
         photo = self._settings.photo
         return None if photo is None else Photo(photo.file.name, photo.x, photo.y)
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(getattr(self._travel, "warnings", ()))
+
     def check(self, configuration: Configuration) -> None:
         self._travel.space.check(configuration)
 
     def set_up(self) -> None:
         self._check_frequencies()  # again, now that the receiver has told its own range
         self._receiver.set_up()
+        if self.warnings and not self._bench.notebook.recall("has_warned"):
+            for warning in self.warnings:
+                self._bench.notebook.log("warning", warning)
+            self._bench.notebook.keep("has_warned", True)
         self._travel.home()
         if self._by_hand is not None and self._settings.angle is not None:
             self._by_hand.turn_to(self._settings.angle)
@@ -71,6 +81,8 @@ class NearField:
     def measure(self, configuration: Configuration) -> Reading:
         x_mm, y_mm = float(configuration["x_mm"]), float(configuration["y_mm"])
         reached = self._visit(x_mm, y_mm)
+        if self._reader is not None:
+            self._reader.begin()
         field = self._read()
         level_db = to_db(field, _LOWEST_DB)
         values: dict[str, Cell | list[float]] = {
@@ -80,10 +92,17 @@ class NearField:
         }
         if np.iscomplexobj(field):
             values["phase_deg"] = np.angle(field, deg=True).tolist()
-        return Reading(reached, values, field, self._read_spectrum())
+        arrays = self._read_spectrum()
+        if self._reader is not None:
+            values |= self._reader.values(len(field))
+            arrays |= self._reader.arrays()
+        return Reading(reached, values, field, arrays)
 
     def note(self, number: int, record: Record, before: Reading | None) -> None:
-        self._drift.note(number, record, before)
+        # A lower bound tells nothing of drift.
+        if record.reading is None or "at_least" not in record.reading.values:
+            is_bound = before is not None and "at_least" in before.values
+            self._drift.note(number, record, None if is_bound else before)
 
     def review(self, ending: bool) -> Review:
         return self._drift.review(ending)
@@ -103,8 +122,8 @@ class NearField:
     def _read(self) -> Values:
         """Return the corrected linear value at each frequency."""
         frequencies, repeats = self._frequencies_hz, range(self._settings.averages)
-        if self._analyzer is not None:
-            levels_dbm = np.array([self._analyzer.read_levels(frequencies) for _ in repeats])
+        if self._reader is not None:
+            levels_dbm = np.array([self._reader.levels(frequencies) for _ in repeats])
             field: Values = np.sqrt(np.mean(10 ** (levels_dbm / 10), axis=0))
         else:
             vna, parameter = cast(NetworkAnalyzer, self._receiver), self._settings.parameter
@@ -112,9 +131,9 @@ class NearField:
         return field * 10 ** (self._corrections.at(frequencies) / 20)
 
     def _read_spectrum(self) -> dict[str, Values]:
-        if (band := self._settings.spectrum) is None or self._analyzer is None:
+        if (band := self._settings.spectrum) is None or self._reader is None:
             return {}
-        sweep = self._analyzer.read_spectrum(band.start, band.stop)
+        sweep = self._reader.spectrum(band.start, band.stop)
         if self._spectrum_hz is None:
             self._bench.notebook.keep("spectrum_hz", sweep.frequencies_hz.tolist())
             self._spectrum_hz = sweep.frequencies_hz

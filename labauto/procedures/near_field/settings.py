@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ..._basics import limits
 from ...errors import InputError
 from ...settings import InputFile, Settings
-from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Range
+from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Power, Range
 
 
 class Area(Settings):
@@ -22,7 +22,7 @@ class Area(Settings):
 class KeepOut(Area):
     """Something on the board that the probe must not hit."""
 
-    height: Length
+    height: NotNegative[Length]
     """The z of its top. The probe measures over it, or travels over it, only if it clears it."""
     name: str | None = None
     """For messages."""
@@ -104,6 +104,9 @@ class NearFieldSettings(Settings):
     """Added to each level."""
     preamplifier_gain: NotNegative[Gain] = 0.0
     """Taken off each level."""
+    preamplifier_compression: Power | None = None
+    """The level at the analyzer at which the preamplifier compresses by 1 dB. Readings from 10 dB
+    below it are marked as lower bounds."""
     keep_out: tuple[KeepOut, ...] = ()
     clearance: Positive[Length] = 1.0
     """Kept beside and above every keep-out. Make it more than the probe's radius."""

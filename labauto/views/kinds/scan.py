@@ -15,7 +15,7 @@ from ..frames import Frame, Ruler
 from ..page import ACCENT, CAUTION, Plot
 from ..raster_time import estimate_rasters
 from ..sections import Findings, Section, Table
-from ..wording import describe_frequency, symbol_of
+from ..wording import describe_bounds, describe_frequency, describe_level, symbol_of
 
 _MOST_LIVE_MAPS = 5
 
@@ -59,7 +59,10 @@ def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: 
 
 def _level_map(result: ScanResult, column: int) -> AreaMap:
     plain = _map(result, column, "level_db", level_scale(result, column), level_label(result))
-    return replace(plain, spots=[(each.x_mm, each.y_mm) for each in result.hot_spots_at(column)])
+    spots = [(each.x_mm, each.y_mm) for each in result.hot_spots_at(column)]
+    low, high = (result.points[marks[:, column]].tolist() for marks in result.readings.bounds())
+    caption = describe_bounds(bool(low), bool(high))
+    return replace(plain, caption=caption, at_least=low, at_most=high, spots=spots)
 
 
 def _phases(result: ScanResult, shown: list[int]) -> Iterator[Section]:
@@ -90,25 +93,30 @@ def _peak(result: ScanResult) -> dict[str, str]:
     scan, (row, column) = result.readings, result.peak
     level, frequency_hz = scan.level_db[row, column], scan.frequency_hz[column]
     where = f", {describe_frequency(frequency_hz)}" * bool(frequency_hz >= 0)
+    at_least, at_most = scan.bounds()
     if result.is_difference:
-        return {f"Largest change{where}": f"{level:+z.1f} dB"}
+        bounds = at_least[row, column], at_most[row, column]
+        return {f"Largest change{where}": describe_level(f"{level:+z.1f} dB", *bounds)}
     if not result.has_signal[column]:
         return {"Peak": "no signal"}
-    return {f"Peak{where}": f"{level:z.1f} {symbol_of(scan.unit)}"}
+    peak = f"{level:z.1f} {symbol_of(scan.unit)}"
+    return {
+        f"Peak{where}": describe_level(peak, bool(at_least[:, column].any()), at_most[row, column])
+    }
 
 
 def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
     is_change = result.is_difference
+    marked = [each for column in columns for each in enumerate(result.hot_spots_at(column), 1)]
     rows = [
         (
             describe_frequency(spot.frequency_hz),
             mark,
             f"{spot.x_mm:z.2f}",
             f"{spot.y_mm:z.2f}",
-            f"{spot.level_db:{'+' * is_change}z.1f}",
+            describe_level(f"{spot.level_db:{'+' * is_change}z.1f}", spot.at_least, spot.at_most),
         )
-        for column in columns
-        for mark, spot in enumerate(result.hot_spots_at(column), 1)
+        for mark, spot in sorted(marked, key=lambda each: not each[1].at_least)
     ]
     last = ("Change" if is_change else "Level", symbol_of(result.readings.unit))
     table = Table([("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last], rows)
