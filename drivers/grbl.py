@@ -2,24 +2,31 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
+from labauto.roles import Track
 from labauto.units import stem_of, unit_of
 
 from .gcode.geometry import Motor
 from .gcode.grbl_dialogue import Dialogue, OwnAlarms, Refused
+from .gcode.line_stage import LineStage, Move
 from .gcode.settings import GcodeStageSettings
-from .gcode.stage import Leg, Stage
+from .gcode.stage import Leg
 
 _Travel = tuple[float, float]
 
 _MODES = "G21 G90 G94"
 _MM_PER_INCH = 25.4
+_REPORT_EVERY_S = 0.2
+"""GRBL's authors advise no more than five reports a second. A short move still needs a few."""
+_FEWEST_REPORTS = 5
+_LOOKS_FOR_THE_END = 8
+_STARTS_AFTER_S = 0.008
 
 # The numbers of the controller's settings. Those from 100 up go on with one for each axis.
 _INCHES, _SOFT_LIMITS, _HOMING, _HOMES_LOW = 13, 20, 22, 23
@@ -27,7 +34,7 @@ _LOCATE_RATE, _SEEK_RATE, _DEBOUNCE_MS, _PULL_OFF = 24, 25, 26, 27
 _STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL = 100, 110, 120, 130
 
 
-class Grbl(Stage):
+class Grbl(LineStage):
     Settings = GcodeStageSettings
     verification: ClassVar[str] = (
         "Run over a pty against GRBL 1.1h on an emulated ATmega328P (simavr): homing, moves, "
@@ -166,17 +173,47 @@ class Grbl(Stage):
         self._dialogue.command("$X")
 
     def _locate(self) -> Mapping[str, float]:
-        position = self._dialogue.locate()
+        return self._by_axis(self._dialogue.locate())
+
+    def _by_axis(self, position: tuple[float, ...]) -> dict[str, float]:
         if len(position) <= max(self._indices.values()):
             raise InstrumentError(f"{self._name} reports a position of too few axes.")
         unit = _MM_PER_INCH if self._values.get(_INCHES) else 1.0
         return {axis: position[index] * unit for axis, index in self._indices.items()}
 
     def _travel(self, leg: Leg) -> None:
+        self._set_off(leg)
+        self._dialogue.command(self._wait, leg.timeout_s)
+
+    def _set_off(self, leg: Leg) -> None:
         feed = 60 * math.hypot(*leg.distances.values()) / leg.cruise_s
         # G53 ignores work offsets, and the modes undo whatever a start-up line has set.
         self._dialogue.command(f"{_MODES} G53 G1 {leg.words} F{max(feed, 0.1):.1f}")
-        self._dialogue.command(self._wait, leg.timeout_s)
+
+    def _follow(self, move: Move, meanwhile: Callable[[], None] | None) -> Track:
+        """A report tells where the motors were when its request arrived."""
+        profile, reports = move.profile, []
+        count = max(round(profile.seconds / _REPORT_EVERY_S), _FEWEST_REPORTS)
+        first_s, last_s = profile.ramp_s / 2, profile.seconds - profile.ramp_s
+        for index in range(count):
+            due_s = move.sent_s + first_s + (last_s - first_s) * (index + 1) / count
+            self._pass_time(due_s, meanwhile)
+            asked_s, position = self._dialogue.glance()
+            if position is not None:
+                reports.append((asked_s, move.share_at(self._by_axis(position))))
+        return profile.fitted(reports, move.sent_s)
+
+    def _arrive(self, move: Move, confirm: Callable[[], None]) -> None:
+        """A report of the last step comes sooner than an `ok`, which awaits the idle delay."""
+        self._clock.sleep(move.due_s + _STARTS_AFTER_S - self._clock.now())
+        for _ in range(_LOOKS_FOR_THE_END):
+            if (position := self._dialogue.glance()[1]) is not None and all(
+                abs(at - move.end[axis]) < max(self._motors[axis].step / 2, 0.0013)
+                for axis, at in self._by_axis(position).items()
+            ):
+                return
+        self._dialogue.command(self._wait, move.leg.timeout_s)
+        confirm()
 
     def _homes_low(self, axis: str) -> bool:
         return bool(int(self._value(_HOMES_LOW)) >> self._indices[axis] & 1)

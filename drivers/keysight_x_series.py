@@ -52,5 +52,8 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
     def take_trace(self, seconds: float) -> Floats:
         return self.scpi.block("READ:SAN1?", "<f8", seconds)[1::2]  # x and y alternate
 
+    def fetch_trace(self) -> Floats:
+        return self.scpi.block("FETC:SAN1?", "<f8")[1::2]
+
     def flags_overload(self) -> bool:
         return self._has_flag and bool(self.scpi.number(f"{_INTEGRITY}?"))

@@ -2,22 +2,27 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import ClassVar, Literal
 
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup, Prompt
+from labauto.roles import Track
 from labauto.units import stem_of
 
 from .gcode.geometry import Motor
+from .gcode.line_stage import LineStage, Move
 from .gcode.marlin_dialogue import Dialogue, Refused, axis_values
 from .gcode.settings import GcodeStageSettings
-from .gcode.stage import Leg, Stage
+from .gcode.stage import Leg
 
 # Assumed where a build has no M503: a grid as fine as the reports, and a printer's slow Z axis.
 _USUAL = {"M92": 100.0, "M203": 4.0, "M201": 50.0}
 _SLOWEST_HOMING, _USUAL_TRAVEL = 2.0, 250.0
+_HEED_THE_END_S = 0.02
+_LONGEST_PAUSE_S = 0.1
+"""Most builds hold a first move back this long, in case more follow."""
 
 
 class MarlinSettings(GcodeStageSettings):
@@ -28,7 +33,7 @@ class MarlinSettings(GcodeStageSettings):
     confirmed that the way is clear; `down` vouches that it always is."""
 
 
-class Marlin(Stage):
+class Marlin(LineStage):
     Settings = MarlinSettings
     verification: ClassVar[str] = (
         "Written from notes on Marlin's source and documentation, and tested against our "
@@ -39,6 +44,8 @@ class Marlin(Stage):
         super().__init__(settings, hookup)
         self._dialogue = Dialogue(hookup, settings.timeout)
         self._z_homing = settings.z_homing
+        self._has_ended: Move | None = None
+        self._late_s = 0.0
 
     def make_safe(self) -> None:
         # Marlin cannot brake on request, so only a stage that may be moving loses its position.
@@ -64,6 +71,8 @@ class Marlin(Stage):
         tables = {
             code: axis_values(" ".join(re.findall(rf"\b{code} (.*)", listing))) for code in _USUAL
         }
+        # A move with no extrusion is held to the travel acceleration as well.
+        travel = axis_values(" ".join(re.findall(r"\bM204 (.*)", listing))).get("T") or math.inf
         motors = {}
         for axis, letter in self._letters.items():
             if letter not in lows or letter not in highs:
@@ -72,6 +81,7 @@ class Marlin(Stage):
                     "or, for a rotary axis, set angle_axis to the letter that drives it."
                 )
             steps, speed, acceleration = (tables[c].get(letter) or _USUAL[c] for c in _USUAL)
+            acceleration = min(acceleration, travel)
             motors[axis] = Motor(steps, speed, acceleration, (lows[letter], highs[letter]))
         return motors
 
@@ -159,8 +169,29 @@ class Marlin(Stage):
         return {axis: position[letter] for axis, letter in self._letters.items()}
 
     def _travel(self, leg: Leg) -> None:
+        self._set_off(leg)
+        self._dialogue.command("M400", leg.timeout_s)
+
+    def _set_off(self, leg: Leg) -> None:
         # Marlin's feed rate counts its rotary axes only when they move alone.
         linear = [far for axis, far in leg.distances.items() if self._letters[axis] in "XYZ"]
         feed = 60 * math.hypot(*linear or leg.distances.values()) / leg.cruise_s
         self._dialogue.command(f"G1 {leg.words} F{max(feed, 0.1):.1f}")
-        self._dialogue.command("M400", leg.timeout_s)
+
+    def _follow(self, move: Move, meanwhile: Callable[[], None] | None) -> Track:
+        """Marlin reports only its planned position, and may start late. So go by the end."""
+        self._pass_time(move.due_s + self._late_s - _HEED_THE_END_S, meanwhile)
+        self._dialogue.command("M400", move.leg.timeout_s)
+        self._has_ended = move
+        self._late_s = _LONGEST_PAUSE_S if self._clock.now() > move.due_s + _LONGEST_PAUSE_S else 0
+        return move.profile.track(self._clock.now() - move.profile.seconds)
+
+    def _arrive(self, move: Move, confirm: Callable[[], None]) -> None:
+        if move is not self._has_ended:
+            self._dialogue.command("M400", move.leg.timeout_s)
+        confirm()
+
+    def finish_move(self) -> Mapping[str, float]:
+        position = super().finish_move()
+        self._dialogue.renumber()  # so that every line's command is equally long under way
+        return position

@@ -5,6 +5,7 @@ from typing import ClassVar
 from labauto._basics.arrays import Floats
 
 from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.traces import Stopwatch
 
 _DETECTORS = {"rms": "RMS", "peak": "POS", "average": "VAV"}
 _TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA875": 7.5e9}
@@ -28,6 +29,7 @@ class RigolDsa800(ScpiAnalyzer[Dsa800Settings]):
     attenuator = "POW:RF:ATT"
     most_attenuation_db = 30.0
     own_reference = ("DISP:WIN:TRAC:Y:SCAL:RLEV",)  # WIN, where others have WIND
+    fixed_points = 601
     overhead_s = 0.035
 
     def learn_limits(self) -> None:
@@ -39,7 +41,11 @@ class RigolDsa800(ScpiAnalyzer[Dsa800Settings]):
     def select_detector(self, detector: Detector) -> None:
         self.scpi.choose("DET:FUNC", _DETECTORS[detector])
 
-    def take_trace(self, seconds: float) -> Floats:
-        self.scpi.wait("INIT", seconds=seconds)
-        self.wait_until_clear("STAT:OPER:COND?", _SWEEPING, seconds)
+    def sweep_once(self, watch: Stopwatch) -> None:
+        super().sweep_once(watch)
+        watch.sit_out(watch.seconds)
+        self.wait_until_clear("STAT:OPER:COND?", _SWEEPING, 0.0)
+        watch.stop()
+
+    def fetch_trace(self) -> Floats:
         return self.scpi.numbers("TRAC:DATA? TRACE1")

@@ -41,8 +41,7 @@ class RsFsv(ScpiAnalyzer[FsvSettings]):
     def select_detector(self, detector: Detector) -> None:
         self.scpi.choose("DET", _DETECTORS[detector])
 
-    def take_trace(self, seconds: float) -> Floats:
-        self.scpi.wait("INIT", seconds=seconds)
+    def fetch_trace(self) -> Floats:
         return self.scpi.block("TRAC:DATA? TRACE1", "<f4")
 
     def flags_overload(self) -> bool:

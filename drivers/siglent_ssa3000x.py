@@ -9,6 +9,7 @@ from typing import ClassVar
 from labauto._basics.arrays import Floats
 
 from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.traces import Stopwatch
 
 _TOP_HZ = {"SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9}
 _SWEEP_MARGIN, _ARMING_S = 1.25, 0.1
@@ -32,6 +33,7 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
     attenuator = "POW:ATT"
     own_reference = ("DISP:WIND:TRAC:Y:RLEV",)
     own_resolution = ("BWID",)
+    fixed_points = 751
     overhead_s = _ARMING_S + 0.006
 
     def learn_limits(self) -> None:
@@ -55,8 +57,11 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
         if detector != "peak":
             self.scpi.choose("AVER:TYPE", "POW" if detector == "rms" else "VOLT")
 
-    def take_trace(self, seconds: float) -> Floats:
+    def sweep_once(self, watch: Stopwatch) -> None:
         # Whether `*OPC?` waits for the sweep is unconfirmed, so the sweep is also sat out.
-        self.scpi.wait("INIT", seconds=seconds)
-        self.clock.sleep(_SWEEP_MARGIN * seconds + _ARMING_S)
+        watch.start()
+        self.scpi.wait("INIT", seconds=watch.seconds, meanwhile=watch.meanwhile)
+        watch.sit_out(_SWEEP_MARGIN * watch.seconds + _ARMING_S)
+
+    def fetch_trace(self) -> Floats:
         return self.scpi.numbers("TRAC:DATA? 1")

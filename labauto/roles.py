@@ -8,9 +8,11 @@ instrument does wrong raises `InstrumentError`.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Literal, Protocol, Self, runtime_checkable
 
-from ._basics.arrays import Complexes, Floats, Values
+import numpy as np
+
+from ._basics.arrays import Complexes, Floats, Mask, Values
 from .errors import InputError
 from .spaces import Configuration
 
@@ -78,6 +80,48 @@ class Positioner(Instrument, Protocol):
 
 
 @dataclass(frozen=True)
+class Track:
+    """Where a stage was during one straight move. Times are those of the bench's clock."""
+
+    times_s: Floats
+    shares: Floats
+    """Of the way, at those times: rising from 0 to 1."""
+    doubt_s: float = 0.0
+    """How far the times may be off, apart from a delay that is the same for every move."""
+
+    @classmethod
+    def standing(cls, time_s: float) -> Self:
+        return cls(np.array([time_s, time_s]), np.array([0.0, 1.0]))
+
+
+@runtime_checkable
+class LinePositioner(Positioner, Protocol):
+    """Moves while the caller does something else. `finish_move` must precede a `move_to`."""
+
+    def line_seconds(
+        self, start: Mapping[str, float], end: Mapping[str, float], speed_mm_s: float
+    ) -> float:
+        """Return how long the motors would turn for `run_line`. Needs `home`."""
+
+    def start_move(self, target: Mapping[str, float]) -> None:
+        """Begin what `move_to` does, and return at once."""
+
+    def run_line(
+        self,
+        target: Mapping[str, float],
+        speed_mm_s: float,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> Track:
+        """Begin a straight move, and return once its track is known, by its end at the latest.
+
+        Until then `meanwhile` is called again and again.
+        """
+
+    def finish_move(self) -> Mapping[str, float]:
+        """Wait for the end of any move under way, confirm it, and return the whole position."""
+
+
+@dataclass(frozen=True)
 class Spectrum:
     frequencies_hz: Floats
     levels_dbm: Floats
@@ -111,6 +155,52 @@ class Analyzer(Receiver, Protocol):
 class NetworkAnalyzer(Receiver, Protocol):
     def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
         """Return a fresh, linear S-parameter at each frequency."""
+
+
+@dataclass(frozen=True)
+class TraceRequest:
+    frequency_hz: float
+    seconds: float
+    """The least that the trace must last."""
+    before: Callable[[], None]
+    """To be called once the receiver is set up, and then nothing but the trigger sent."""
+    during: Callable[[], None]
+    """To be called straight after the trigger. A repeat in a higher range calls both again."""
+    parameter: str = "S21"
+    lowest_range: int = 0
+    """The input range to try first, counted up from the user's."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One frequency against time. Its points share its `seconds` evenly."""
+
+    values: Values
+    """Amplitudes in √mW, or linear S-parameters."""
+    seconds: float
+    earliest_s: float
+    latest_s: float
+    """It began between these times of the bench's clock. They are equal if its end goes unheard."""
+    detector: Literal["rms", "peak", "average"] = "average"
+    range_used: int = 0
+    range_needed: int = 0
+    overloaded: Mask | None = None
+    """The points that may read low, if no range could hold them."""
+
+
+@runtime_checkable
+class TraceReceiver(Receiver, Protocol):
+    """Records against time: a zero-span trace, or a CW time sweep."""
+
+    @property
+    def trace_points(self) -> int:
+        """The most points that a trace can have. Known without connecting."""
+
+    @property
+    def sample_seconds(self) -> float:
+        """The shortest stretch of a trace that makes a reading. Known without connecting."""
+
+    def read_trace(self, request: TraceRequest) -> Trace: ...
 
 
 @dataclass(frozen=True)

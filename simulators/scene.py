@@ -30,6 +30,8 @@ class Sweep:
     seconds: float
     detector: str
     """`POS`, `RMS`, `AVER` or some other."""
+    times_s: Floats | None = None
+    """When each point sees the probe's position. By default all see it as at the start."""
 
 
 @runtime_checkable

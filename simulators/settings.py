@@ -11,6 +11,7 @@ from labauto.instruments import Rig
 from labauto.settings import Settings
 
 from .faults import Fault, Faults
+from .timing import Timing
 from .world import Placement, World
 
 
@@ -24,6 +25,7 @@ class SimulationSettings(Settings):
     reset_on_open: bool = False
     """Whether opening a stage's port reboots its controller, as it does an Arduino Uno."""
     placement: Placement | None = None
+    timing: Timing = Timing()
     faults: tuple[Fault, ...] = ()
     """What goes wrong, for rehearsing a bad night."""
 
@@ -42,6 +44,8 @@ def build_world(rig: Rig) -> World:
     world = World(rig, seed=settings.seed, noise=settings.noise)
     world.reset_on_open = settings.reset_on_open
     world.placement = settings.placement
+    if rig.procedure.get("motion") == "continuous":
+        world.timing = settings.timing
     world.faults = Faults(
         settings.faults, seed=settings.seed, now=rig.start_s, resumed_at=rig.resumed_at
     )

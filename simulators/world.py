@@ -13,6 +13,7 @@ from labauto.spaces import Configuration
 from labauto.units import Angle
 
 from .faults import Faults
+from .timing import Timing
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class World:
         """Whether receivers add noise."""
         self.scene: object = None
         self.placement: Placement | None = None
+        self.timing: Timing | None = None
+        """Set for a continuous scan."""
         self.faults = Faults()
         self.source = Source()
         self.movers: list[Callable[[float], Mapping[str, float]]] = []

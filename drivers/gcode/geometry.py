@@ -1,7 +1,6 @@
 """How a board's axes lie on a machine's motors, and how long a move takes."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -57,13 +56,3 @@ def trapezoid_seconds(distance: float, speed: float, acceleration: float) -> flo
     if distance * acceleration < speed**2:
         return 2 * math.sqrt(distance / acceleration)
     return distance / speed + speed / acceleration
-
-
-def move_seconds(
-    distances: Mapping[str, float], cruise_s: float, motors: Mapping[str, Motor]
-) -> float:
-    """Return the duration of a straight move that its feed rate alone would do in `cruise_s`."""
-    # In fractions of the move, every motor caps the one speed and acceleration that all share.
-    speed = min(1 / cruise_s, *(motors[axis].top_speed / far for axis, far in distances.items()))
-    acceleration = min(motors[axis].acceleration / far for axis, far in distances.items())
-    return trapezoid_seconds(1.0, speed, acceleration)

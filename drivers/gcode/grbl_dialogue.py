@@ -105,16 +105,24 @@ class Dialogue:
 
     def locate(self) -> tuple[float, ...]:
         """Return the machine position, if the controller is idle."""
-        for _ in range(_REPORTS_PER_OFFSET):
+        for look in range(_REPORTS_PER_OFFSET):
             report = self._report()
             if not report.state.startswith(("Idle", "Run", *_HELD)):
                 break
             if report.state == "Idle" and report.position is not None:
                 return report.position
-            self._clock.sleep(_POLL_S)
+            self._clock.sleep(_POLL_S if look else _QUIET_S)  # "Run" outlasts the last step
         self._honour_hold(report)
         what = "no machine position" if report.state == "Idle" else f"{report.state}, not Idle"
         raise InstrumentError(f"{self._name} reports {what}. Home it again.")
+
+    def glance(self) -> tuple[float, tuple[float, ...] | None]:
+        """Return when the machine position was asked for and, if it is told, what it was."""
+        asked_s, report = self._clock.now(), self._report()
+        self._honour_hold(report)
+        if not report.state.startswith(("Idle", "Run")):
+            raise InstrumentError(f"{self._name} reports {report.state}. Home it again.")
+        return asked_s, report.position
 
     def stop(self) -> None:
         """Brake, drop the queue and confirm. Only a reset in motion would lose the position."""

@@ -54,9 +54,13 @@ class Dialogue:
             if line in ("", "start"):  # what is sent during a boot is lost
                 self._wire.send(b"\nM114\n")
         self._wire.drain(_QUIET_S)
-        self._number = -1
-        self.command("M110 N0")
+        self.renumber(anyway=True)
         self.command("M400", _LONGEST_WORK_S)
+
+    def renumber(self, *, anyway: bool = False) -> None:
+        if self._number or anyway:
+            self._number = -1
+            self.command("M110 N0")
 
     def command(self, text: str, timeout_s: float | None = None) -> list[str]:
         """Send a command, and return the lines that precede its `ok`."""

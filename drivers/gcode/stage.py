@@ -12,7 +12,8 @@ from labauto.units import stem_of, unit_of
 
 from ..parts.notices import Notices
 from ..parts.positions import axis_controls, check_target, describe
-from .geometry import Motor, Scale, move_seconds, trapezoid_seconds
+from .geometry import Motor, Scale, trapezoid_seconds
+from .profile import Profile
 from .settings import GcodeStageSettings
 
 _REPORT_RESOLUTION = 0.006
@@ -116,29 +117,32 @@ class Stage(ABC):
             raise InstrumentError(f"The position of {self._name} is unknown. Home it first.")
         # A reset since the last move would send this one to the wrong place.
         self._confirm(start)
-        end = start | {
-            axis: self._scales[axis].steps(value, self._limits[axis])
-            for axis, value in target.items()
-        }
-        if end != start:
-            self._travel(self._plan(start, end))
+        if (end := self._aim(start, target)) != start:
+            self._travel(self._plan(start, end, self._settings.speed))
             self._confirm(end)
         self._steps = end
         return self._position()
 
-    def _plan(self, start: Mapping[str, int], end: Mapping[str, int]) -> Leg:
+    def _aim(self, start: dict[str, int], target: Mapping[str, float]) -> dict[str, int]:
+        """Return where the motors must go from `start`, for the named axes to reach a target."""
+        return start | {
+            axis: self._scales[axis].steps(value, self._limits[axis])
+            for axis, value in target.items()
+        }
+
+    def _plan(self, start: Mapping[str, int], end: Mapping[str, int], speed_mm_s: float) -> Leg:
         step = {axis: self._motors[axis].step for axis in end if end[axis] != start[axis]}
         distances = {axis: abs(end[axis] - start[axis]) * step[axis] for axis in step}
         linear_mm = math.hypot(*(far for axis, far in distances.items() if axis != "angle_deg"))
         cruise_s = max(
-            linear_mm / self._settings.speed,
+            linear_mm / speed_mm_s,
             distances.get("angle_deg", 0.0) / self._settings.angular_speed,
         )
         return Leg(
             " ".join(f"{self._letters[axis]}{end[axis] * step[axis]:.4f}" for axis in step),
             distances,
             cruise_s,
-            1.5 * move_seconds(distances, cruise_s, self._motors) + self._settings.timeout,
+            1.5 * Profile.of(distances, cruise_s, self._motors).seconds + self._settings.timeout,
         )
 
     def _confirm(self, steps: Mapping[str, int]) -> None:

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from labauto._basics.arrays import Floats
+from labauto._basics.arrays import Floats, Mask
 from labauto.errors import Overload
 from labauto.roles import Spectrum
 
@@ -168,6 +168,17 @@ class Ranging:
                 overloaded[:] = True
             raise Overload(self.complaint, levels_dbm, overloaded, frequencies_hz)
         return Spectrum(frequencies_hz, levels_dbm)
+
+    def needed(self, found: Ranged) -> int:
+        """Return the first step that would have held a trace."""
+        return found.step if found.is_overloaded else min(self._holding(found, 0), found.step)
+
+    def too_low(self, found: Ranged) -> Mask | None:
+        """Mark the points of an overloaded zero-span trace that may read low."""
+        if not found.is_overloaded:
+            return None
+        above = found.levels_dbm > self._ranges[found.step].top_dbm
+        return above if above.any() else ~above
 
     @property
     def complaint(self) -> str:

@@ -11,12 +11,13 @@ from pydantic import field_validator
 from labauto._basics.arrays import Floats
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup, WiredSettings
-from labauto.roles import Spectrum
+from labauto.roles import Spectrum, Trace, TraceRequest
 from labauto.units import Duration, Frequency, Gain, NotNegative, Positive, Power, format_frequency
 
 from ..parts.ranging import InputRange, Ranging, ranges_from
 from ..parts.tuning import Tuned, Tuning
 from .instrument import ScpiInstrument
+from .traces import Stopwatch
 
 Detector = Literal["rms", "peak", "average"]
 
@@ -24,6 +25,7 @@ _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.051
 _HIGHEST_REFERENCE_DBM = 20.0
 """What every family takes, at its input and as its reference level."""
+_TIME_TOLERANCE = 0.05
 _PRESET_S = 2.0
 _SETTLING_FACTOR = 3.0
 
@@ -82,6 +84,8 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
     most_attenuation_db: ClassVar[float] = 50.0
+    fixed_points: ClassVar[int] = 0
+    """The length of a trace, where no setting chooses it."""
     own_reference: ClassVar[tuple[str, ...]] = ()
     own_resolution: ClassVar[tuple[str, ...]] = ()
     """Headers for the reference level and the bandwidth, to be tried before the usual ones."""
@@ -91,7 +95,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     def __init__(self, settings: AnalyzerSettingsT, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
         self.tuning = Tuning(self.name, self.widest_range_hz)
-        self._in_zero_span = False
+        self._zero_span_s: tuple[float, float] | None = None
+        """The sweep time asked for and the one taken, while in zero span."""
+        self._tuned_hz: float | None = None
         first = InputRange(settings.reference_level, settings.attenuation)
         ranges = ranges_from(first, _HIGHEST_REFERENCE_DBM, self.most_attenuation_db)
         self._reference = ""
@@ -108,6 +114,17 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
 
     def take_trace(self, seconds: float) -> Floats:
         """Sweep once, which should take `seconds`, and return the levels."""
+        self.sweep_once(Stopwatch(self.clock, seconds))
+        return self.fetch_trace()
+
+    def sweep_once(self, watch: Stopwatch) -> None:
+        """Trigger, and wait for the end. Stop the watch on hearing of it."""
+        watch.start()
+        self.scpi.wait("INIT", seconds=watch.seconds, meanwhile=watch.meanwhile)
+        watch.stop()
+
+    def fetch_trace(self) -> Floats:
+        """Return the levels of the last sweep."""
         raise NotImplementedError
 
     def flags_overload(self) -> bool:
@@ -131,7 +148,7 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
 
     def set_up(self) -> None:
         scpi, settings = self.scpi, self.settings
-        self._in_zero_span = False
+        self._zero_span_s = self._tuned_hz = None
         # A preset clears offsets, transducers and max hold, any of which would falsify a level.
         scpi.wait("*RST", seconds=_PRESET_S)
         self.prepare()
@@ -145,21 +162,70 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
         settings = self.settings
-        if not self._in_zero_span:
-            self.scpi.set("FREQ:SPAN", 0)
-            self.select_detector(settings.detector)
-            self.scpi.set("SWE:TIME", settings.sweep_time, 0.05 * settings.sweep_time)
-            self._in_zero_span = True
+        self._enter_zero_span(settings.sweep_time)
         detector = partial(detect, detector=settings.detector)
         return self.ranging.levels(frequencies_hz, self._watch, detector)
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
-        self._in_zero_span = False
+        self._zero_span_s = self._tuned_hz = None
         self.scpi.set_all({"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}, _FREQUENCY_TOLERANCE_HZ)
         self.select_detector("peak")
         sweep = partial(self._fresh_trace, self._time_sweep(stop_hz - start_hz))
         return self.ranging.spectrum(start_hz, stop_hz, self.settings.bandwidth, sweep)
+
+    @property
+    def trace_points(self) -> int:
+        return getattr(self.settings, "points", self.fixed_points)
+
+    @property
+    def sample_seconds(self) -> float:
+        """A sweep time that the user has chosen is kept, as it may cover a pulse's period."""
+        settings = self.settings
+        chosen_s = settings.sweep_time if "sweep_time" in settings.model_fields_set else 0.0
+        return max(chosen_s, _SETTLING_FACTOR / settings.bandwidth)
+
+    def read_trace(self, request: TraceRequest) -> Trace:
+        self.tuning.check([request.frequency_hz])
+        seconds = self._enter_zero_span(request.seconds)
+        if seconds < 0.999 * request.seconds:
+            seconds = self._enter_zero_span(request.seconds / (1 - _TIME_TOLERANCE))
+        if request.frequency_hz != self._tuned_hz:
+            self._tune(request.frequency_hz)
+        watch = Stopwatch(self.clock, seconds, request.during)
+
+        def sweep() -> tuple[Floats, bool]:
+            request.before()
+            self.sweep_once(watch)
+            return self._checked(self.fetch_trace())
+
+        found = self.ranging.trace(sweep, request.lowest_range)
+        return Trace(
+            10 ** (found.levels_dbm / 20),
+            seconds,
+            watch.earliest_s,
+            watch.latest_s,
+            self.settings.detector,
+            range_used=found.step,
+            range_needed=self.ranging.needed(found),
+            overloaded=self.ranging.too_low(found),
+        )
+
+    def _enter_zero_span(self, seconds: float) -> float:
+        """Return the sweep time that the analyzer has made of `seconds`."""
+        before, self._zero_span_s = self._zero_span_s, None
+        if before is None:
+            self.scpi.set("FREQ:SPAN", 0)
+            self.select_detector(self.settings.detector)
+        if before is None or before[0] != seconds:
+            before = seconds, self.scpi.set("SWE:TIME", seconds, _TIME_TOLERANCE * seconds)
+        self._zero_span_s = before
+        return before[1]
+
+    def _tune(self, frequency_hz: float) -> None:
+        self._tuned_hz = None
+        self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        self._tuned_hz = frequency_hz
 
     def _select_range(self, wanted: InputRange) -> None:
         before, self._range = self._range, None
@@ -173,7 +239,7 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         self._range = wanted
 
     def _watch(self, frequency_hz: float) -> tuple[Floats, bool]:
-        self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        self._tune(frequency_hz)
         return self._fresh_trace(self.settings.sweep_time)
 
     def _time_sweep(self, span_hz: float) -> float:
@@ -186,7 +252,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         return self.scpi.set("SWE:TIME", seconds, 0.05 * seconds)
 
     def _fresh_trace(self, seconds: float) -> tuple[Floats, bool]:
-        levels_dbm = self.take_trace(seconds)
+        return self._checked(self.take_trace(seconds))
+
+    def _checked(self, levels_dbm: Floats) -> tuple[Floats, bool]:
         # The wrong byte order gives wild numbers, and a stale reply too few.
         if len(levels_dbm) < 101 or np.abs(levels_dbm).max() > 1000:
             raise InstrumentError(f"{self.name} sent something other than a trace in dBm.")

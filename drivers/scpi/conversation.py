@@ -6,7 +6,7 @@ leaves the conversation out of step, and nothing more is asked until `open` has 
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from labauto.errors import InputError, InstrumentError, LinkError, LinkTimeout
@@ -95,8 +95,13 @@ class Conversation:
         if self._error_queue:
             self._raise_errors(message, reply)
 
-    def ask(self, *commands: str, seconds: float = 0.0) -> str:
-        """Send commands of which at least the last is a query, and return the reply."""
+    def ask(
+        self, *commands: str, seconds: float = 0.0, meanwhile: Callable[[], None] = lambda: None
+    ) -> str:
+        """Send commands of which at least the last is a query, and return the reply.
+
+        `meanwhile` is called between sending and listening.
+        """
         checked_within = self._compound and self._error_queue
         orders = [command for command in commands if "?" not in command]
         message = self._join(commands)
@@ -108,7 +113,8 @@ class Conversation:
                 message = queries
             else:  # within one message, R&S may answer before the setting has taken effect
                 message = f"{self._join(tuple(orders))}\n{queries}"
-        with self._exchange(f"{message};:{_NEXT_ERROR}" if checked_within else message, seconds):
+        whole = f"{message};:{_NEXT_ERROR}" if checked_within else message
+        with self._exchange(whole, seconds, meanwhile):
             reply = self._line()
             error = _LAST_ERROR.search(reply) if checked_within else None
             if not reply or (checked_within and error is None):
@@ -164,7 +170,9 @@ class Conversation:
                 raise
 
     @contextmanager
-    def _exchange(self, message: str, seconds: float) -> Iterator[None]:
+    def _exchange(
+        self, message: str, seconds: float, meanwhile: Callable[[], None] = lambda: None
+    ) -> Iterator[None]:
         if not self.in_step:
             raise LinkError(f"{self.name} is not connected, or has lost step. Connect again.")
         self.in_step = False
@@ -173,6 +181,7 @@ class Conversation:
         # Twice the expected work, because instruments understate their sweep times.
         self._busy_until = max(abandoned_until, self._clock.now()) + 2 * seconds
         self._send(message)
+        meanwhile()
         try:
             yield
         except LinkTimeout as error:

@@ -3,6 +3,7 @@
 They are never preset, which would discard the user's calibration. Channel 1 is used.
 """
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -13,13 +14,17 @@ import numpy as np
 from labauto._basics.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup
+from labauto.roles import Trace, TraceRequest
 from labauto.units import Frequency, Positive, Power
 
 from ..parts.tuning import Tuned, Tuning
 from .analyzer import BandwidthSettings, steps
 from .instrument import ScpiInstrument
+from .traces import Stopwatch
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
+_TRACE_POINTS = 4000
+"""For a CW time sweep. The bandwidth is narrowed until so many points fill its time."""
 
 
 class NetworkAnalyzerSettings(BandwidthSettings):
@@ -63,6 +68,10 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         self._parameter = ""
         self._points = 0
         self._before_sweep: tuple[str, ...] = ()
+        self._trace: tuple[float, int, float] | None = None
+        """While set up for a CW time sweep: the seconds asked for, its points and its seconds."""
+        self._point_bandwidths = 1.0
+        """The time that a point takes, times the bandwidth. It depends on the model's filter."""
 
     def hold(self) -> None:
         """Stop sweeping, and arrange for `single_sweep` to sweep exactly once."""
@@ -85,7 +94,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         return sum(self._sweep_seconds(len(sweep)) for sweep in sweeps(frequencies_hz, 20_001))
 
     def set_up(self) -> None:
-        self._parameter, self._points = "", 0
+        self._parameter, self._points, self._trace = "", 0, None
         self.hold()
         # With averaging on, a reading would remember earlier positions.
         self._before_sweep = self.restart_average
@@ -100,6 +109,54 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
 
     def read_parameter(self, frequencies_hz: Sequence[float], parameter: str = "S21") -> Complexes:
         self.tuning.check(frequencies_hz)
+        self._measure(parameter)
+        if self._trace is not None:
+            self.scpi.set("SENS1:BAND", self.settings.bandwidth)
+            self._trace = None
+        parts = [self._sweep(sweep) for sweep in sweeps(frequencies_hz, 20_001)]
+        return np.concatenate(parts) if parts else np.empty(0, complex)
+
+    @property
+    def trace_points(self) -> int:
+        return _TRACE_POINTS // 2
+
+    @property
+    def sample_seconds(self) -> float:
+        return 1 / self.settings.bandwidth
+
+    def read_trace(self, request: TraceRequest) -> Trace:
+        self.tuning.check([request.frequency_hz])
+        self._measure(request.parameter)
+        if self._trace is None or self._trace[0] != request.seconds:
+            self._trace, self._points = (0.0, 0, 0.0), 0
+            self._trace = request.seconds, *self._fill(request.seconds)
+        _, points, seconds = self._trace
+        self.scpi.set("SENS1:FREQ:CW", request.frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        watch = Stopwatch(self.clock, seconds, request.during)
+        request.before()
+        watch.start()
+        commands = *self._before_sweep, self.single_sweep
+        self.scpi.wait(*commands, seconds=seconds, meanwhile=watch.meanwhile)
+        watch.stop()
+        return Trace(self._fetch(points), seconds, watch.earliest_s, watch.latest_s)
+
+    def _fill(self, seconds: float) -> tuple[int, float]:
+        """Set up a CW sweep whose points last `seconds`. A sweep time would outlive the run."""
+        widest_hz = max(min(self.settings.bandwidth, _TRACE_POINTS / seconds), 1)
+        bandwidth_hz = max(hz for hz in self.settings.bandwidths_hz if hz <= widest_hz * 1.0001)
+        self.scpi.choose("SENS1:SWE:TYPE", self.single_frequency)
+        self.scpi.set("SENS1:BAND", bandwidth_hz)
+        for is_last in (False, False, True):
+            points = max(math.ceil(seconds * bandwidth_hz / self._point_bandwidths - 1e-6), 2)
+            self.scpi.set("SENS1:SWE:POIN", points)
+            taken_s = self.scpi.number("SENS1:SWE:TIME?")
+            is_tight = is_last or taken_s <= 1.02 * seconds + 3 / bandwidth_hz
+            if taken_s >= 0.999 * seconds and is_tight:
+                return points, taken_s
+            self._point_bandwidths = min(max(0.995 * taken_s * bandwidth_hz / points, 0.3), 3.0)
+        raise InstrumentError(f"{self.name} gives {taken_s:g} s for a sweep of {points} points.")
+
+    def _measure(self, parameter: str) -> None:
         parameter = parameter.upper()
         if not re.fullmatch("S[1-4][1-4]", parameter):
             raise InputError(f"{self.name} cannot measure {parameter!r}. Choose S11 to S44.")
@@ -107,8 +164,6 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
             self._parameter = ""
             self.select(f"labauto_{parameter}", parameter)
             self._parameter = parameter
-        parts = [self._sweep(sweep) for sweep in sweeps(frequencies_hz, 20_001)]
-        return np.concatenate(parts) if parts else np.empty(0, complex)
 
     def _read_one(self, parameter: str) -> complex:
         return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])
@@ -127,6 +182,10 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         tuning = {"SENS1:FREQ:CW": frequencies_hz[0]} if points == 1 else ends
         scpi.set_all(tuning, _FREQUENCY_TOLERANCE_HZ)
         scpi.wait(*self._before_sweep, self.single_sweep, seconds=self._sweep_seconds(points))
+        return self._fetch(points)
+
+    def _fetch(self, points: int) -> Complexes:
+        scpi = self.scpi
         # An analyzer may cut its own source to protect a receiver, and then measures only noise.
         if not scpi.number("OUTP?"):
             raise InstrumentError(f"{self.name} has its source off. It needs setting up again.")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -44,10 +44,12 @@ class Scpi(Conversation):
             raise self._no_value(question)
         return float(reply)
 
-    def wait(self, *commands: str, seconds: float = 0.0) -> None:
+    def wait(
+        self, *commands: str, seconds: float = 0.0, meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
         """Start work that should take about `seconds`, and return when it is complete."""
         deadline = self._clock.now() + 2 * seconds + self._timeout_s
-        reply = self.ask(*commands, "*OPC?", seconds=seconds)
+        reply = self.ask(*commands, "*OPC?", seconds=seconds, meanwhile=meanwhile)
         while reply.lstrip("+") == "0":  # Rigol's answer while the work goes on
             if self._clock.now() > deadline:
                 raise InstrumentError(f"{self.name} did not finish its work in time.")

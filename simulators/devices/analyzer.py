@@ -41,7 +41,6 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
     reference_header: ClassVar[str] = "DISPlay[:WINDow1]:TRACe1:Y[:SCALe]:RLEVel"
     most_attenuation_db: ClassVar[float]
     attenuation_step_db: ClassVar[int] = 1
-    arming_s: ClassVar[float]
     detector: Choice
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
@@ -87,18 +86,19 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
     def blank(self) -> Trace:
         return Trace(np.full(int(self.points.value), _BLANK_DBM))
 
-    def measure(self) -> Trace:
+    def measure(self, start_s: float, times_s: Floats | None = None) -> Trace:
         attenuation_db = self._attenuation_db()
         is_spoilt = self.world.faults.strikes("overload", self.name)
         levels_dbm = detected_dbm(
             self.world,
             self._streams.name(self.reference.value, attenuation_db, is_spoilt=is_spoilt),
-            self.now,
+            start_s,
             self.frequencies_hz(),
             bandwidth_hz=self.bandwidth.value,
             noise_dbm_per_hz=self.noise_dbm_per_hz + attenuation_db,
             seconds=self._sweep_time_s(),
             detector=self.detection(),
+            times_s=times_s,
         )
         rf_limit_dbm = _MIXER_LIMIT_DBM + attenuation_db
         if_limit_dbm = self.reference.value + _HEADROOM_DB

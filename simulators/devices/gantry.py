@@ -154,8 +154,11 @@ class Gantry:
         return position | {n: at for n, at in zip(_LINEAR, turned, strict=True) if n in position}
 
     def _pose(self, now: float) -> dict[str, float]:
-        swing = self.carriage.move_at(now).ringing(now)
-        return self._on_board(map(sum, zip(self.true_position(now), swing, strict=True)))
+        move, at = self.carriage.move_at(now), self.true_position(now)
+        swing = move.ringing(now)
+        if self._world.timing is not None and now < move.end_s:
+            swing = tuple(map(self._world.timing.trail_mm, move.start, at, move.end))
+        return self._on_board(map(sum, zip(at, swing, strict=True)))
 
     def _witness(self, move: Move) -> None:
         ends = self._on_board(move.start), self._on_board(move.position(math.inf))

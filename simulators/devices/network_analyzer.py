@@ -24,7 +24,6 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
     """The name and the parameter of the trace that a preset leaves."""
     single_frequency: ClassVar[str]
     """The type of sweep that stays at one frequency."""
-    arming_s: ClassVar[float]
     byte_order: Choice
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
@@ -91,14 +90,16 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
     def blank(self) -> dict[str, Complexes]:
         return {}
 
-    def measure(self) -> dict[str, Complexes]:
+    def measure(self, start_s: float, times_s: Floats | None = None) -> dict[str, Complexes]:
         if not self.output.value:
             return {}
         floor = math.sqrt(self.bandwidth.value) * 10 ** (
             (_NOISE_DBM_PER_HZ - self.power.value) / 20
         )
         wanted, frequencies_hz = dict.fromkeys(self.traces.values()), self.frequencies_hz()
-        data = scattered(self.world, self.name, self.now, wanted, frequencies_hz, floor=floor)
+        data = scattered(
+            self.world, self.name, start_s, wanted, frequencies_hz, floor=floor, times_s=times_s
+        )
         if self.world.faults.strikes("overload", self.name):
             return {parameter: np.full_like(data[parameter], OVERLOAD) for parameter in data}
         if self.world.faults.strikes("nan", self.name):

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
 from labauto._basics.arrays import Complexes, Floats
 
 from ..scene import Emits, Fluctuates, Scatters, Sweep
+from ..timing import along
 from ..world import World
 
 PARAMETERS = ("S11", "S21", "S12", "S22")
@@ -25,18 +27,25 @@ def detected_dbm(
     noise_dbm_per_hz: float,
     seconds: float,
     detector: str,
+    times_s: Floats | None = None,
 ) -> Floats:
     """Return the trace of a sweep that starts `now`, by the detector `POS`, `RMS`, `AVER` or any
-    other, which then takes one sample at each point and can miss a line between two."""
+    other, which then takes one sample at each point and can miss a line between two.
+
+    A trace against time has `times_s`, at which its points see the field.
+    """
     points = len(frequencies_hz)
     step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / max(points - 1, 1)
     seen_hz = max(bandwidth_hz, step_hz) if detector in ("POS", "RMS", "AVER") else bandwidth_hz
     amplitude = np.zeros(points)
-    if isinstance(world.scene, Emits):
+    if isinstance(world.scene, Emits) and times_s is not None:
+        wave_at = partial(world.scene.signal, frequencies_hz[:1], seen_hz)
+        amplitude += np.abs(along(times_s, wave_at, world.pose))
+    elif isinstance(world.scene, Emits):
         distinct_hz = frequencies_hz if step_hz else frequencies_hz[:1]
         amplitude += np.abs(world.scene.signal(distinct_hz, seen_hz, now))
     if isinstance(world.scene, Fluctuates):
-        sweep = Sweep(frequencies_hz, seen_hz, bandwidth_hz, now, seconds, detector)
+        sweep = Sweep(frequencies_hz, seen_hz, bandwidth_hz, now, seconds, detector, times_s)
         amplitude = np.maximum(amplitude, world.scene.unsteady(sweep))
     # A line fills only part of the band that a point averages over.
     amplitude *= (bandwidth_hz / seen_hz) ** {"RMS": 0.5, "AVER": 1.0}.get(detector, 0.0)
@@ -56,6 +65,7 @@ def scattered(
     frequencies_hz: Floats,
     *,
     floor: float,
+    times_s: Floats | None = None,
 ) -> dict[str, Complexes]:
     """Return some of the `PARAMETERS`, with circular noise whose RMS magnitude is `floor`."""
     shape = len(PARAMETERS), 2 * len(frequencies_hz)
@@ -64,7 +74,11 @@ def scattered(
     values = dict(zip(PARAMETERS, parts.view(complex), strict=True))
     if isinstance(world.scene, Scatters):
         for parameter in parameters:
-            values[parameter] += world.scene.s_parameter(parameter, frequencies_hz, now)
+            if times_s is None:
+                values[parameter] += world.scene.s_parameter(parameter, frequencies_hz, now)
+            else:
+                wave_at = partial(world.scene.s_parameter, parameter, frequencies_hz[:1])
+                values[parameter] += along(times_s, wave_at, world.pose)
     return {parameter: values[parameter] for parameter in parameters}
 
 

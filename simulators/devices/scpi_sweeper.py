@@ -9,16 +9,19 @@ from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World
-from .scpi import ScpiDevice
+from .scpi import Later, Reply, ScpiDevice
 from .scpi_settings import Number, Switch
 from .scpi_syntax import Arguments, Refusal
 
 DataT = TypeVar("DataT")
+_PROCESSING_S = 0.003
 
 
 class ScpiSweeper(ScpiDevice, Generic[DataT]):
     range_hz: ClassVar[tuple[float, float]]
+    arming_s: ClassVar[float]
     points: Number
+    bandwidth: Number
 
     def __init__(self, name: str, settings: InstrumentSettings, world: World) -> None:
         super().__init__(name, settings, world)
@@ -33,13 +36,15 @@ class ScpiSweeper(ScpiDevice, Generic[DataT]):
         self._shown: DataT | None = None
         self._coming: DataT | None = None
         self._tuned_at = -math.inf
+        self._recording: tuple[float, float] | None = None
+        """The start and length of a trace against time. The probe's way is known only later."""
 
     def sweep_seconds(self) -> float:
         """Return the time from the trigger until the data are there."""
         raise NotImplementedError
 
-    def measure(self) -> DataT:
-        """Return the data of a sweep that starts now."""
+    def measure(self, start_s: float, times_s: Floats | None = None) -> DataT:
+        """Return the data of a sweep. Its points see the field at `times_s`, or at its start."""
         raise NotImplementedError
 
     def blank(self) -> DataT:
@@ -52,19 +57,39 @@ class ScpiSweeper(ScpiDevice, Generic[DataT]):
     def trigger(self, sweeps: int = 1) -> None:
         if self.now >= self.busy_until and self._coming is not None:
             self._shown = self._coming
-        self._coming = self.measure()
         self.busy_until = self.now + sweeps * self.sweep_seconds()
+        if (timing := self.world.timing) is None or np.ptp(self.frequencies_hz()):
+            self._coming = self.measure(self.now)
+            return
+        delay_s = timing.draw_delay_s(self.world.random(f"{self.name} trigger"))
+        self._coming = None
+        self._recording = self.now + self.arming_s + delay_s, self.sweep_seconds() - self.arming_s
+        self.busy_until += delay_s + _PROCESSING_S
+
+    def execute(self, header: str, arguments: Arguments) -> Reply | Later:
+        if not header.endswith("?"):  # it may change a setting that the trace was taken with
+            self._develop()
+        return super().execute(header, arguments)
 
     def data(self) -> DataT:
+        self._develop()
         if self.now >= self.busy_until and self._coming is not None:
             self._shown, self._coming = self._coming, None
         elif self.continuous.value and self.now >= self._tuned_at + self.sweep_seconds():
-            self._shown = self.measure()
+            self._shown = self.measure(self.now)
         return self.blank() if self._shown is None else self._shown
 
     def reset(self) -> None:
         super().reset()
-        self._shown = self._coming = None
+        self._shown = self._coming = self._recording = None
+
+    def _develop(self) -> None:
+        if self._recording is None or self.world.timing is None or self.now < self.busy_until:
+            return
+        (start_s, seconds), self._recording = self._recording, None
+        points, lag_s = int(self.points.value), self.world.timing.filter_lag
+        middles_s = start_s + seconds * (np.arange(points) + 0.5) / points
+        self._coming = self.measure(start_s, middles_s - lag_s - 0.5 / self.bandwidth.value)
 
     def _initiate(self, arguments: Arguments) -> None:
         if self.now < self.busy_until:
@@ -74,7 +99,7 @@ class ScpiSweeper(ScpiDevice, Generic[DataT]):
 
     def _abort(self) -> None:
         if self.now < self.busy_until:
-            self._coming, self.busy_until = None, self.now
+            self._coming, self._recording, self.busy_until = None, None, self.now
 
     def _keep_frequency(self, node: str, number: Number) -> Number:
         return self.keep(f"[SENSe1:]FREQuency:{node}", number, lambda: self._couple(node))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from labauto._basics.arrays import Complexes, Floats
 from ..physics.board import Board, probe
 from ..physics.currents import Currents
 from ..scene import Sweep
+from ..timing import along
 from ..world import World
 from .board_layouts import emitters
 from .board_settings import BoardSettings
@@ -64,7 +65,14 @@ class BoardScene:
         amplitudes = np.zeros(len(sweep.frequencies_hz))
         for modulation, line_hz in self._modulated:
             if (factors := modulation.factors(line_hz, sweep)).any():
-                wave = self._waves(np.array([line_hz]), sweep.start_s, False, modulation)
+                waves = partial(
+                    self._waves, np.array([line_hz]), driven=False, modulation=modulation
+                )
+                wave = (
+                    waves(sweep.start_s)
+                    if sweep.times_s is None
+                    else along(sweep.times_s, waves, self._world.pose)
+                )
                 amplitudes = np.maximum(amplitudes, factors * np.abs(wave))
         return amplitudes
 
