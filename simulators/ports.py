@@ -98,6 +98,8 @@ class Connection:
         self._delayed.append((until_s, data))
 
     def _spoil(self, data: bytes) -> bytes:
+        if getattr(self._port.device, "streams", False):  # samples are no replies
+            return data
         if self._faults.strikes("empty-reply", self._name):
             return b"\r\n" if data.endswith(b"\r\n") else b"\n"
         if self._faults.strikes("garbled-reply", self._name):

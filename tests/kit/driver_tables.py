@@ -31,6 +31,12 @@ TABLES = {
     "rigol-dsa800": {},
     "siglent-ssa3000x": {},
     "tinysa": {},
+    "rtl-sdr": {"calibration": [["100 MHz", "0 dB"], ["140 MHz", "0 dB"]], "sweep_time": "5 ms"},
+    "scpi-analyzer": {
+        "identity": "GSP-93*",
+        "frequency_range": ["9 kHz", "3 GHz"],
+        "commands": {"detector": "DET:FUNC RMS", "peak_detector": "DET:FUNC POS"},
+    },
     "keysight-pna": {},
     "rs-znb": {},
     "nanovna": {},
