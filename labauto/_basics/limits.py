@@ -3,9 +3,13 @@
 from .refusals import InputError
 
 SEQUENCE_BYTES = 2_000_000
+NESTING = 32
+"""Of tables and lists in TOML, and so of the dotted parts of a key."""
 FILE_BYTES = 250_000_000
 """Of any input file, and of what an archive or workbook unpacks to."""
 TABLE_ROWS = 5_000_000
+WORKBOOK_COLUMNS = 16_384
+"""As in Excel."""
 POINTS = 5_000_000
 FREQUENCIES = 10_001
 """Per position, not counting full spectra."""

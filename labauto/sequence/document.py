@@ -2,13 +2,13 @@
 
 import copy
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from .._basics import limits
+from .._basics.toml_text import parse_toml
 from ..errors import InputError, blaming, suggest
 from ..settings import FileContent, Folder
 from ..tables.text import decode
@@ -51,8 +51,8 @@ def parse_overrides(assignments: Iterable[str]) -> Overrides:
 def _value(text: str) -> Any:
     # A shell strips the quotes from ["1 GHz", "2 GHz"].
     for attempt in (text, _BARE_QUANTITY.sub(r'\1"\2"', text)):
-        with suppress(ValueError, RecursionError):
-            (value,) = tomllib.loads(f"value = {attempt}").values()
+        with suppress(ValueError, InputError):
+            (value,) = parse_toml(f"value = {attempt}").values()
             return value
     return text or None
 
@@ -77,7 +77,9 @@ def _split_key(key: str) -> list[str]:
     part = r'"[^"]+"|[^."]+'
     if not re.fullmatch(rf"(?:{part})(?:\.(?:{part}))*", key):
         raise InputError(f"--set {key}: that is not a key. Write one like planner.seed.")
-    return [each.strip('"') for each in re.findall(part, key)]
+    parts = [each.strip('"') for each in re.findall(part, key)]
+    limits.refuse_above(limits.NESTING, len(parts), f"parts in the key {key:.40}…", "Shorten it.")
+    return parts
 
 
 def _read_bench(path: Path) -> Document:
@@ -101,9 +103,9 @@ def _merge(below: Document, above: Document) -> Document:
 def _read_toml(path: Path) -> Document:
     text = decode(FileContent.read(path, limits.SEQUENCE_BYTES))
     try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: Its brackets are nested too deeply.") from None
+        return parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except ValueError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().split("\n")[-1]

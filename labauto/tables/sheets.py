@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 from .._basics import limits, signatures
 from ..errors import InputError
@@ -21,6 +21,9 @@ COMMENT = re.compile(r"\s*(?:#(?!N/[ABD]\b|NV\b|[¡¿]?[A-ZÀ-Ý/0]+[!?]|##+[,;\
 """The start of a comment. A spreadsheet's #N/A, #NV, #REF! or ### is a bad cell, not a comment."""
 
 _PREAMBLE_ROWS = 300
+_PARSED_PART = re.compile(rb"<(?:\w+:)?(?:worksheet|sst|styleSheet|workbook)\b")
+_MOST_TAGS_AT_ONCE = 600_000
+"""Room for all the styles that Excel allows."""
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 
 
@@ -137,9 +140,12 @@ def _worksheets(file: FileContent) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        limits.refuse_above(
-            limits.FILE_BYTES, unpacked, f"unpacked bytes in {file.name}", "Save it as CSV."
-        )
+            limits.refuse_above(
+                limits.FILE_BYTES, unpacked, f"unpacked bytes in {file.name}", "Save it as CSV."
+            )
+            for member in archive.infolist():
+                with archive.open(member) as part:
+                    _refuse_overgrown(file.name, part)
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
             pages = [page for page in book.worksheets if page.sheet_state == "visible"]
@@ -156,10 +162,31 @@ def _worksheets(file: FileContent) -> list[Sheet]:
         ) from error
 
 
+def _refuse_overgrown(name: str, part: IO[bytes]) -> None:
+    """Count tags before openpyxl sees them: it builds each row whole, at 40 times its size."""
+    piece, held, cells = part.read(1 << 18), 0, 0
+    if not _PARSED_PART.search(piece[:4096]):
+        return
+    while piece:
+        end = max(piece.rfind(b"row>"), piece.rfind(b"si>"))  # of a row or a shared text
+        held = held + piece.count(b"<") if end < 0 else piece.count(b"<", end)
+        if held > _MOST_TAGS_AT_ONCE:
+            raise InputError(
+                f"{name} has a row or a list of styles far longer than Excel allows. "
+                "Save it as CSV."
+            )
+        cells += piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b"<c/")
+        limits.refuse_above(limits.MAP_CELLS, cells, f"cells in {name}", "Save it as CSV.")
+        piece = part.read(1 << 18)
+
+
 def _cells(name: str, page: Any) -> list[list[str]]:
     page.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
     rows, cells = [], 0
     for row in page.iter_rows():
+        limits.refuse_above(
+            limits.WORKBOOK_COLUMNS, len(row), f"cells in a row of {name}", "Save it as CSV."
+        )
         rows.append([_cell_text(cell) for cell in row])
         cells += len(row)
         _refuse_too_many(name, len(rows) - 1)
