@@ -110,6 +110,21 @@ class Reviews(Protocol):
 
 
 @runtime_checkable
+class Prepares(Protocol):
+    """A procedure that does part of the work for a whole batch first, to spare the operator."""
+
+    def prepare(self, batch: Sequence[Configuration], index: int) -> bool:
+        """Asked before `batch[index]` is measured, and again for as long as it did a step."""
+
+
+@runtime_checkable
+class PlansItself(Protocol):
+    @property
+    def own_plan(self) -> Sequence[Configuration] | None:
+        """Where the procedure's settings leave no choice: what to measure, whatever the planner."""
+
+
+@runtime_checkable
 class Closes(Protocol):
     """A procedure that holds something of its own, such as worker processes."""
 

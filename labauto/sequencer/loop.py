@@ -38,6 +38,8 @@ class Loop:
                 if reason := self.stop_rule.spent(self.points, seconds):
                     return reason
                 self.between_points()
+                while self.measurer.prepare(batch, index):
+                    self.between_points()
                 reading = self.measurer.measure(batch, index)
                 record = Record(configuration, reading, number, self.writer.bench_seconds())
                 self.writer.add_records([record])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InstrumentError, ReadingError, SafetyError, StoreError
 from ..history import Reading
-from ..measuring import MeasuresBatches, Parks, Review, Reviews
+from ..measuring import MeasuresBatches, Parks, Prepares, Review, Reviews
 from ..spaces import Configuration
 from ..store import RunWriter
 from .instruments import Instruments
@@ -31,6 +31,7 @@ class Measurer:
         self._instruments, self._writer, self._raise_alarm = instruments, writer, call
         self._recovery = setup.sequence.outline.recovery
         self._parallel = setup.procedure if isinstance(setup.procedure, MeasuresBatches) else None
+        self._preparing = setup.procedure if isinstance(setup.procedure, Prepares) else None
         self._ahead: Iterator[Reading | ReadingError] | None = None
         self._is_connected = self._is_set_up = False
         self._failed_in_a_row = 0
@@ -62,6 +63,15 @@ class Measurer:
         where = ", ".join(f"{name} = {_brief(value)}" for name, value in batch[index].items())
         self._warn(f"No reading at {where}. {cause}")
         return None
+
+    def prepare(self, batch: Sequence[Configuration], index: int) -> bool:
+        """Let the procedure take one step towards a batch, and say whether it took one."""
+
+        def attempt(procedure: Prepares) -> bool:
+            self._make_ready()
+            return procedure.prepare(batch, index)
+
+        return self._preparing is not None and self._persist(partial(attempt, self._preparing))
 
     def review(self, procedure: Reviews, ending: bool) -> Review:
         def attempt() -> Review:

@@ -1,16 +1,18 @@
 """Builds the drivers, procedure and planner that a sequence names. Nothing is touched yet."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from .._basics import limits, plugins
 from ..errors import InputError, StoreError, blaming
+from ..history import History
 from ..instruments import Hookup, Link, Operator, Rig, Wiring
-from ..measuring import Bench, Illustrated, Notebook, Procedure
+from ..measuring import Bench, Illustrated, Notebook, PlansItself, Procedure
 from ..planning import Budget, Converging, Finite, Planner, Problem
 from ..roles import Instrument
 from ..sequence.resolved import Sequence
+from ..spaces import Configuration
 from ..store import Header
 
 
@@ -27,6 +29,17 @@ def rig_of(sequence: Sequence) -> Rig:
 
 def wire(rig: Rig, dry_run: bool) -> Wiring:
     return plugins.load("wirings", "dry" if dry_run else "served" if rig.served_at else "real")(rig)
+
+
+@dataclass(frozen=True)
+class _OwnPlan:
+    rows: list[Configuration]
+
+    def total(self) -> int:
+        return len(self.rows)
+
+    def plan(self, history: History) -> list[Configuration]:
+        return self.rows[len(history) :]
 
 
 class Setup:
@@ -53,17 +66,20 @@ class Setup:
         self.procedure: Procedure = sequence.procedure.plugin(sequence.procedure.settings, bench)
 
         self.budget, kind = sequence.outline.stop.budget, sequence.planner.plugin
+        own = self.procedure.own_plan if isinstance(self.procedure, PlansItself) else None
+        self._own_plan, kind = (None, kind) if own is None else (_OwnPlan(list(own)), _OwnPlan)
         _check_stop_rule(self.budget, sequence.planner.kind, kind, self.procedure.problem)
         # A grid that was sized by the budget must not change under its run.
         budget = first_budget if first_budget and issubclass(kind, Finite) else self.budget
         self.problem = replace(self.procedure.problem, budget=budget)
-        self.planner: Planner = kind(sequence.planner.settings, self.problem)
+        self.planner: Planner = self._own_plan or kind(sequence.planner.settings, self.problem)
         self.total = self.planner.total() if isinstance(self.planner, Finite) else None
         limits.refuse_above(limits.POINTS, self.total or 0, "points", "Plan fewer.")
 
     def renew_planner(self) -> None:
         """A planner's caches may count on a history that only grows."""
-        self.planner = self.sequence.planner.plugin(self.sequence.planner.settings, self.problem)
+        chosen = self.sequence.planner
+        self.planner = self._own_plan or chosen.plugin(chosen.settings, self.problem)
 
     @property
     def planned_points(self) -> int | None:

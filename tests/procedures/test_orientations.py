@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 from kit.runs import SCAN, dry_run
 
 import labauto
 from labauto.analysis.scans import read_scan
+from labauto.errors import Interrupted
+from labauto.procedures.near_field.travel import Travel
 from labauto.store import Run
 
 TRACE = {"path": [["5 mm", "5 mm"], ["20 mm", "12 mm"], ["24 mm", "28 mm"]]}
@@ -11,7 +14,7 @@ TURNED = {"procedure.angle": "90 deg"}
 
 
 def prompts(run):
-    return [event.message for event in run.events() if event.kind == "prompt"]
+    return [it.message for it in run.events() if it.kind == "prompt" and "Turn" in it.message]
 
 
 @pytest.fixture(scope="module")
@@ -57,3 +60,46 @@ def test_like_angles_are_not_added(runs, tmp_path):
     assert not both.warnings()
     with pytest.raises(labauto.InputError, match="0° and 90°"):
         labauto.difference(both.path, plain, tmp_path / "d.run")
+
+
+BOTH = {"procedure.angles": ["0 deg", "90 deg"]}
+ROTARY = {
+    "instruments.scanner.limits.angle": ["0 deg", "180 deg"],
+    "instruments.scanner.driver": "marlin",
+}
+
+
+def magnitude(runs):
+    return np.hypot(*(read_scan(runs[name]).values for name in ("plain", "hy")))
+
+
+@pytest.mark.parametrize(("stage", "turns"), [({}, 2), (ROTARY, 0)])
+def test_one_run_covers_both_orientations(runs, tmp_path, stage, turns):
+    run = dry_run(tmp_path, SCAN, BOARD | BOTH | stage | {"procedure.reference.every": "1 s"})
+    assert read_scan(run).values == pytest.approx(magnitude(runs), rel=0.005)
+    turned = [row["level_at_90_deg_db"] for row in run.rows()]
+    assert turned == pytest.approx(read_scan(runs["hy"]).level_db.ravel(), abs=0.1)
+    assert (len(prompts(run)), run.status().warnings) == (turns, ())
+
+
+@pytest.mark.parametrize("fatal", [7, 25])
+def test_an_end_in_either_half_loses_no_reading(runs, tmp_path, mocker, fatal):
+    go_to, moves = Travel.go_to, []
+
+    def counted(travel, x_mm, y_mm):
+        moves.append(x_mm)
+        if len(moves) == fatal:
+            raise Interrupted("Ctrl-C")
+        return go_to(travel, x_mm, y_mm)
+
+    mocker.patch.object(Travel, "go_to", counted)
+    with pytest.raises(labauto.RunInterrupted) as stopped:
+        dry_run(tmp_path, SCAN, BOARD | BOTH | {"procedure.reference.on_drift": "ignore"})
+    run = Run(labauto.resume(stopped.value.status.path).path)
+    assert read_scan(run).values == pytest.approx(magnitude(runs), rel=0.005)
+    assert len(moves) == 2 * 20 + 1
+
+
+def test_angles_that_are_not_crossed_are_refused(tmp_path):
+    with pytest.raises(labauto.InputError, match="90° apart"):
+        dry_run(tmp_path, SCAN, {"procedure.angles": ["0 deg", "180 deg"]})

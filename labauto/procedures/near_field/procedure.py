@@ -1,5 +1,6 @@
 """One position of a scan: move, settle, read, correct."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -13,13 +14,15 @@ from ...planning import Cost, Problem
 from ...roles import Analyzer, NetworkAnalyzer, Positioner, Receiver
 from ...spaces import Configuration
 from ...units import format_frequency
+from .carrying import Carrier
 from .corrections import Corrections
 from .drift import DriftWatch
+from .holding import holding
 from .overloads import BoundedReader
 from .settings import NearFieldSettings
-from .survey import run_survey
+from .survey import Surveyor, cell_centres
 from .travel import Travel
-from .turning import HandTurning
+from .turning import BothWays, Turning
 
 _LOWEST_DB = -300.0
 """Stands for an exact zero, which has no level in dB."""
@@ -28,17 +31,23 @@ _LOWEST_DB = -300.0
 class NearField:
     Settings = NearFieldSettings
     default_planner = "tour"
+    carrier = Carrier
 
     def __init__(self, settings: NearFieldSettings, bench: Bench) -> None:
         self._settings, self._bench = settings, bench
         self._scanner = bench.find(Positioner, settings.scanner, "scanner")
         self._receiver = bench.find(Receiver, settings.receiver, "receiver")
         self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
-        self._reader = self._analyzer and BoundedReader(self._analyzer, settings, bench.notebook)
+        held = self._analyzer and holding(self._analyzer, bench.clock, settings.hold)
+        self._reader = held and BoundedReader(held, settings, bench.notebook)
         self._travel = Travel(self._scanner, settings)
-        self._by_hand = None if "angle_deg" in self._scanner.limits else HandTurning(bench.operator)
+        self._turning = Turning(self._scanner, bench.operator, settings)
+        self._both_ways = settings.angles and BothWays(
+            settings.angles, self._turning, bench.notebook, self._measure_at
+        )
         self._corrections = Corrections(settings, has_phase=self._analyzer is None)
-        self._frequencies_hz = list(settings.frequencies or ())
+        self._surveyor = Surveyor(settings, bench, self._analyzer, self._corrections, self._visit)
+        self._frequencies_hz: list[float] = []
         self._spectrum_hz: Floats | None = None
         self._check_frequencies()
         self._drift = DriftWatch(settings.reference, self.problem, bench, self._levels_at)
@@ -59,6 +68,13 @@ class NearField:
     def warnings(self) -> list[str]:
         return list(getattr(self._travel, "warnings", ()))
 
+    @property
+    def own_plan(self) -> list[Configuration] | None:
+        survey, space = self._settings.survey, self._travel.space
+        if survey is None or not survey.only:
+            return None
+        return space.configurations(cell_centres(space, survey.points))
+
     def check(self, configuration: Configuration) -> None:
         self._travel.space.check(configuration)
 
@@ -70,17 +86,24 @@ class NearField:
                 self._bench.notebook.log("warning", warning)
             self._bench.notebook.keep("has_warned", True)
         self._travel.home()
-        if self._by_hand is not None and self._settings.angle is not None:
-            self._by_hand.turn_to(self._settings.angle)
+        self._turning.homed()
+        self._turning.turn_to(self._settings.angle)
         self._drift.set_up()
         if (kept := self._bench.notebook.recall("spectrum_hz")) is not None:
             self._spectrum_hz = np.array(kept)
-        if not self._frequencies_hz:
-            self._frequencies_hz = self._bench.notebook.recall("frequencies_hz") or self._survey()
+        self._frequencies_hz = self._surveyor.frequencies(self._travel.space)
+
+    def prepare(self, batch: Sequence[Configuration], index: int) -> bool:
+        return self._both_ways is not None and self._both_ways.prepare(batch, index)
 
     def measure(self, configuration: Configuration) -> Reading:
+        if self._both_ways is not None:
+            return self._both_ways.measure(configuration)
+        return self._measure_at(configuration)
+
+    def _measure_at(self, configuration: Configuration, angle_deg: float | None = None) -> Reading:
         x_mm, y_mm = float(configuration["x_mm"]), float(configuration["y_mm"])
-        reached = self._visit(x_mm, y_mm)
+        reached = self._visit(x_mm, y_mm, angle_deg)
         if self._reader is not None:
             self._reader.begin()
         field = self._read()
@@ -99,6 +122,8 @@ class NearField:
         return Reading(reached, values, field, arrays)
 
     def note(self, number: int, record: Record, before: Reading | None) -> None:
+        if self._both_ways is not None and record.reading is not None:
+            self._both_ways.note(record.reading)
         # A lower bound tells nothing of drift.
         if record.reading is None or "at_least" not in record.reading.values:
             is_bound = before is not None and "at_least" in before.values
@@ -110,12 +135,15 @@ class NearField:
     def park(self) -> None:
         self._travel.park()
 
-    def _visit(self, x_mm: float, y_mm: float) -> dict[str, float]:
+    def _visit(self, x_mm: float, y_mm: float, angle_deg: float | None = None) -> dict[str, float]:
         reached = self._travel.go_to(x_mm, y_mm)
+        self._turning.turn_to(angle_deg)
         self._bench.clock.sleep(self._settings.settle_time)
         return reached
 
     def _levels_at(self, x_mm: float, y_mm: float) -> Floats:
+        if self._both_ways is not None:
+            return self._both_ways.levels_at(x_mm, y_mm)
         self._visit(x_mm, y_mm)
         return to_db(self._read(), _LOWEST_DB)
 
@@ -142,26 +170,17 @@ class NearField:
         levels_db = sweep.levels_dbm + self._corrections.at(sweep.frequencies_hz)
         return {"spectrum_db": levels_db.astype(np.float32)}
 
-    def _survey(self) -> list[float]:
-        assert self._settings.survey is not None and self._analyzer is not None
-        found = run_survey(self._settings.survey, self._travel.space, self._visit, self._analyzer)
-        notebook, held = self._bench.notebook, found.max_hold
-        levels_db = held.levels_dbm + self._corrections.at(held.frequencies_hz)
-        notebook.keep("survey", {"frequency_hz": held.frequencies_hz, "level_db": levels_db})
-        notebook.keep("frequencies_hz", found.frequencies_hz)
-        picked = ", ".join(map(format_frequency, found.frequencies_hz))
-        notebook.log("survey", f"The survey picked {picked}.")
-        return found.frequencies_hz
-
     def _check_frequencies(self) -> None:
         settings = self._settings
         if not isinstance(self._receiver, Analyzer | NetworkAnalyzer):
             raise InputError("procedure.receiver: It must be an analyzer or a network analyzer.")
         wanted = {"frequencies": list(settings.frequencies or ())}
-        for key, band in (("survey", settings.survey), ("spectrum", settings.spectrum)):
-            if band is not None and self._analyzer is None:
+        for key in ("survey", "spectrum", "hold"):
+            if getattr(settings, key) and self._analyzer is None:
                 raise InputError(f"procedure.{key}: This needs a spectrum analyzer. Remove it.")
-            wanted[key] = [band.start, band.stop] if band else []
+        surveyed = settings.survey.sweeps if settings.survey else []
+        for key, bands in (("survey", surveyed), ("spectrum", [settings.spectrum])):
+            wanted[key] = [hz for band in bands if band for hz in (band.start, band.stop)]
         low, high = self._receiver.frequency_range_hz
         for key, frequencies in wanted.items():
             if outside := [each for each in frequencies if not low <= each <= high]:
@@ -176,8 +195,9 @@ class NearField:
         settings = self._settings
         frequencies = settings.frequencies or ()
         if settings.survey is not None:
-            frequencies = (settings.survey.stop,) * settings.survey.most
-        reading_s = settings.averages * self._receiver.reading_seconds(frequencies)
+            frequencies += (settings.survey.sweeps[-1].stop,) * settings.survey.most
+        reading_s = self._receiver.reading_seconds(frequencies) + settings.hold * len(frequencies)
+        reading_s *= settings.averages * len(settings.all_angles)
         near_s, far_s = (self._scanner.travel_seconds(mm) for mm in (1000.0, 2000.0))
         seconds_per_mm = max((far_s - near_s) / 1000, 1e-6)
         per_move_s = max(near_s - 1000 * seconds_per_mm, 0.0)

@@ -1,6 +1,7 @@
 """The `[procedure]` table of a near-field scan."""
 
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -43,15 +44,38 @@ class Band(Settings):
         return self
 
 
-class Survey(Band):
+class Survey(Settings):
     """A quick max-hold pass over the board that picks the frequencies to map."""
 
+    start: NotNegative[Frequency] | None = None
+    """The lowest frequency."""
+    stop: Frequency | None = None
+    """The highest frequency."""
+    bands: tuple[Band, ...] = Field((), max_length=20)
+    """In place of `start` and `stop`. Each is swept by itself, and so more finely."""
     points: int = Field(64, ge=4, le=10_000)
     """How many positions it visits."""
     most: int = Field(5, ge=1, le=100)
-    """How many emissions it picks at most, the strongest first."""
+    """How many emissions it picks at most. Each source gets one before any gets two."""
     above_floor: Positive[Gain] = 10.0
     """How far an emission must stand out from the spectrum around it."""
+    only: bool = False
+    """No scan follows: the picks are read once at the survey's own positions."""
+
+    @model_validator(mode="after")
+    def _has_bands(self) -> Self:
+        if (self.start is None, self.stop is None) != (bool(self.bands),) * 2:
+            raise InputError("Give either its start and stop, or bands.")
+        if any(band.start >= band.stop for band in self.sweeps):
+            raise InputError("Its stop must be above its start.")
+        if any(lower.stop > upper.start for lower, upper in pairwise(self.sweeps)):
+            raise InputError("Two of its bands overlap. Join them, or let them only meet.")
+        return self
+
+    @property
+    def sweeps(self) -> list[Band]:
+        whole = Band.model_construct(start=self.start, stop=self.stop)
+        return sorted(self.bands, key=lambda band: band.start) or [whole]
 
 
 class Reference(Settings):
@@ -84,16 +108,20 @@ class NearFieldSettings(Settings):
     frequencies: tuple[Positive[Frequency], ...] | None = Field(
         None, min_length=1, max_length=limits.FREQUENCIES
     )
-    """Read at every position. Leave it out to have a `survey` pick them."""
+    """Read at every position. A `survey` picks others, or all of them."""
     survey: Survey | None = None
     spectrum: Band | None = None
     """Also stores this whole sweep at every position."""
     angle: Angle | None = None
     """The probe's orientation. A rotary axis turns to it, or else the operator is asked to."""
+    angles: tuple[Angle, Angle] | None = None
+    """Two orientations, 90° apart. Each level is then the root sum of squares of both."""
     settle_time: NotNegative[Duration] = 0.1
     """The wait after each move, for the probe to stop swinging."""
     averages: int = Field(1, ge=1, le=10_000)
     """Readings per position: averaged in power, or as vectors where there is phase."""
+    hold: Annotated[NotNegative[Duration], Field(le=3600)] = 0.0
+    """Takes each frequency's and each sweep's maximum over this time, for what comes and goes."""
     parameter: str = Field("S21", pattern=r"^S[1-4][1-4]$")
     """What a network analyzer reads."""
     probe_factor: InputFile | None = None
@@ -121,8 +149,20 @@ class NearFieldSettings(Settings):
 
     @model_validator(mode="after")
     def _has_frequencies(self) -> Self:
-        if (self.frequencies is None) == (self.survey is None):
-            raise InputError('Give either frequencies, such as ["100 MHz"], or a survey.')
+        if self.frequencies is None and self.survey is None:
+            raise InputError('Give frequencies, such as ["100 MHz"], or a survey, or both.')
         if self.frequencies and len(set(self.frequencies)) < len(self.frequencies):
             raise InputError("One of its frequencies is given twice. Remove the repeat.")
         return self
+
+    @model_validator(mode="after")
+    def _has_crossed_angles(self) -> Self:
+        if self.angles is not None and self.angle is not None:
+            raise InputError("Give either angle or angles, not both.")
+        if self.angles is not None and abs((self.angles[1] - self.angles[0]) % 180 - 90) > 0.5:
+            raise InputError('Its angles must be 90° apart, like ["0 deg", "90 deg"].')
+        return self
+
+    @property
+    def all_angles(self) -> tuple[float | None, ...]:
+        return self.angles or (self.angle,)

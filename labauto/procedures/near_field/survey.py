@@ -1,77 +1,218 @@
 """Finds the frequencies worth mapping, from a max-hold over a coarse grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._basics.arrays import Floats, Indices
-from ...errors import InputError
+from ..._basics.arrays import Floats
+from ...errors import InputError, first_few
+from ...measuring import Bench
+from ...models.emissions import (
+    Emission,
+    find_emissions,
+    is_wide,
+    under_clocks,
+    without_raised_noise,
+)
 from ...roles import Analyzer, Spectrum
 from ...spaces import Space
-from .settings import Survey
+from ...units import format_frequency
+from .closeups import CloseUps
+from .corrections import Corrections
+from .picking import pick
+from .settings import NearFieldSettings, Survey
 
-_ZOOMS = 2
-_BINS_EITHER_SIDE = 2
+_MOST_ZOOMED = 30
+"""Of the emissions that are not picked."""
+_GONE_DB = 10.0
 
 
-@dataclass(frozen=True)
-class Findings:
-    frequencies_hz: list[float]
-    max_hold: Spectrum
+@dataclass
+class _Seen:
+    emission: Emission
+    pattern_db: Floats
+    """At each stop of the survey."""
+    is_zoomed: bool = False
+    is_gone: bool = False
 
 
-def run_survey(
-    survey: Survey, space: Space, visit: Callable[[float, float], object], analyzer: Analyzer
-) -> Findings:
-    grid = _cell_centres(space, survey.points)
-    held, strongest_at = np.array(-np.inf), np.array(0)
-    for index, point in enumerate(grid):
-        visit(*point)
-        sweep = analyzer.read_spectrum(survey.start, survey.stop)
-        strongest_at = np.where(sweep.levels_dbm > held, index, strongest_at)
-        held = np.maximum(held, sweep.levels_dbm)
-    peaks = pick_peaks(held, survey.above_floor, survey.most)
-    if not len(peaks):
+class Surveyor:
+    """Settles which frequencies a run reads, once, and keeps them in the notebook."""
+
+    def __init__(
+        self,
+        settings: NearFieldSettings,
+        bench: Bench,
+        analyzer: Analyzer | None,
+        corrections: Corrections,
+        visit: Callable[[float, float, float | None], object],
+    ) -> None:
+        """`visit` takes x, y and the probe's angle."""
+        self._settings, self._notebook = settings, bench.notebook
+        self._corrections, self._visit = corrections, visit
+        self._analyzer, self._clock = analyzer, bench.clock
+        self._stops: list[tuple[float, float, float | None]] = []
+
+    @cached_property
+    def _close_ups(self) -> CloseUps:
+        assert self._analyzer is not None
+        return CloseUps(self._analyzer, self._clock, self._settings.hold)
+
+    def frequencies(self, space: Space) -> list[float]:
+        if (found := self._notebook.recall("frequencies_hz")) is not None:
+            return found
+        if (like := self._notebook.recall("like")) is not None:
+            found = [self._follow(**each) for each in like]
+        elif self._settings.survey is not None:
+            found = self._survey(self._settings.survey, space)
+        else:
+            return list(self._settings.frequencies or ())
+        self._notebook.keep("frequencies_hz", found)
+        return found
+
+    def _follow(self, frequency_hz: float, peak_mm: list[float] | None, is_exact: bool) -> float:
+        """Another crystal can put a line outside the filter, which would look like a cure."""
+        if peak_mm is None or self._analyzer is None:
+            return frequency_hz
+        self._visit(peak_mm[0], peak_mm[1], self._settings.all_angles[0])
+        now_hz = self._close_ups.retuned(frequency_hz, 1 / 6 if is_exact else 1 / 2)
+        if now_hz != frequency_hz:
+            self._warn(
+                f"The emission at {format_frequency(frequency_hz)} has moved to "
+                f"{format_frequency(now_hz)}, and is read there."
+            )
+        return now_hz
+
+    def _survey(self, survey: Survey, space: Space) -> list[float]:
+        named, (seen, held) = list(self._settings.frequencies or ()), self._look(survey, space)
+        lines = [each for each in seen if each.emission.kind != "broadband"]
+        self._zoom(sorted(lines, key=lambda each: -each.emission.level_db)[:_MOST_ZOOMED])
+        while True:
+            seen = _without_repeats(seen)
+            band_hz = float(held.frequencies_hz[0]), float(held.frequencies_hz[-1])
+            emissions = under_clocks([each.emission for each in seen], band_hz)
+            fit = [i for i, each in enumerate(seen) if not (each.is_gone or each.emission.ambient)]
+            patterns = np.array([seen[i].pattern_db for i in fit]).reshape(-1, len(self._stops))
+            picks = [
+                fit[i] for i in pick([emissions[i] for i in fit], patterns, named, survey.most)
+            ]
+            if not self._zoom([seen[i] for i in picks]):
+                break
+        self._remark(seen, picks, survey)
+        self._notebook.keep(
+            "survey",
+            {
+                "frequency_hz": held.frequencies_hz,
+                "level_db": held.levels_dbm,
+                "emissions": [asdict(each.emission) for each in seen],
+            },
+        )
+        picked = sorted(emissions[i].frequency_hz for i in picks)
+        said = ", ".join(map(format_frequency, picked)) or "none"
+        self._notebook.log("survey", f"Of {len(seen)} emissions, the survey picked {said}.")
+        return sorted({*named, *picked})
+
+    def _look(self, survey: Survey, space: Space) -> tuple[list[_Seen], Spectrum]:
+        """Sweep every band at every stop. Return the emissions, and the corrected max-hold."""
+        grid, angles = cell_centres(space, survey.points), self._settings.all_angles
+        self._stops = [(x, y, angle) for angle in angles for x, y in grid.tolist()]
+        taken = []
+        for stop in self._stops:
+            self._visit(*stop)
+            taken.append([self._close_ups.sweep(band.start, band.stop) for band in survey.sweeps])
+        seen, axes, holds = [], [], []
+        for sweeps in zip(*taken, strict=True):
+            axis = sweeps[0].frequencies_hz
+            levels_db = np.array([each.levels_dbm for each in sweeps]) + self._corrections.at(axis)
+            typical_db = np.median(levels_db, axis=0)
+            levels_db = np.array([without_raised_noise(each, typical_db) for each in levels_db])
+            axes.append(axis)
+            holds.append(levels_db.max(axis=0))
+            for each in find_emissions(
+                axis,
+                holds[-1],
+                levels_db,
+                survey.above_floor,
+                self._close_ups.stated_bandwidth_hz,
+                is_wide_area=is_wide(grid, self._settings.height),
+            ):
+                inside = [each.covers(hz) for hz in axis]
+                seen.append(_Seen(each, levels_db[:, inside].max(axis=1)))
+        return seen, Spectrum(np.concatenate(axes), np.concatenate(holds))
+
+    def _zoom(self, wanted: list[_Seen]) -> bool:
+        """Look closely at each where it was strongest. Say whether there was any to look at."""
+        wanted = [it for it in wanted if not it.is_zoomed and it.emission.kind != "broadband"]
+        at = None
+        for each in sorted(wanted, key=lambda each: -each.pattern_db.argmax()):
+            if (stop := self._stops[each.pattern_db.argmax()]) != at:
+                self._visit(*(at := stop))
+            each.is_zoomed, coarse = True, each.emission
+            level_dbm = coarse.level_db - self._corrections.at([coarse.frequency_hz])[0]
+
+            def is_there(sweep: Spectrum, level_dbm: float = level_dbm) -> bool:
+                noise_dbm = np.quantile(sweep.levels_dbm, 0.1)
+                margin_db = np.clip((level_dbm - noise_dbm) / 3, 3.0, _GONE_DB)
+                return bool(sweep.levels_dbm.max() >= level_dbm - margin_db)
+
+            found = self._close_ups.pinpoint(coarse, is_there)
+            each.emission, each.is_gone = found or replace(coarse, intermittent=True), not found
+            if found and found.ambient and found.band_hz:
+                each.emission = replace(found, kind="broadband")
+        return bool(wanted)
+
+    def _remark(self, seen: list[_Seen], picks: list[int], survey: Survey) -> None:
+        def listed(which: list[_Seen]) -> str:
+            return first_few([format_frequency(each.emission.frequency_hz) for each in which], 4)
+
+        gone = [each for each in seen if each.is_gone and not each.emission.ambient]
+        if gone:
+            self._warn(
+                f"The survey saw {listed(gone)}, but not on coming back, so it is not mapped. "
+                'To wait for what comes and goes, set procedure.hold, like "5 s".'
+            )
+        fitful = [seen[i] for i in picks if seen[i].emission.intermittent]
+        if fitful and not self._settings.hold:
+            self._warn(
+                f"The emission at {listed(fitful)} comes and goes, so its map will have false "
+                'holes. Set procedure.hold to its period or more, like "1 s".'
+            )
+        if self._close_ups.has_overloaded:
+            self._warn(
+                "The analyzer was overloaded in the survey, so its levels may be too low, and "
+                "some harmonics may be the analyzer's own. Put an attenuator before it."
+            )
+        if picks or self._settings.frequencies:
+            return
+        if ambient := [each for each in seen if each.emission.ambient]:
+            cause = f"It found only signals that are the same everywhere: {listed(ambient)}."
+        elif gone:
+            cause = "All that it found had gone when it came back."
+        else:
+            cause = f"Nothing stands {survey.above_floor:g} dB above the noise."
         raise InputError(
-            f"procedure.survey: Nothing stands {survey.above_floor:g} dB above the noise. Check "
-            "that the board is running and the probe is connected, or lower above_floor."
+            f"procedure.survey: {cause} Check that the board is running and the probe is "
+            "connected, lower above_floor, or name the frequencies."
         )
-    found = set()
-    for peak in peaks:
-        visit(*grid[strongest_at[peak]])
-        found.add(_pinpoint(analyzer, sweep.frequencies_hz, peak, survey))
-    return Findings(sorted(found), Spectrum(sweep.frequencies_hz, held))
+
+    def _warn(self, message: str) -> None:
+        self._notebook.log("warning", message)
 
 
-def pick_peaks(levels_db: Floats, above_floor_db: float, most: int) -> Indices:
-    """Return the strongest peaks that stand clear of the running median, and of each other."""
-    from scipy.ndimage import median_filter
-    from scipy.signal import find_peaks
-
-    floor = median_filter(levels_db, size=len(levels_db) // 8 | 1, mode="reflect")
-    # The padding lets a line in the first or last bin count as a peak.
-    padded = np.pad(levels_db, 1, constant_values=levels_db.min())
-    peaks = find_peaks(padded, prominence=above_floor_db / 2)[0] - 1
-    peaks = peaks[levels_db[peaks] >= floor[peaks] + above_floor_db]
-    return peaks[np.argsort(-levels_db[peaks], kind="stable")[:most]]
+def _without_repeats(seen: list[_Seen]) -> list[_Seen]:
+    """Two bands that meet, or two peaks of one spread line, show one emission twice."""
+    kept: list[_Seen] = []
+    for each in sorted(seen, key=lambda each: -each.emission.level_db):
+        hz, others = each.emission.frequency_hz, (it.emission for it in kept)
+        is_broad = each.emission.kind == "broadband"
+        if not any(it.covers(hz) and (it.kind == "broadband") == is_broad for it in others):
+            kept.append(each)
+    return sorted(kept, key=lambda each: each.emission.frequency_hz)
 
 
-def _pinpoint(analyzer: Analyzer, frequencies_hz: Floats, peak: int, survey: Survey) -> float:
-    """Zoom in: a wide sweep's bin can be far wider than the filter that will read the line."""
-    for _ in range(_ZOOMS):
-        reach = max(_BINS_EITHER_SIDE * (frequencies_hz[1] - frequencies_hz[0]), 5e3)
-        centre = frequencies_hz[peak]
-        sweep = analyzer.read_spectrum(
-            max(centre - reach, survey.start), min(centre + reach, survey.stop)
-        )
-        frequencies_hz = sweep.frequencies_hz
-        # A filter's top is flat, so its middle locates the line better than its highest bin.
-        peak = int(np.median(np.flatnonzero(sweep.levels_dbm >= sweep.levels_dbm.max() - 3)))
-    return float(round(frequencies_hz[peak]))
-
-
-def _cell_centres(space: Space, count: int) -> Floats:
+def cell_centres(space: Space, count: int) -> Floats:
     """Return about `count` points on an even grid, as a serpentine."""
     width, depth = space.high - space.low
     columns = int(np.clip(round(np.sqrt(count * width / depth)), 1, count))
