@@ -40,6 +40,14 @@ def run(
     assignments: _Set = None,
     yes: _Yes = False,
     wire_log: _WireLog = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Measure that run's frequencies at its positions."),
+    ] = None,
+    reuse: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Start from that run's readings within the area."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Run a sequence. A run file is never overwritten."""
@@ -57,6 +65,8 @@ def run(
             operator=display,
             on_progress=display.update,
             wire_log=wire_log,
+            like=like,
+            reuse=reuse,
         )
     _show_results(ended, json)
 

@@ -16,6 +16,7 @@ from ..sequence.resolved import Sequence, load, resolve
 from ..settings import Folder
 from ..store import Run, RunWriter, Status
 from ..store.claims import pending_request
+from . import head_start
 from .remote import unpause
 from .runner import Runner
 from .signals import Signals
@@ -39,16 +40,25 @@ def run(
     operator: Operator | None = None,
     on_progress: Callable[[Status], None] | None = None,
     wire_log: str | Path | None = None,
+    like: str | Path | None = None,
+    reuse: str | Path | None = None,
 ) -> Status:
     """Run a sequence file to its end, into a new run file.
 
     `overrides` maps dotted keys to values, like `--set`. Prompts go to `operator`, by default
     this terminal. Raises `InputError` if nothing was measured because of bad input, and
     `RunInterrupted` if the run ended early.
+
+    `like` names a run whose frequencies and positions are measured again, each once. `reuse` names
+    one whose readings within the area are taken over, if the set-up and the board are the same.
     """
     loaded, out = load(sequence, overrides), out or _fresh_name(Path(sequence))
     with Signals(held=True) as signals, RunWriter(out, echo=True) as writer:
-        runner = Runner(loaded, writer, signals, None, dry_run, yes, operator, wire_log)
+        start = head_start.choose(loaded, like, reuse, writer)
+        loaded = start.sequence if start else loaded
+        runner = Runner(
+            loaded, writer, signals, None, dry_run, yes, operator, wire_log, head_start=start
+        )
         return runner.run(on_progress)
 
 

@@ -20,6 +20,11 @@ class Loop:
         self.stop_rule = StopRule(setup, run, writer)
         self.reviewer = Reviewer(setup, measurer, run, writer)
 
+    def adopt(self, records: list[Record]) -> None:
+        """Begin with the records of another run."""
+        self.writer.add_records(records)
+        self.reviewer = Reviewer(self.setup, self.measurer, self.run, self.writer)
+
     def run_until_done(self, between_points: Callable[[], None]) -> StopReason:
         """Carry on from wherever the run file has got to. It is the only state that matters."""
         self.between_points = between_points

@@ -20,6 +20,7 @@ from ..measuring import Closes
 from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
 from ..store.entries import StopReason
+from .head_start import HeadStart
 from .instruments import Instruments
 from .loop import Loop
 from .notifying import Notifier
@@ -60,7 +61,9 @@ class Runner:
         operator: Operator | None = None,
         wire_log: str | Path | None = None,
         new_instruments: bool = False,
+        head_start: HeadStart | None = None,
     ) -> None:
+        self._head_start = head_start
         self._sequence, self._writer, self._signals = sequence, writer, signals
         self._is_new = earlier is None
         self._paused_s = self._progress_due = 0.0
@@ -149,8 +152,11 @@ class Runner:
 
     def _make_first_contact(self, loop: Loop) -> None:
         """Find a bad first batch or a wrong address while it is still only bad input."""
+        if (head_start := self._head_start) is not None:
+            head_start.prepare(self._writer)
         with blaming(self._sequence.source):
-            loop.plan(0)
+            if not (head_start and head_start.records):
+                loop.plan(0)
             retries = min(_RETRIES_AT_FIRST_CONTACT, self._sequence.outline.recovery.retries)
             try:
                 self._measurer.connect(retries)
@@ -158,6 +164,9 @@ class Runner:
                 raise InputError(
                     f"{error}\nCheck the cables and addresses, or rehearse with --dry-run."
                 ) from error
+        if head_start and head_start.records:
+            head_start.confirm(self._measurer, self._run)
+            loop.adopt(head_start.records)
         self._writer.log("started", "Started.")
 
     def _between_points(self) -> None:

@@ -57,7 +57,7 @@ class CloseUps:
             is_spread = high - low > _SPREAD * max(self._bandwidth_hz, step_hz)
             found = replace(
                 emission,
-                frequency_hz=float(round((low + high) / 2)),
+                frequency_hz=self._middle(low, high),
                 kind="spread-spectrum" if is_spread else "narrowband",
                 band_hz=(low, high) if is_spread else None,
                 intermittent=is_patient,
@@ -78,5 +78,9 @@ class CloseUps:
         is_line &= bandwidth_hz / 2 <= high - low <= _SPREAD * bandwidth_hz
         moved_hz = abs((low + high) / 2 - frequency_hz)
         if is_line and allowed * bandwidth_hz < moved_hz <= CRYSTALS_APART * frequency_hz:
-            return float(round((low + high) / 2))
+            return self._middle(low, high)
         return frequency_hz
+
+    def _middle(self, low_hz: float, high_hz: float) -> float:
+        """Round to about a hundredth of the bandwidth, since further digits are only noise."""
+        return float(round((low_hz + high_hz) / 2, min(2 - int(np.log10(self._bandwidth_hz)), 0)))
