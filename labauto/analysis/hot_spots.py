@@ -23,6 +23,23 @@ class HotSpot:
     x_mm: float
     y_mm: float
     level_db: float
+    part: str | None = None
+    """The reference of the likeliest part, where there is a layout and a part is near."""
+    net: str | None = None
+    other_parts: tuple[str, ...] = ()
+    """Those that are nearly as likely."""
+    other_nets: tuple[str, ...] = ()
+    doubt: str | None = None
+    """Any other reason to distrust the names or the level."""
+
+    @property
+    def source(self) -> str:
+        """The names and the doubt, in words."""
+        parts = " or ".join(filter(None, (self.part, *self.other_parts)))
+        nets = " or ".join(filter(None, (self.net, *self.other_nets)))
+        names = "; ".join(filter(None, (parts, nets and f"net {nets}")))
+        return ". ".join(filter(None, (names, self.doubt)))
+
     at_least: bool = False
     """Whether the receiver was overloaded, so that the true level may be higher."""
     at_most: bool = False

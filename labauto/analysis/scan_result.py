@@ -13,6 +13,8 @@ from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_peaks, peaked_db
 from .interpolation import Interpolation
+from .naming import named
+from .run_layouts import LayoutChoice, given_layout, misfits, stored_layout
 from .scans import DIFFERENCE, Scan, scan_of, scan_records
 from .support import Support
 
@@ -44,7 +46,8 @@ class GridMap:
 class ScanResult:
     """A `column` is the index of one of the readings' frequencies."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, layout: LayoutChoice = None) -> None:
+        """A `layout` takes the place of the run's own."""
         self.run, self.header, self.status = run, run.header, run.status()
         self.warnings = self.status.warnings
         self.is_difference = run.header.kind == DIFFERENCE
@@ -71,6 +74,13 @@ class ScanResult:
             Samples(self.points, values), self.header.problem, self.status.estimated_error
         )
         self._pictures: dict[int, GridMap] = {}
+        self._spots: dict[int, list[HotSpot]] = {}
+        design = given_layout(layout) or stored_layout(run)
+        self.layout = design.read() if design else None
+        if self.layout is not None:
+            self.warnings = tuple(
+                dict.fromkeys([*self.warnings, *misfits(self.layout, self.points)])
+            )
 
     @cached_property
     def support(self) -> Support:
@@ -118,6 +128,13 @@ class ScanResult:
         """Those of a difference are its largest rises, then its largest falls. Noise has none."""
         if not self.has_signal[column]:
             return []
+        if column not in self._spots:
+            field = None if self.is_difference else self.readings.level_db[:, column]
+            spots = self._peaks(column)
+            self._spots[column] = named(spots, self.layout, self.points, field, self.height_mm)
+        return self._spots[column]
+
+    def _peaks(self, column: int) -> list[HotSpot]:
         picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
         at_least, at_most = (marks[:, column] for marks in self.readings.bounds())
         ranked = levels if self.is_difference else peaked_db(self.points, levels, at_least)

@@ -10,6 +10,7 @@ from .._basics.arrays import Floats, Indices, Mask, Values
 from .._basics.decibels import from_polar, to_db
 from ..errors import InputError
 from ..history import Reading, Record
+from ..layouts.settings import LayoutSettings
 from ..planning import Problem
 from ..spaces import Configuration
 from ..store import Photo, Run
@@ -116,6 +117,7 @@ class NewRun:
     identities: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     """What the user should know was assumed, or left out."""
+    layout: LayoutSettings | None = None
     kept: Mapping[str, Any] = field(default_factory=dict)
     """For its notebook."""
 

@@ -48,7 +48,10 @@ def _show_hot_spots(result: ScanResult, console: Console) -> None:
     table = Table(box=None, pad_edge=False)
     for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({result.readings.unit})"):
         table.add_column(heading, justify="right")
-    for spot in result.hot_spots[:_MOST_HOT_SPOTS]:
+    spots = result.hot_spots[:_MOST_HOT_SPOTS]
+    if has_sources := any(spot.source for spot in spots):
+        table.add_column("Likeliest source", overflow="fold")
+    for spot in spots:
         x, y, level = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
         level = describe_level(level, spot.at_least, spot.at_most)
         table.add_row(describe_frequency(spot.frequency_hz), x, y, level)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import output
+from . import layout_options, output
 
 if TYPE_CHECKING:
     from ..files.results import Results
@@ -24,13 +24,18 @@ def export(
         typer.Option("--map", metavar="STEP", help='Export the map on a grid, such as "0.5 mm".'),
     ] = None,
     spectra: Annotated[bool, typer.Option("--spectra", help="Export the full spectra.")] = False,
+    layout: layout_options.File = None,
+    side: layout_options.Side = None,
+    corner: layout_options.Corner = None,
 ) -> None:
     """Export a run's readings, its map or its spectra."""
+    from ..files.export import export as write
     from ..files.results import open_run
     from ..views.wording import first_warnings
 
     results = open_run(run)
-    output.out.print(f"Wrote {results.export(out, map_step, spectra=spectra)}")
+    board = layout_options.chosen(layout, side, corner)
+    output.out.print(f"Wrote {write(run, out, map_step, spectra=spectra, layout=board)}")
     for warning in first_warnings(results.warnings(), 8):
         output.err.print(f"Warning: {warning}", style="yellow")
 
@@ -59,6 +64,9 @@ def import_(
         str | None, typer.Option(help='States the height, or picks one: "3 mm".')
     ] = None,
     name: Annotated[str | None, typer.Option(help="The run's name.")] = None,
+    layout: layout_options.File = None,
+    side: layout_options.Side = None,
+    corner: layout_options.Corner = None,
 ) -> None:
     """Make a run file of another tool's scan."""
     from ..files.importing import import_scan
@@ -72,6 +80,7 @@ def import_(
             frequencies=frequency or (),
             height=height,
             name=name,
+            layout=layout_options.chosen(layout, side, corner),
         )
     )
 

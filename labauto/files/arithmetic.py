@@ -9,6 +9,7 @@ import numpy as np
 from .._basics.decibels import to_db
 from ..analysis.alignment import Aligned, align
 from ..analysis.orientations import ANGLES, crossed_angles, shared_angles, twins
+from ..analysis.run_layouts import stored_layout
 from ..analysis.scans import DIFFERENCE, NewRun, Scan
 from ..errors import InputError
 from ..planning import Budget
@@ -116,6 +117,7 @@ def _write(new: NewRun, runs: list[Run], aligned: Aligned, out: str | Path) -> R
         problem=problem,
         simulated=any(run.header.simulated for run in runs),
         photo=next(photos, None),
+        layout=next(filter(None, map(stored_layout, runs)), None),
         identities={
             f"{name} of {run.path.name}": identity
             for run in runs

@@ -1,9 +1,11 @@
 """Writes a run's readings, map or spectra in the format that a file's suffix names."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from .._basics.drafts import replacing
+from ..analysis.run_layouts import LayoutChoice
 from ..analysis.scan_result import ScanResult
 from ..errors import InputError
 from ..formats.datasets import write_netcdf
@@ -20,9 +22,11 @@ def export(
     map_step: str | float | None = None,
     *,
     spectra: bool = False,
+    layout: LayoutChoice = None,
 ) -> Path:
     """Export the readings, or the map with a step such as "0.5 mm", or the full spectra.
 
+    A picture is drawn over the `layout`, or else over the run's own.
     An existing file is replaced, but only by a complete one, and a run file never is.
     """
     out = Path(out)
@@ -30,18 +34,22 @@ def export(
         raise InputError(f"{out}: the suffix names the format. Use {', '.join(_WRITERS)}.")
     if spectra and map_step is not None:
         raise InputError("A file holds either the map or the spectra. Export them one by one.")
+    if layout is not None:
+        if write is not _write_png:
+            raise InputError("Only a picture shows a layout. Export a .png, or remove --layout.")
+        write = partial(_write_png, layout=layout)
     part = Part(Run(run_path), map_step, spectra)
     with replacing(out) as draft:
         write(part, draft)
     return out
 
 
-def _write_png(part: Part, path: Path) -> None:
+def _write_png(part: Part, path: Path, layout: LayoutChoice = None) -> None:
     if part.spectra:
         raise InputError("A picture shows the map. Export the spectra as .csv, .xlsx or .nc.")
     from ..views.map_picture import save_map_picture
 
-    save_map_picture(ScanResult(part.run), path)
+    save_map_picture(ScanResult(part.run, layout), path)
 
 
 _WRITERS: dict[str, Callable[[Part, Path], None]] = {

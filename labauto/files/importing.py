@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._basics import limits, signatures
+from ..analysis.run_layouts import LayoutChoice, given_layout, misfits
 from ..analysis.scans import NewRun, Scan
 from ..errors import InputError, blaming
 from ..formats.containers import Archive, Directory
@@ -36,11 +37,13 @@ def import_scan(
     frequencies: Sequence[str] = (),
     height: str | None = None,
     name: str | None = None,
+    layout: LayoutChoice = None,
 ) -> Results:
     """Import IEC TR 61967-1-1 XML, a ZIP container of it, or a table.
 
     `columns` name a table's columns in order, as in "x_m,y_m,-,level_dbm". `unit`, `frequencies`
     and `height` state what the file does not; the last two also pick from what it has.
+    `layout` is the board's design: a path, or the keys of `[procedure.layout]`.
     """
     file, out = Path(file), Path(out)
     refuse_taken(out)
@@ -48,6 +51,7 @@ def import_scan(
     unit = spell_unit(unit) if unit else None
     wanted_hz = [_option("--frequency", each, "Hz") for each in frequencies]
     height_mm = None if height is None else _option("--height", height, "mm")
+    design = given_layout(layout)
     content = FileContent.read(file)
     new = _read(content, file, [each.strip() for each in names] if names else None, unit)
     scan = _in_unit(new.scan, unit, file)
@@ -64,6 +68,9 @@ def import_scan(
         scan.positions[:, :2], scan.values, float(np.median(scan.positions[:, 2]))
     ).any():
         new = new.warned(NO_SIGNAL)
+    if design is not None:
+        doubts = misfits(design.read(), scan.positions[:, :2])
+        new = replace(new, layout=design, warnings=(*new.warnings, *doubts))
     origin = f"Imported from {file.name} (SHA-256 {sha256(content.data).hexdigest()[:16]})."
     write_run(replace(new, scan=scan, name=name or new.name or file.stem, origin=origin), out)
     return open_run(out)

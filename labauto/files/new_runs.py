@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..analysis.run_layouts import for_storing
 from ..analysis.scans import NewRun, Scan
 from ..errors import InputError
 from ..planning import Problem
@@ -17,18 +18,22 @@ def refuse_taken(path: Path) -> None:
 
 
 def write_run(new: NewRun, path: Path) -> None:
+    settings, inputs = for_storing(new.layout)
+    if new.photo:
+        inputs[new.photo[0].name] = new.photo[1]
     header = Header(
         name=new.name,
         kind=new.kind,
         problem=new.problem or _problem_around(new.scan),
         simulated=new.simulated,
+        settings=settings,
         origin=new.origin,
         photo=new.photo[0] if new.photo else None,
         planned_points=len(new.scan),
     )
     with RunWriter(path) as writer:
         try:
-            writer.create(header, {new.photo[0].name: new.photo[1]} if new.photo else None)
+            writer.create(header, inputs)
             writer.set_identities(new.identities)
             writer.log("origin", new.origin)
             for warning in new.warnings:

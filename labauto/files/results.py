@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..analysis.hot_spots import HotSpot
+from ..analysis.run_layouts import LayoutChoice
 from ..analysis.scan_result import ScanResult
 from ..formats.datasets import to_dataset, to_frame
 from ..formats.tabulation import Part
@@ -40,9 +41,12 @@ class Results:
         """Return what the reader of the results must know, such as a plan that was cut short."""
         return list(self.status().warnings)
 
-    def hot_spots(self) -> list[HotSpot]:
-        """Return a scan's hot spots, those of the strongest frequency first."""
-        return ScanResult(self._run).hot_spots
+    def hot_spots(self, layout: LayoutChoice = None) -> list[HotSpot]:
+        """Return a scan's hot spots, those of the strongest frequency first.
+
+        They are named from the run's layout, or from a path or the keys of `[procedure.layout]`.
+        """
+        return ScanResult(self._run, layout).hot_spots
 
     def readings(self) -> "DataFrame":
         """Return the table that a CSV export holds."""

@@ -51,7 +51,7 @@ class _Reader:
         self._root = root
         if int(values(root, "version")[0]) < _OLDEST:
             raise InputError("Its format is too old. Open it in KiCad 5 or later, and save it.")
-        self._nets = {each[1]: each[2] for each in children(root, "net")}
+        self._nets = {"0": ""} | {each[1]: each[2] for each in children(root, "net")}
         self._layers: dict[str, Layer] = {"F.Cu": "top", "B.Cu": "bottom"}
         # KiCad 5 writes a copper layer under whatever name its user gave it.
         outer: dict[str, Layer] = {"0": "top", "31": "bottom"}
@@ -146,9 +146,10 @@ class _Reader:
         return [self._layers[name] for name in names if name in self._layers]
 
     def _net(self, node: Node) -> str:
-        last = (values(node, "net") or [""])[-1]
-        name = last if len(values(node, "net")) > 1 else self._nets.get(last, last)
-        return "" if name == "0" and last not in self._nets else name.replace("{slash}", "/")
+        """A net is given by its number, its name, or both."""
+        given = values(node, "net") or ["0"]
+        name: str = given[1] if len(given) > 1 else self._nets.get(given[0], given[0])
+        return name.replace("{slash}", "/")
 
 
 def _points(node: Node) -> Floats:

@@ -30,7 +30,7 @@ def place_parts(
             named.setdefault(each.part, []).append(each)
     sides: tuple[Side, ...] = ("top", "bottom")
     for side in sides:
-        rows = list({it.reference: it for it in placements if it.side == side}.values())
+        rows = [each for each in dict.fromkeys(placements) if each.side == side]
         pads = [each.shape for each in copper if each.kind == "pad" and each.layer == side]
         if not rows:
             continue

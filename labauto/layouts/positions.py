@@ -36,6 +36,8 @@ def read_positions(file: FileContent) -> list[Placement]:
             unit = stated[1].lower()
         file = FileContent(file.name, _delimited(text).encode())
     table = read_table(file, _columns(unit))
+    if "reference" not in table:
+        raise InputError(f'{file.name} has no column of references. Head it "Designator".')
     sides = []
     for row, word in enumerate(table.texts("side")):
         word = re.sub(r"[\W_]", "", word.lower()) or _side_in_name(file.name)
@@ -52,7 +54,7 @@ def _columns(unit: str) -> list[Column]:
         return Column(f"{axis}_mm", [name.format(axis) for name in names], bare_unit=unit)
 
     return [
-        Column("reference", ("Ref", "Designator", "RefDes", "Ref Des", "Part"), text=True),
+        Column("reference", ("Ref", "Designator", "RefDes", "Part"), text=True, required=False),
         Column("package", ("Footprint", "Pattern"), text=True, required=False),
         Column("side", ("Layer", "TB"), text=True, required=False),
         along("x"),

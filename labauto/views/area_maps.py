@@ -9,6 +9,7 @@ import numpy as np
 from .._basics.arrays import Floats
 from ..analysis.grids import Grid
 from ..spaces import Space
+from .board_overlay import Overlay
 from .colours import ColourScale
 from .frames import Frame, Ruler, extent_of
 
@@ -45,6 +46,8 @@ class AreaMap:
     at_most: Sequence[Sequence[float]] = ()
     spots: Sequence[Sequence[float]] = ()
     """Numbered from 1."""
+    overlay: Overlay | None = None
+    labels: Sequence[tuple[str, Floats]] = ()
 
     @property
     def area(self) -> dict[str, float]:

@@ -9,6 +9,9 @@ import numpy as np
 
 from .._basics.arrays import Floats, Indices
 from ..analysis.scans import Scan
+from ..errors import InputError
+from ..layouts.photos import open_photo
+from ..settings import FileContent
 from ..store import Run
 from .area_maps import AreaMap
 from .frames import WIDTH, Frame, Ruler
@@ -140,19 +143,15 @@ def gather_spectra(run: Run, scan: Scan, numbers: Indices, wanted: Sequence[int]
 
 def load_backdrop(run: Run) -> Backdrop | None:
     """Return the photo at a size that suits a page, or None if there is none that can be read."""
-    from PIL import Image, ImageOps
-
     if (photo := run.header.photo) is None:
         return None
     try:
-        with Image.open(io.BytesIO(run.inputs()[photo.name])) as file:
-            picture = ImageOps.exif_transpose(file).convert("RGBA")
-    except (KeyError, OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        picture = open_photo(FileContent(photo.name, run.inputs()[photo.name]))
+    except (KeyError, InputError):
         return None
     picture.thumbnail((_PHOTO_PIXELS, _PHOTO_PIXELS))
-    flat = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture)
     content = io.BytesIO()
-    flat.convert("RGB").save(content, "JPEG", quality=85)
+    picture.save(content, "JPEG", quality=85)
     corners = np.column_stack([photo.x_mm, photo.y_mm])
     return Backdrop(data_uri(content.getvalue(), "image/jpeg"), corners)
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
+from .board_overlay import overlay_of
 from .colours import level_label, level_scale
 from .wording import describe_bounds, describe_frequency, first_warnings
 
@@ -58,7 +59,10 @@ def _draw_map(axes: Axes, result: ScanResult, column: int) -> None:
     for marks, shape in zip(bounds, "^v", strict=True):
         x_mm, y_mm = result.points[marks].T
         axes.scatter(x_mm, y_mm, 14, "white", marker=shape, edgecolors="black", linewidths=0.4)
-    for mark, spot in enumerate(result.hot_spots_at(column), 1):
+    spots = result.hot_spots_at(column)
+    if overlay := overlay_of(result):
+        overlay.draw(axes, {spot.part for spot in spots})
+    for mark, spot in enumerate(spots, 1):
         at = spot.x_mm, spot.y_mm
         axes.plot(*at, "o", mfc="none", mec="#00b8d9", ms=9, mew=1.4, clip_on=False)
         axes.annotate(str(mark), at, (6, 5), textcoords="offset points", color="#00b8d9")

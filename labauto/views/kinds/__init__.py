@@ -7,7 +7,8 @@ called only once there is a reading.
 from dataclasses import replace
 from importlib import import_module
 
-from ...analysis.scans import DIFFERENCE
+from ...analysis.run_layouts import LayoutChoice
+from ...analysis.scans import DIFFERENCE, is_scan
 from ...errors import InputError
 from ...store import Run
 from ..sections import Findings, Section
@@ -25,10 +26,17 @@ def title_of(kind: str) -> str:
     return _KINDS[kind][1] if kind in _KINDS else kind
 
 
-def find(run: Run, *, in_full: bool) -> Findings:
+def find(run: Run, *, in_full: bool, layout: LayoutChoice = None) -> Findings:
     """Where the readings cannot be judged as their kind's, say why and show them as they are."""
     if not run.status().points:
         return Findings([Section("Readings", "There are none yet.")])
+
+    if layout is not None:
+        if not is_scan(run):
+            raise InputError(f"{run.path} is not a near-field scan. Remove --layout.")
+        from .scan import in_full as over_layout
+
+        return over_layout(run, layout)
 
     def through(name: str) -> Findings:
         module = import_module(f".{name}", __name__)

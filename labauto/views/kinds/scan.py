@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.run_layouts import LayoutChoice
 from ...analysis.scan_result import ScanResult
 from ...store import Run
 from ...units import format_duration
@@ -20,8 +21,9 @@ from ..wording import describe_bounds, describe_frequency, describe_level, symbo
 _MOST_LIVE_MAPS = 5
 
 
-def in_full(run: Run) -> Findings:
-    result, notes = ScanResult(run), []
+def in_full(run: Run, layout: LayoutChoice = None) -> Findings:
+    result = ScanResult(run, layout)
+    notes = [each for each in result.warnings if each not in result.status.warnings]
     shown = sorted(result.strongest)
     levels = [_level_map(result, column) for column in shown]
     explorer = _explorer(result, shown, levels)
@@ -107,6 +109,7 @@ def _peak(result: ScanResult) -> dict[str, str]:
 
 def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
     is_change = result.is_difference
+    is_named = any(spot.source for column in columns for spot in result.hot_spots_at(column))
     marked = [each for column in columns for each in enumerate(result.hot_spots_at(column), 1)]
     rows = [
         (
@@ -119,7 +122,8 @@ def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
         for mark, spot in sorted(marked, key=lambda each: not each[1].at_least)
     ]
     last = ("Change" if is_change else "Level", symbol_of(result.readings.unit))
-    table = Table([("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last], rows)
+    headings = [("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last]
+    table = Table(headings + [("Likeliest source", "")] * is_named, rows, numeric=not is_named)
     if is_change:
         return Section("Largest changes", "After minus before: below zero is quieter.", table=table)
     text = "One for each source, at each mapped frequency. These are readings, not modelled values."
@@ -185,7 +189,9 @@ def _explorer(result: ScanResult, shown: list[int], levels: list[AreaMap]) -> Ex
         text += f" Each bin is the highest of {spectra.joined} neighbours."
     is_stated = np.isfinite(spectra.frequency_hz).all()
     return Explorer(
-        maps=[replace(each, frame=frame) for each in levels],
+        maps=[
+            replace(each, frame=frame, overlay=None if photo else each.overlay) for each in levels
+        ],
         photo=photo,
         scan=mapped.at_positions(spectra.rows),
         spectra=spectra,
