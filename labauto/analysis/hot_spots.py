@@ -23,6 +23,10 @@ class HotSpot:
     x_mm: float
     y_mm: float
     level_db: float
+    at_least: bool = False
+    """Whether the receiver was overloaded, so that the true level may be higher."""
+    at_most: bool = False
+    """Whether an overloaded reading was subtracted, so that the true level may be lower."""
     part: str | None = None
     """The reference of the likeliest part, where there is a layout and a part is near."""
     net: str | None = None
@@ -39,11 +43,6 @@ class HotSpot:
         nets = " or ".join(filter(None, (self.net, *self.other_nets)))
         names = "; ".join(filter(None, (parts, nets and f"net {nets}")))
         return ". ".join(filter(None, (names, self.doubt)))
-
-    at_least: bool = False
-    """Whether the receiver was overloaded, so that the true level may be higher."""
-    at_most: bool = False
-    """Whether an overloaded reading was subtracted, so that the true level may be lower."""
 
 
 def peaked_db(points: Floats, levels_db: Floats, is_clipped: Mask) -> Floats:

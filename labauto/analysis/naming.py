@@ -26,8 +26,10 @@ _RIVAL_PART = 0.4
 """Of the best part's score."""
 _RIVAL_NET = 2.0
 """A net is a rival if it leaves at most this many times as much unexplained as the best does."""
-_GOOD_FIT = 0.6
-"""The share of the readings' variance that a net must explain to be more than the nearest."""
+_GOOD_FIT = 0.75
+"""The share of the readings' variance that a net must explain to be more than a guess."""
+_COARSEST = 2.0
+"""In probe heights: the widest spacing at which readings show a track's shape."""
 _FAR_SIDE = 0.1
 """The weight of a part with the board between it and the probe."""
 _GROUND_DEPTHS_MM = (0.2, 1.5)
@@ -58,19 +60,25 @@ def _named(
     nets = _nets_near(layout, at, _REACH * blur_mm)
     rows = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= _WINDOW * blur_mm)]
     rows = rows[:: len(rows) // _MOST_READINGS + 1]
+    why_a_guess = "it is only the nearest"
     if nets and levels_db is not None and len(rows) >= _FEWEST_READINGS:
         field = 10 ** ((levels_db[rows] - spot.level_db) / 20)
         fits = {net: _fit(layout, net, at, points[rows], field, height_mm) for net in nets}
-        if (best := max(fits.values())) >= _GOOD_FIT:
-            likely = [net for net in nets if 1 - fits[net] <= _RIVAL_NET * (1.01 - best)]
-            nets = sorted(likely, key=lambda net: -fits[net])
+        nets.sort(key=lambda net: -fits[net])
+        if spacing_mm > _COARSEST * height_mm:
+            why_a_guess = "the readings are too far apart"
+        elif (best := fits[nets[0]]) < _GOOD_FIT:
+            why_a_guess = "no tracks match the field well"
         else:
-            nets.sort(key=lambda net: -fits[net])
-            doubts.append("No net's tracks match the field well.")
-    elif nets:
-        doubts.append("The nets are only the nearest.")
-    if (more := len(nets) - 1 - _MOST_RIVALS) > 0:
-        doubts.append(f"{more} more {'nets are' if more > 1 else 'net is'} possible.")
+            why_a_guess = ""
+            nets = [net for net in nets if 1 - fits[net] <= _RIVAL_NET * (1.01 - best)]
+    if nets and why_a_guess:
+        doubts.append(
+            f"The net is a guess{f' among {len(nets)}' * (len(nets) > 1)}: {why_a_guess}."
+        )
+        nets = nets if len(nets) <= _MOST_RIVALS + 1 else nets[:1]
+    elif (more := len(nets) - 1 - _MOST_RIVALS) > 0:
+        doubts.append(f"{more} more {'nets fit' if more > 1 else 'net fits'} as well.")
     return replace(
         spot,
         part=parts[0] if parts else None,

@@ -4,6 +4,7 @@ import math
 
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from .._basics.drafts import replacing
 from ..analysis.scan_result import ScanResult
@@ -54,7 +55,8 @@ def _show_hot_spots(result: ScanResult, console: Console) -> None:
     for spot in spots:
         x, y, level = (f"{number:.1f}" for number in (spot.x_mm, spot.y_mm, spot.level_db))
         level = describe_level(level, spot.at_least, spot.at_most)
-        table.add_row(describe_frequency(spot.frequency_hz), x, y, level)
+        source = [Text(spot.source)] * has_sources
+        table.add_row(describe_frequency(spot.frequency_hz), x, y, level, *source)
     console.print("\nHot spots, strongest frequency first", style="bold")
     console.print(table)
 

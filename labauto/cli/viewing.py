@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import output
+from . import layout_options, output
 from .output import RunFile
 
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
@@ -20,11 +20,15 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="By default, beside the run file.")
     ] = None,
+    layout: layout_options.File = None,
+    side: layout_options.Side = None,
+    corner: layout_options.Corner = None,
 ) -> None:
     """Write a self-contained, printable report of a run, finished or not."""
     from ..views.report import report as write_report
 
-    output.out.print(f"Wrote {write_report(run, out)}")
+    board = layout_options.chosen(layout, side, corner)
+    output.out.print(f"Wrote {write_report(run, out, layout=board)}")
 
 
 def watch(

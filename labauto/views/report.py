@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from .._basics.drafts import replacing
+from ..analysis.run_layouts import LayoutChoice
 from ..errors import InputError
 from ..store import Run
 from . import course, kinds
@@ -10,9 +11,10 @@ from .page import render
 from .wording import first_warnings
 
 
-def report(run: str | Path, out: str | Path | None = None) -> Path:
+def report(run: str | Path, out: str | Path | None = None, *, layout: LayoutChoice = None) -> Path:
     """Write the report of a run, finished or not. By default it goes beside the run file.
 
+    A scan's maps are drawn over the `layout`, or else over the run's own.
     An existing file is replaced, but only by a complete one, and a run file never is.
     """
     opened = Run(run)
@@ -22,13 +24,13 @@ def report(run: str | Path, out: str | Path | None = None) -> Path:
             f"{out}: a report is a web page, so end its name in .html. For a PDF, print that page."
         )
     with replacing(out) as draft:
-        draft.write_text(_render(opened), encoding="utf-8", errors="replace")
+        draft.write_text(_render(opened, layout), encoding="utf-8", errors="replace")
     return out
 
 
-def _render(run: Run) -> str:
+def _render(run: Run, layout: LayoutChoice) -> str:
     status, events = run.status(), run.events()
-    found = kinds.find(run, in_full=True)
+    found = kinds.find(run, in_full=True, layout=layout)
     return render(
         "run_report.html",
         title=run.header.name,

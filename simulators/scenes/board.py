@@ -14,6 +14,7 @@ from ..scene import Sweep
 from ..timing import along
 from ..world import World
 from .board_layouts import emitters
+from .board_routing import on_layout
 from .board_settings import BoardSettings
 from .lines import falling_in, strongest
 from .modulation import Modulation
@@ -31,6 +32,7 @@ class BoardScene:
     Settings = BoardSettings
 
     def __init__(self, settings: BoardSettings, world: World) -> None:
+        settings = on_layout(settings, world.rig.procedure.get("layout"))
         self._settings, self._world, scan = settings, world, Scan.of(world.rig)
         height_mm = _USUAL_HEIGHT_MM if scan.height_mm is None else scan.height_mm
         self._height_mm = max(height_mm, _NEAREST_MM)

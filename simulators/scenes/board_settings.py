@@ -103,8 +103,12 @@ class SourceSettings(Settings):
 class TraceSettings(SourceSettings):
     """One `[[simulation.board.traces]]` table."""
 
-    path: tuple[tuple[Length, Length], ...] = Field(min_length=2)
+    path: tuple[tuple[Length, Length], ...] | None = Field(None, min_length=2)
     """The x and y of each corner, from the source to the load."""
+    net: str | None = None
+    """In place of a path: a net of `[procedure.layout]`, whose tracks it follows."""
+    between: tuple[str, str] | None = None
+    """The parts at the net's source and load. By default, it takes the net's longest run."""
     load: _Load = "matched"
     """One of `matched`, `open` and `short`, or a resistance."""
     impedance: Positive[Resistance] = 50.0
@@ -114,6 +118,10 @@ class TraceSettings(SourceSettings):
 
     @model_validator(mode="after")
     def _has_a_sensible_length(self) -> Self:
+        if (self.path is None) == (self.net is None) or (self.between and self.net is None):
+            raise InputError("Give either a path, or a net and perhaps the parts it runs between.")
+        if self.path is None:
+            return self
         length_mm = sum(math.dist(*leg) for leg in pairwise(self.path))
         if not 0 < length_mm <= _LONGEST_MM:
             raise InputError(
@@ -123,6 +131,7 @@ class TraceSettings(SourceSettings):
         return self
 
     def source(self) -> Trace:
+        assert self.path is not None
         reflection = _NAMED_LOADS.get(self.load)
         if reflection is None:
             load_ohm = parse(self.load, "ohm")
@@ -133,12 +142,21 @@ class TraceSettings(SourceSettings):
 class LoopSettings(SourceSettings):
     """One `[[simulation.board.loops]]` table."""
 
-    centre: tuple[Length, Length]
+    centre: tuple[Length, Length] | None = None
     """Its x and y."""
-    radius: Annotated[Positive[Length], Field(le=500)]
+    radius: Annotated[Positive[Length], Field(le=500)] | None = None
     """Of the ring, which lies flat."""
+    part: str | None = None
+    """In place of a centre: a part of `[procedure.layout]`, whose size gives the usual radius."""
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.centre is None) == (self.part is None) or not (self.part or self.radius):
+            raise InputError("Give either a centre and a radius, or a part.")
+        return self
 
     def source(self) -> Loop:
+        assert self.centre is not None and self.radius is not None
         return Loop(self.centre, self.radius, self.phasor_a)
 
 

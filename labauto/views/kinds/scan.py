@@ -10,6 +10,7 @@ from ...analysis.scan_result import ScanResult
 from ...store import Run
 from ...units import format_duration
 from ..area_maps import MOST_DOTS, AreaMap, Layer
+from ..board_overlay import overlay_of
 from ..colours import RANGE_DB, ColourScale, level_label, level_scale
 from ..explorer import Explorer, gather_spectra, load_backdrop
 from ..frames import Frame, Ruler
@@ -62,6 +63,9 @@ def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: 
 def _level_map(result: ScanResult, column: int) -> AreaMap:
     plain = _map(result, column, "level_db", level_scale(result, column), level_label(result))
     spots = [(each.x_mm, each.y_mm) for each in result.hot_spots_at(column)]
+    if overlay := overlay_of(result):
+        labels = overlay.labels({each.part for each in result.hot_spots_at(column)})
+        plain = replace(plain, overlay=overlay, labels=labels)
     low, high = (result.points[marks[:, column]].tolist() for marks in result.readings.bounds())
     caption = describe_bounds(bool(low), bool(high))
     return replace(plain, caption=caption, at_least=low, at_most=high, spots=spots)
@@ -109,8 +113,8 @@ def _peak(result: ScanResult) -> dict[str, str]:
 
 def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
     is_change = result.is_difference
-    is_named = any(spot.source for column in columns for spot in result.hot_spots_at(column))
     marked = [each for column in columns for each in enumerate(result.hot_spots_at(column), 1)]
+    is_named = any(spot.source for _, spot in marked)
     rows = [
         (
             describe_frequency(spot.frequency_hz),
@@ -118,6 +122,7 @@ def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
             f"{spot.x_mm:z.2f}",
             f"{spot.y_mm:z.2f}",
             describe_level(f"{spot.level_db:{'+' * is_change}z.1f}", spot.at_least, spot.at_most),
+            *[spot.source] * is_named,
         )
         for mark, spot in sorted(marked, key=lambda each: not each[1].at_least)
     ]
