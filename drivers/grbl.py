@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
+from labauto._basics.frames import Frame, corners
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup
 from labauto.roles import Track
@@ -15,6 +16,7 @@ from labauto.units import stem_of, unit_of
 from .gcode.geometry import Motor
 from .gcode.grbl_dialogue import Dialogue, OwnAlarms, Refused
 from .gcode.line_stage import LineStage, Move
+from .gcode.placing import frame_of
 from .gcode.settings import GcodeStageSettings
 from .gcode.stage import Leg
 
@@ -32,6 +34,8 @@ _STARTS_AFTER_S = 0.008
 _INCHES, _SOFT_LIMITS, _HOMING, _HOMES_LOW = 13, 20, 22, 23
 _LOCATE_RATE, _SEEK_RATE, _DEBOUNCE_MS, _PULL_OFF = 24, 25, 26, 27
 _STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL = 100, 110, 120, 130
+_HOMES_FIRST, _Z = 44, 4
+"""grblHAL's first homing cycle, and the bit for Z there and in other masks."""
 
 
 class Grbl(LineStage):
@@ -103,14 +107,37 @@ class Grbl(LineStage):
                 "switches, send it $22=1 from any G-code sender. If not, name a position at which "
                 f"you can put the probe by hand, such as {self._example_manual_home()}"
             )
-        elif "z_mm" in self._indices and self._homes_low("z_mm"):
+        elif self._letters.get("angle_deg") != "Z" and self._homes_z_down():
             cause = (
                 "It homes Z downwards ($23), which would drive the probe into the board. "
                 "Home Z upwards, or add manual_home."
             )
+        elif "z_mm" in self._indices and int(self._values.get(_HOMES_FIRST, _Z)) & 7 != _Z:
+            cause = (
+                "It does not home Z first and alone ($44), which would drag the probe across the "
+                "board. Set $44=4 and $45=3, or add manual_home."
+            )
         else:
             return
         raise InputError(f"instruments.{self._name}: {cause}")
+
+    def _homes_z_down(self) -> bool:
+        """The homing cycle moves Z even if it has no limits here."""
+        if "z_mm" in self._indices:
+            return self._homes_low("z_mm")
+        return bool(int(self._values.get(_HOMES_LOW, 0)) & _Z)
+
+    def _check_homing_route(self, frame: Frame, motors: Mapping[str, Motor]) -> list[str]:
+        """X and Y home at the height of Z's home, which the pull-off can put under the limit."""
+        if "z_mm" in motors and (home := motors["z_mm"].home) is not None:
+            over = (frame.on_machine(each) | {"z_mm": home} for each in corners(self._limits))
+            z_mm = min(frame.on_board(each)["z_mm"] for each in over)
+            if found := self._obstacle_at({"z_mm": z_mm}, False):
+                raise InputError(
+                    f"instruments.{self._name}: It homes X and Y at z = {z_mm:.1f} mm, which does "
+                    f"not clear {found}. Mount the probe higher, and correct the origin."
+                )
+        return []
 
     def _example_manual_home(self) -> str:
         places = (
@@ -261,7 +288,7 @@ class FluidNc(Grbl):
                 if home := re.fullmatch(r"\$.*mpos_mm=(-?\d+\.?\d*)", line):
                     return self._travel_from(axis, float(home[1]), length), float(home[1])
         # Until homing shows where the travel lies, only its length can be checked.
-        start = self._limits[axis][0] + (getattr(self._settings.origin, stem_of(axis)) or 0.0)
+        start = frame_of(self._settings).reach(self._limits)[axis][0]
         return (start, start + length), None
 
     def _seek_switches(self) -> Mapping[str, float]:

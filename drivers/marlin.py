@@ -6,16 +6,21 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import ClassVar, Literal
 
+from labauto._basics.frames import Frame
 from labauto.errors import InputError, InstrumentError, SafetyError
 from labauto.instruments import Hookup, Prompt
 from labauto.roles import Track
-from labauto.units import stem_of
+from labauto.settings import Settings
+from labauto.units import Length, stem_of
 
 from .gcode.geometry import Motor
 from .gcode.line_stage import LineStage, Move
+from .gcode.marlin_descent import Descent
 from .gcode.marlin_dialogue import Dialogue, Refused, axis_values
+from .gcode.placing import frame_of
 from .gcode.settings import GcodeStageSettings
 from .gcode.stage import Leg
+from .parts.positions import describe
 
 # Assumed where a build has no M503: a grid as fine as the reports, and a printer's slow Z axis.
 _USUAL = {"M92": 100.0, "M203": 4.0, "M201": 50.0}
@@ -25,12 +30,23 @@ _LONGEST_PAUSE_S = 0.1
 """Most builds hold a first move back this long, in case more follow."""
 
 
+class ZHomeAt(Settings):
+    """Machine coordinates: what M114 reports after G28."""
+
+    x: Length
+    """Along X."""
+    y: Length
+    """Along Y."""
+
+
 class MarlinSettings(GcodeStageSettings):
     """A positioner run by Marlin."""
 
     z_homing: Literal["ask", "down", "up"] = "ask"
     """Which way Z homes, which Marlin does not tell. `ask` is downwards, once the operator has
     confirmed that the way is clear; `down` vouches that it always is."""
+    z_home_at: ZHomeAt | None = None
+    """Where a Z that homes downwards comes down, which Marlin does not tell either."""
 
 
 class Marlin(LineStage):
@@ -43,7 +59,10 @@ class Marlin(LineStage):
     def __init__(self, settings: MarlinSettings, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
         self._dialogue = Dialogue(hookup, settings.timeout)
-        self._z_homing = settings.z_homing
+        self._z_homing, self._has_z_probe, at = settings.z_homing, False, settings.z_home_at
+        stated = {} if at is None else {"x_mm": at.x, "y_mm": at.y}
+        stated = {axis: stated[axis] for axis in self._limits if axis in stated}
+        self._descent = Descent(hookup.name, self._limits, stated)
         self._has_ended: Move | None = None
         self._late_s = 0.0
 
@@ -61,6 +80,7 @@ class Marlin(LineStage):
         about = "\n".join(self._dialogue.command("M115"))
         if (firmware := re.search(r"FIRMWARE_NAME:(.*?)(?: [A-Z_]{4,}:|$)", about, re.M)) is None:
             raise InstrumentError(f'{self._name} gave no name in answer to "M115".')
+        self._has_z_probe = "Cap:Z_PROBE:1" in about
         uuid = re.search(r"UUID:(\S+)", about)
         return f"{firmware[1]} {uuid[1] if uuid else ''}".strip(), self._describe_motors()
 
@@ -88,7 +108,7 @@ class Marlin(LineStage):
     def _presume_travel(self) -> tuple[dict[str, float], dict[str, float]]:
         """Take the limits on trust. With no origin they start at 0, where homing must then end."""
         lows, highs = {}, {}
-        for axis, (low, high) in self._limits.items():
+        for axis, (low, high) in frame_of(self._settings).reach(self._limits).items():
             letter, origin = self._letters[axis], getattr(self._settings.origin, stem_of(axis))
             homes_up = axis == "z_mm" and self._z_homing == "up"
             if homes_up and origin is None and self._settings.manual_home is None:
@@ -96,9 +116,11 @@ class Marlin(LineStage):
                     f"instruments.{self._name}: Marlin does not report its travel (M211), so the "
                     "height of its Z switch is unknown. Give origin.z."
                 )
-            lows[letter] = 0.0 if origin is None else low + origin
+            lows[letter] = (
+                0.0 if origin is None or (axis == "z_mm" and not homes_up and low > 0) else low
+            )
             room_to_lift = high - low if axis == "z_mm" and not homes_up else 0.0
-            highs[letter] = lows[letter] + high - low + room_to_lift
+            highs[letter] = max(high, lows[letter] + high - low) + room_to_lift
         self._warn("does not report its travel (M211). Make sure that its limits fit the machine.")
         return lows, highs
 
@@ -110,41 +132,85 @@ class Marlin(LineStage):
                 return ""
             raise
 
+    def _check_homing_route(self, frame: Frame, motors: Mapping[str, Motor]) -> list[str]:
+        if "z_mm" not in self._limits or self._z_homing == "up":
+            return []
+        ends = {axis: motors[axis].travel if motors else (0.0, 0.0) for axis in self._limits}
+        likely = [{axis: low for axis, (low, _) in ends.items()}]
+        if motors and self._has_z_probe:  # such a build nearly always homes Z in the middle
+            likely = [likely[0] | {a: sum(ends[a]) / 2 for a in ends if a != "z_mm"}]
+        self._descent.refuse(self._obstacle_at, frame, *likely)
+        if (found := self._descent.doubt(self._obstacle_at, frame, ends["z_mm"][0])) is None:
+            return []
+        return [
+            f"Some Marlin builds home Z in the middle of the bed, where the probe could hit "
+            f"{found}. So the operator is asked before {self._name} first homes. To have it "
+            "checked instead, give the place as z_home_at."
+        ]
+
     def _seek_switches(self) -> Mapping[str, float]:
         self._prepare()
-        z = self._motors.get("z_mm")
-        if z and self._z_homing == "up":
+        z, across = self._motors.get("z_mm"), [axis for axis in self._motors if axis != "z_mm"]
+        if z is None:
+            homes = self._home_across(across)
+        elif self._z_homing == "up":
             if not z.is_high(self._home_axes(["z_mm"])["z_mm"]):
                 raise SafetyError(f"{self._name} homed Z downwards. Correct z_homing.")
-        elif z and (not self._lift(z) or self._z_homing == "ask"):
-            self._operator.confirm(
-                Prompt(
-                    f"{self._name} is about to home: across to its corner, then down to its Z "
-                    "switch. Make sure that the probe's way is clear.",
-                    "clear",
-                )
-            )
-        homes = self._home_axes([axis for axis in self._motors if axis != "z_mm"])
-        if z and self._z_homing != "up":
-            self._home_axes(["z_mm"])
-        # Marlin may back Z off after homing, so its home is the end of the travel.
-        return homes | ({"z_mm": z.travel[self._z_homing == "up"]} if z else {})
+            homes = self._home_across(across) | {"z_mm": z.travel[1]}
+        else:  # Marlin may back Z off after homing, so its home is the end of the travel
+            homes = self._home_downwards(z, across) | {"z_mm": z.travel[0]}
+        self._ask_if_known("M420 S0")  # G28 can turn bed levelling on, which would bend the plane
+        return homes
 
-    def _lift(self, z: Motor) -> bool:
+    def _home_downwards(self, z: Motor, across: list[str]) -> dict[str, float]:
+        frame = frame_of(self._settings, self._motors)
+        is_lifted = self._lift(z, frame)
+        doubt = self._descent.doubt(self._obstacle_at, frame, z.travel[0])
+        if doubt or not is_lifted or self._z_homing == "ask" or self._is_aligning:
+            where = "there or, in some builds, in the middle of the bed"
+            if self._descent.place:
+                where = f"at {describe(self._descent.place)} on the machine"
+            text = (
+                f"{self._name} is about to home: across to its corner, then down to its Z switch, "
+                f"{where}. Make sure that the probe's way is clear{f' of {doubt}' * bool(doubt)}."
+            )
+            self._operator.confirm(Prompt(text, "clear"))
+        homes = self._home_across(across) if is_lifted else self._home_axes(across)
+        # Only now is it known at which ends X and Y home.
+        frame, bottom = frame_of(self._settings, self._motors, homes), {"z_mm": z.travel[0]}
+        if not self._has_z_probe:
+            self._descent.refuse(self._obstacle_at, frame, homes | bottom)
+        self._home_axes(["z_mm"])
+        self._descent.note(self._locate())
+        return homes
+
+    def _lift(self, z: Motor, frame: Frame) -> bool:
         """Rise from an unknown height. Say whether that has surely cleared the upper limit."""
-        low, high = self._limits["z_mm"]
-        top = high - self._check_travel("z_mm", z, None).board(0)
-        rise = min(high - low, z.travel[1] - top)
+        low, top = frame.reach(self._limits)["z_mm"]
+        # A run may have died with the probe on the Z switch, which can lie below the limits.
+        rise = max(min(top - z.travel[0], z.travel[1] - top), 0.0)
         start = self._locate()["z_mm"]
         with suppress(Refused):  # some builds will not move before they are homed
             self._dialogue.command(f"G1 Z{start + rise:.2f} F{60 * self._settings.speed:.1f}")
         self._dialogue.command("M400", self._homing_seconds(["z_mm"]))
-        return self._locate()["z_mm"] - start >= high - low - 0.02
+        return self._locate()["z_mm"] - start >= top - low - 0.02
 
-    def _home_axes(self, axes: list[str]) -> dict[str, float]:
+    def _home_across(self, axes: list[str]) -> dict[str, float]:
+        """Without R0, G28 first raises Z, which would spoil a height that was set by hand."""
+        before = self._dialogue.locate().get("Z", 0.0)
+        homes = self._home_axes(axes, " R0")
+        rise = self._dialogue.locate().get("Z", 0.0) - before
+        if abs(rise) > 0.02 and "Z" not in self._letters.values():
+            raise SafetyError(
+                f"{self._name} moved Z by {rise:g} mm while homing, so the probe is no longer at "
+                "its height. Give it limits for z, or use manual_home."
+            )
+        return homes
+
+    def _home_axes(self, axes: list[str], options: str = "") -> dict[str, float]:
         if axes:  # a bare G28 would home them all
             letters = " ".join(self._letters[axis] for axis in axes)
-            self._dialogue.command(f"G28 {letters}", self._homing_seconds(axes))
+            self._dialogue.command(f"G28 {letters}{options}", self._homing_seconds(axes))
         return {axis: at for axis, at in self._locate().items() if axis in axes}
 
     def _homing_seconds(self, axes: list[str]) -> float:
@@ -155,6 +221,7 @@ class Marlin(LineStage):
         self._prepare()
         self._ask_if_known("M211 S0")  # unhomed, they would clip at the wrong places
         self._ask_if_known("M17")
+        self._ask_if_known("M420 S0")
 
     def _prepare(self) -> None:
         self._dialogue.resynchronise()

@@ -1,8 +1,7 @@
-"""How a board's axes lie on a machine's motors, and how long a move takes."""
+"""A machine's motors, and how long a move takes."""
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 
 @dataclass(frozen=True)
@@ -28,27 +27,6 @@ class Motor:
     def is_high(self, position: float) -> bool:
         """Say whether a machine position is nearer the upper end of the travel."""
         return position > sum(self.travel) / 2
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Converts between whole motor steps and board coordinates, given one point of both."""
-
-    steps_per_unit: float
-    known_steps: int
-    known_board: float
-
-    @classmethod
-    def through(cls, motor: Motor, machine: float, board: float) -> Self:
-        return cls(motor.steps_per_unit, round(machine * motor.steps_per_unit), board)
-
-    def board(self, steps: int) -> float:
-        return round(self.known_board + (steps - self.known_steps) / self.steps_per_unit, 9)
-
-    def steps(self, board: float, limits: tuple[float, float]) -> int:
-        """Return the nearest step that does not lie outside the limits."""
-        steps = self.known_steps + round((board - self.known_board) * self.steps_per_unit)
-        return steps + (self.board(steps) < limits[0]) - (self.board(steps) > limits[1])
 
 
 def trapezoid_seconds(distance: float, speed: float, acceleration: float) -> float:

@@ -36,6 +36,18 @@ class GcodeStageSettings(StageSettings):
         return self
 
     @model_validator(mode="after")
+    def _askew_board_is_placed(self) -> Self:
+        is_tilted = bool(self.tilt.x or self.tilt.y)
+        for axis in "xyz" if is_tilted else "xy" if self.rotation or self.mirrored else "":
+            has_origin = self.manual_home is not None or getattr(self.origin, axis) is not None
+            if getattr(self.limits, axis) is None or not has_origin:
+                raise InputError(
+                    f"A board that lies askew needs limits.{axis} and origin.{axis}. "
+                    "`labauto align` finds the origin."
+                )
+        return self
+
+    @model_validator(mode="after")
     def _manual_home_is_complete(self) -> Self:
         if self.manual_home is None:
             return self

@@ -16,6 +16,10 @@ _LONGEST_LINE = 95
 _BLOCKS = 16
 _KEEPALIVE_S = 2.0
 _RELEASE_AFTER_S = 120.0
+_RAISE_MM = 5.0
+"""What G28 raises Z by, unless it is given R."""
+_BED_SLOPE = 0.002
+"""Of the stored bed levelling."""
 _HALTED = "Error:Printer halted. kill() called!"
 _ABOUT = (
     "FIRMWARE_NAME:Marlin 2.1.2 (SIMULATED) PROTOCOL_VERSION:1.0 MACHINE_TYPE:3D Printer "
@@ -39,6 +43,7 @@ class Marlin(Firmware):
     """While booting, or halted."""
     _released: bool
     """Whether the motors were let go, so that it refuses to move until homed again."""
+    _is_levelling: bool
     _homed: set[str]
     _planned: Point
     _speed: float
@@ -53,6 +58,10 @@ class Marlin(Firmware):
         self._name, self._faults, self._axes = name, world.faults, "".join(wanted)
         self._top_speeds = [max(settings.speed, settings.angular_speed, 50.0)] * len(rails)
         self._accelerations = [settings.acceleration] * len(rails)
+        at = getattr(settings, "z_home_at", None)
+        self.safe_point: tuple[float, float] | None = (at.x, at.y) if at else None
+        """Where Z homes, in a build with Z_SAFE_HOMING."""
+        self.has_z_probe = False
         self._start()
 
     def hear(self, client: Client, data: bytes) -> None:
@@ -112,7 +121,10 @@ class Marlin(Firmware):
             case "G0" | "G1":
                 return self._move(words)
             case "G28":
-                self._home(client, [a for a in self._axes if a in words] or list(self._axes))
+                letters = [a for a in self._axes if a in words] or list(self._axes)
+                self._home(client, letters, words.get("R"))
+            case "M420":
+                self._is_levelling = bool(words.get("S", self._is_levelling))
             case "G90" | "G91":
                 self._relative = code == "G91"
             case "M18" | "M84" if "S" in words:
@@ -138,7 +150,12 @@ class Marlin(Firmware):
             planned = self._words(self._planned, ":")
             return [f"{planned} E:0.00 Count {self._words(steps, ':', 0)}"]
         if code == "M115":
-            return [_ABOUT, "Cap:EEPROM:1", "Cap:EMERGENCY_PARSER:1"]
+            return [
+                _ABOUT,
+                "Cap:EEPROM:1",
+                "Cap:EMERGENCY_PARSER:1",
+                f"Cap:Z_PROBE:{self.has_z_probe:d}",
+            ]
         if code == "M211":
             lows, highs = self._words(r.low for r in rails), self._words(r.high for r in rails)
             state = "S1 ; ON" if self._clips else "S0 ; OFF"
@@ -173,7 +190,8 @@ class Marlin(Firmware):
         self._planned = tuple(target)
         whole = math.dist(start, target)
         linear = math.dist(start[:3], target[:3]) or whole  # which is what the feed rate is for
-        end = self._gantry.truly(self._planned)
+        x, y, z, *others = self._planned
+        end = self._gantry.truly((x, y, z + self._is_levelling * _BED_SLOPE * (x + y), *others))
         halfway_s = self._drive(end, self._speed * whole / linear, homing=False)
         if any(self._faults.strikes(kind, self._name) for kind in ("stage-reset", "stage-reboots")):
             self._at(halfway_s, self._reboot)
@@ -188,11 +206,21 @@ class Marlin(Firmware):
         move = self._carriage.add(end, self.now, speed, acceleration, homing=homing)
         return move.time_at(0.5)
 
-    def _home(self, client: Client, letters: list[str]) -> None:
+    def _home(self, client: Client, letters: list[str], raise_mm: float | None) -> None:
         end, planned = list(self._carriage.destination), list(self._planned)
-        for index in sorted(map(self._axes.index, letters), key=self._homing_order):
-            end[index] = planned[index] = self._gantry.rails[index].home
+        rails, z = self._gantry.rails, self._axes.index("Z")
+        if not rails[z].homes_high and letters != ["Z"]:
+            rise = _RAISE_MM if raise_mm is None else raise_mm
+            rise = max(rise - planned[z], 0.0) if "Z" in self._homed else rise
+            end[z], planned[z] = end[z] + rise, planned[z] + rise
             self._drive(tuple(end), 25.0, homing=True)
+        for index in sorted(map(self._axes.index, letters), key=self._homing_order):
+            if index == z and self.safe_point and not rails[z].homes_high:
+                end[:2] = planned[:2] = self.safe_point
+                self._drive(tuple(end), 25.0, homing=True)
+            end[index] = planned[index] = rails[index].home
+            self._drive(tuple(end), 25.0, homing=True)
+        self._is_levelling = True  # as with ENABLE_LEVELING_AFTER_G28
 
         def finish() -> None:
             self._planned, self._released = tuple(planned), False
@@ -250,7 +278,7 @@ class Marlin(Firmware):
         self._at(self.now + BOOT_S, self._start)
 
     def _start(self) -> None:
-        self._mute = self._relative = self._released = False
+        self._mute = self._relative = self._released = self._is_levelling = False
         self._clips = True
         self._waiting = None
         self._homed = set()

@@ -4,12 +4,9 @@ import math
 import random
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from kit.stages import LIMITS, SPOT, assert_truly_at, homed, stage
 
 from labauto._basics.validation import validate
-from labauto.drivers.gcode.geometry import Scale
 from labauto.drivers.gcode.settings import GcodeStageSettings
 from labauto.errors import InputError, InstrumentError, Interrupted
 from labauto.roles import Adjustable, Positioner
@@ -232,11 +229,3 @@ def test_a_contradictory_table_is_refused(table, complaint):
     table = {"driver": "grbl", "address": "COM3", "limits": LIMITS} | table
     with pytest.raises(InputError, match=complaint):
         validate(GcodeStageSettings, table, "instruments.scanner", Folder())
-
-
-@given(st.floats(5, 3200), st.floats(-300, 300), st.floats(1, 300), st.floats(0, 1))
-def test_the_step_chosen_is_within_the_limits_and_one_step(steps_per_mm, low, span, share):
-    scale, target = Scale(steps_per_mm, -250, 17.3), low + share * span
-    reached = scale.board(scale.steps(target, (low, low + span)))
-    assert low <= reached <= low + span
-    assert abs(reached - target) <= 1 / steps_per_mm + 1e-8

@@ -1,11 +1,25 @@
 """Moves the probe so that it never leaves the limits or enters a keep-out."""
 
+from collections.abc import Callable, Mapping
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from ...errors import InputError
 from ...roles import Positioner
 from ...spaces import Axis, Box, Space
 from .settings import NearFieldSettings
+
+_SLACK_MM = 1e-6
+
+
+@runtime_checkable
+class _Homes(Protocol):
+    """A scanner whose homing takes the probe to places that no move of ours does."""
+
+    def avoid(
+        self, obstacle_at: Callable[[Mapping[str, float], bool], str | None]
+    ) -> list[str]: ...
 
 
 class Travel:
@@ -32,6 +46,13 @@ class Travel:
         lowest_safe = max((zone.height + gap for zone in obstacles), default=settings.height)
         self._safe_height = lowest_safe if settings.safe_height is None else settings.safe_height
         self._check(settings, lowest_safe)
+        self._zones, self._gap = settings.keep_out, gap
+        self.warnings = scanner.avoid(self._obstacle_at) if isinstance(scanner, _Homes) else []
+        if settings.height < 0:
+            self.warnings.append(
+                f"procedure.height is {settings.height:g} mm, which is below the board's surface. "
+                "Make sure that the probe cannot hit the board."
+            )
         self._last: tuple[float, float] | None = None
         """The last target, or None until the probe has come down."""
         self._is_high = False
@@ -62,6 +83,23 @@ class Travel:
     def park(self) -> None:
         if self._has_lift and self._last is not None and self._safe_height > self._height:
             self._scanner.move_to({"z_mm": self._safe_height})
+
+    def _obstacle_at(self, position: Mapping[str, float], is_by_hand: bool) -> str | None:
+        """Name what is at a position, or anywhere along the axes that it leaves out."""
+
+        def is_over(x: tuple[float, float], y: tuple[float, float], gap: float) -> bool:
+            ends = {"x_mm": x, "y_mm": y}.items()
+            return all(low - gap <= position.get(a, low) <= high + gap for a, (low, high) in ends)
+
+        z_mm, gap = position.get("z_mm", self._height) + _SLACK_MM, 0 if is_by_hand else self._gap
+        for zone in sorted(self._zones, key=lambda zone: -zone.height):
+            if z_mm < zone.height + gap and is_over(zone.x, zone.y, gap):
+                return f'the keep-out "{zone.name}"' if zone.name else "a keep-out"
+        # How far the board reaches is not known, so it is taken to fill the limits.
+        limits = self._scanner.limits
+        if z_mm < min(self._height, 0) and is_over(limits["x_mm"], limits["y_mm"], gap):
+            return "the board"
+        return None
 
     def _is_blocked(self, start: tuple[float, float], end: tuple[float, float]) -> bool:
         return any(box.crossed_by(np.array(start), np.array(end)) for box in self.space.keep_outs)
