@@ -185,9 +185,12 @@ class Ranging:
         if len(self._ranges) > 1:
             return (
                 f"{self._name} is overloaded even in its highest range. Put an attenuator before "
-                "its input, and add that to procedure.cable_loss."
+                "its input, and give that as procedure.attenuator. A resume takes this change."
             )
-        return f"{self._name} is overloaded. Raise its reference_level or its attenuation."
+        return (
+            f"{self._name} is overloaded. Set its auto_range to true, or raise its "
+            "reference_level or its attenuation. A resume takes these changes."
+        )
 
     def _holding(self, found: Ranged, lowest: int) -> int:
         """Return the first step from `lowest` that could hold a trace, or else the last."""

@@ -195,10 +195,10 @@ class FluidNc(Grbl):
 
     def _build_rails(self, wanted: list[Wish]) -> list[Rail]:
         rails = []
-        for wish in wanted:
+        for index, wish in enumerate(wanted):
             low = 0.0 if wish.origin is None else round(wish.origin + wish.low - SPARE_TRAVEL / 2)
             high = low + math.ceil(wish.length)
-            rails.append(Rail(low, high, high if wish.name == "z_mm" else low))
+            rails.append(Rail(low, high, high if index == 2 and wish.name != "angle_deg" else low))
         return rails
 
     def _build_info(self) -> list[str]:

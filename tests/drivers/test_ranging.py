@@ -84,6 +84,8 @@ def on_paper(lines_dbm, hidden_dbm=-99.0):
         "unit", ranges_from(InputRange(-10, 0), 20, 30), lambda it: state.update(at=it)
     )
 
+    ranging.reset()
+
     def sweep_at(hz):
         mixer_mw = sum(10 ** ((each - state["at"].attenuation_db) / 10) for each in lines_dbm)
         level_dbm = lines_dbm[hz] - 10 * np.log10(1 + 0.259 * mixer_mw)
