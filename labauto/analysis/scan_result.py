@@ -8,7 +8,7 @@ import numpy as np
 from .._basics.arrays import Floats, Indices, Mask
 from .._basics.decibels import rise_db
 from ..history import Samples
-from ..models.noise import holds_signal
+from ..models.noise import NOISE_KEY, holds_signal
 from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_peaks, peaked_db
@@ -93,6 +93,8 @@ class ScanResult:
             return np.ones(len(self.readings.frequency_hz), bool)
         scan = self.readings
         found = holds_signal(self.points, scan.values, self.height_mm)
+        if self.status.state == "finished":
+            found &= ~np.isin(scan.frequency_hz, self.run.recall(NOISE_KEY) or [])
         if self._extra_attenuation_db.any():  # noise rises with it, over another frequency's source
             left_db = (scan.level_db - self._extra_attenuation_db[:, None]).std(axis=0)
             found &= left_db > np.minimum(scan.level_db.std(axis=0) / 3, _NOISE_SCATTER_DB)

@@ -5,6 +5,8 @@ from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats, Mask, Values
 
+NOISE_KEY = "noise_hz"
+"""Where a run keeps the frequencies that it found to be noise, some by reading twice."""
 NO_SIGNAL = (
     "There is no signal: only noise, or one level everywhere. Unless this is a background scan, "
     "check that the device is running and the probe is connected."
@@ -15,6 +17,8 @@ _FLAT = 0.04
 """The scatter, over the mean magnitude, of a few readings that show nothing at all."""
 _AVERAGED = 0.35
 """Less scatter than this is that of averaged noise. One sample of noise has 0.52."""
+_TOWERS = 6.0
+"""Noise is never so many times its median."""
 _FEWEST_PAIRS = 6
 
 
@@ -23,17 +27,26 @@ def holds_signal(points: Floats, values: Values, height_mm: float | None = None)
 
     A field that is sampled too coarsely also looks random. In doubt, it counts as a signal.
     """
+    is_sure, may_be = weigh_signal(points, values, height_mm)
+    return is_sure | may_be
+
+
+def weigh_signal(points: Floats, values: Values, height_mm: float | None) -> tuple[Mask, Mask]:
+    """Return the columns that surely have a signal, and the others that may."""
+    nowhere = np.zeros(values.shape[1], bool)
     if len(points) < _FEWEST:
-        return np.ones(values.shape[1], bool)
+        return nowhere, ~nowhere
     sizes, deviations = np.abs(values), values.std(axis=0)
     scatter = deviations / np.maximum(sizes.mean(axis=0), 1e-300)
-    if len(points) < _ENOUGH:
-        return scatter > _FLAT
     standard = (values - values.mean(axis=0)) / np.where(deviations > 0, deviations, 1)
+    if len(points) < _ENOUGH:
+        is_sure = sizes.max(axis=0) > _TOWERS * np.median(sizes, axis=0)
+        return is_sure, ~is_sure & (scatter > _FLAT)
     middle = np.median(sizes, axis=0)
     has_peak = sizes.max(axis=0) - middle > 11 * np.median(np.abs(sizes - middle), axis=0)
-    has_pattern = (scatter > 1e-9) & (has_peak | stands_out(points, standard))
-    return has_pattern | ((scatter > _AVERAGED) & ~_differ_close_by(points, standard, height_mm))
+    is_sure = (scatter > 1e-9) & (has_peak | stands_out(points, standard))
+    may_be = (scatter > _AVERAGED) & ~_differ_close_by(points, standard, height_mm)
+    return is_sure, may_be & ~is_sure
 
 
 def stands_out(points: Floats, standard: Values) -> Mask:

@@ -13,7 +13,7 @@ from ..._basics.decibels import to_db
 from ...errors import ReadingError
 from ...history import Reading, Record, gather
 from ...measuring import Bench, Review
-from ...models.noise import NO_SIGNAL
+from ...models.noise import NO_SIGNAL, NOISE_KEY
 from ...planning import Problem
 from ...units import format_frequency
 from .levels import LevelLog
@@ -42,7 +42,7 @@ class DriftWatch:
         across_mm = float(np.linalg.norm(self._space.high - self._space.low))
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
         self._frequencies_hz = np.empty(0)
-        self._spent_s = self._visited_s = 0.0
+        self._spent_s = self._visited_s = self._wrong_by_db = 0.0
         self._checked: list[int] = []
         self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
         self._wrong: set[int] = set()
@@ -89,8 +89,13 @@ class DriftWatch:
         is_routine = self._affords(4) or self._log.now_s - self._visited_s >= self._settings.every
         if not (ending or is_routine or was_wrong or self._is_due or self._seems_silent()):
             return Review()
-        self._is_due, self._visited_s = False, self._log.now_s
+        # The device may have been wrong before a pause or a fault, and been put right during it.
+        unvouched_s = self._reference.good_until_s if self._is_due else np.inf
         found = self._reference.visit()
+        if found == Review() and not self._reference.has_shifted and self._log:
+            last = self._log.levels.latest(unvouched_s)
+            found = found if last is None or self._reference.repeats(last) else last
+        self._is_due, self._visited_s = False, self._log.now_s
         if was_wrong or self._reference.is_wrong:
             self._spent_s, self._has_suspected = spent_s, False
             self._repeated.clear()
@@ -139,15 +144,16 @@ class DriftWatch:
         now_db = to_db(now.responses[:, self._log.columns])
         then_db = to_db(then.responses[nearest][:, self._log.columns])
         changes_db = now_db - then_db
-        changes_db[(np.maximum(now_db, then_db) < self._clear_db) & (changes_db < SILENT_DB)] = 0
+        is_weak = (np.maximum(now_db, then_db) < self._clear_db) & (changes_db < SILENT_DB)
+        changes_db[is_weak & (np.abs(changes_db - self._wrong_by_db) > 1)] = 0
         # Along a line, small errors of position change the level too.
         tolerance_db = self._settings.tolerance * min(len(now), 2)
         if (np.abs(changes_db) > tolerance_db).any(axis=1).sum() < min(len(now), 3):
             return
         beside = set(range(number - _BESIDE, number + _BESIDE + 1)) - self._repeated
         self._wrong |= beside.intersection(self._log.levels.numbers.tolist())
+        self._wrong_by_db = change_db = float(max(changes_db.ravel(), key=abs))
         if self._is_unexplained:
-            change_db = float(max(changes_db.ravel(), key=abs))
             what = "fell silent" if change_db > SILENT_DB else "had another level"
             self._notebook.log(
                 "warning",
@@ -157,7 +163,11 @@ class DriftWatch:
         self._is_unexplained, self._has_found = False, True
 
     def _about_noise(self) -> list[str]:
-        if not (has_signal := self._log.levels.has_signal).any():
+        has_signal = self._log.levels.has_signal
+        if self._settings.on_drift != "ignore" and not self._reference.is_wrong:
+            has_signal = ~self._reference.find_noise()
+        self._notebook.keep(NOISE_KEY, self._frequencies_hz[self._log.columns][~has_signal])
+        if not has_signal.any():
             return [NO_SIGNAL]
         silent = ", ".join(
             map(format_frequency, self._frequencies_hz[self._log.columns][~has_signal])

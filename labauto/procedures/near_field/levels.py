@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..._basics.arrays import Floats, Indices, Mask
 from ..._basics.decibels import to_db
 from ...history import Samples
-from ...models.noise import holds_signal
+from ...models.noise import weigh_signal
 
 _MOST_FREQUENCIES = 16
 _QUIET_IN_A_ROW = 3
@@ -36,8 +36,13 @@ class Levels:
     height_mm: float
 
     @cached_property
+    def signal(self) -> tuple[Mask, Mask]:
+        """The frequencies that surely have one, and the others that may."""
+        return weigh_signal(self.points, 10 ** (self.level_db / 20), self.height_mm)
+
+    @property
     def has_signal(self) -> Mask:
-        return holds_signal(self.points, 10 ** (self.level_db / 20), self.height_mm)
+        return self.signal[0] | self.signal[1]
 
     @cached_property
     def clear_db(self) -> Floats:
@@ -59,6 +64,12 @@ class Levels:
         if not len(rows := np.flatnonzero(is_firm.any(axis=1))[:4]):
             return self.strongest()
         return int(rows[is_firm[rows].sum(axis=1).argmax()])
+
+    def latest(self, after_s: float) -> int | None:
+        """Return the last row since that time that is not on the steep side of a null."""
+        is_firm = ((self._misfits_db > -_ABOVE_FLOOR_DB) | ~self.has_signal).all(axis=1)
+        rows = np.flatnonzero((self.bench_seconds > after_s) & is_firm)
+        return int(rows[-1]) if len(rows) and self.has_signal.any() else None
 
     def holes(self, checked: list[int]) -> list[tuple[int, float]]:
         """Return the rows at the scan's lowest level among strong ones, and how deep each lies."""

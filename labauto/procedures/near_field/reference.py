@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from ..._basics.arrays import Floats
+from ..._basics.arrays import Floats, Mask
 from ...measuring import Notebook, Review
 from ...units import format_duration
 from .levels import LevelLog
@@ -14,8 +14,9 @@ from .settings import Reference
 SILENT_DB = 15.0
 """A fall of this much is silence, and less is a change of level."""
 _KEY = "reference_point"
-_READS = 4
+_READS = 6
 """One reading that matches clears a place, since an unsteady emission often does not."""
+_STEADY_DB = 0.05
 _POLL_S = (10.0, 120.0)
 _WAIT_FOR_A_LEVEL_S = (300.0, 1800.0)
 """A new level may be for good. So wait about as long as the scan has taken, within these."""
@@ -54,6 +55,10 @@ class ReferencePoint:
         """Whether the scan has gone on at a new level, so that old readings cannot repeat."""
         return self._state.first_db is not None
 
+    @property
+    def good_until_s(self) -> float:
+        return self._state.good_until_s
+
     def recall(self) -> None:
         self._state = _State(**self._notebook.recall(_KEY) or {})
 
@@ -82,9 +87,24 @@ class ReferencePoint:
 
     def repeats(self, row: int) -> bool:
         levels = self._log.levels
-        return not self._change(levels.points[row].tolist(), levels.level_db[row], levels.clear_db)[
-            0
-        ]
+        before_db = np.where(levels.has_signal, levels.level_db[row], np.nan)
+        return not self._change(levels.points[row].tolist(), before_db)[0]
+
+    def find_noise(self) -> Mask:
+        """Tell which frequencies are noise. Where the scan is too coarse to say, read again."""
+        levels = self._log.levels
+        is_sure, is_noise = levels.signal[0], levels.signal[1].copy()
+        point = self._state.point or levels.points[-1].tolist()
+        reads: list[Floats] = []
+        while is_noise.any() and len(reads) < _READS:
+            reads.append(self._read(*point))
+            if len(reads) == 2:
+                is_noise &= np.ptp(reads, axis=0) > _STEADY_DB
+        if reads:
+            usual_db = np.median(levels.level_db, axis=0)
+            is_noise &= np.ptp(reads, axis=0) > self._settings.tolerance
+            is_noise &= np.abs(np.median(reads, axis=0) - usual_db) < 2 * SILENT_DB / 3
+        return ~is_sure & (is_noise | ~levels.signal[1])
 
     def _visit_first(self) -> Review | int:
         """Begin with an early reading, which then vouches for the time between."""
@@ -115,7 +135,7 @@ class ReferencePoint:
         if self.is_wrong:
             self._notebook.log("warning", "The device is back. Its readings are measured again.")
         self._vouch()
-        return Review(doubtful, "The reference had changed.")
+        return Review(doubtful, "The reference had changed.") if doubtful else Review()
 
     def _wait_or_stop(self, change_db: float, now_db: Floats) -> Review:
         state, settings = self._state, self._settings
@@ -188,18 +208,19 @@ class ReferencePoint:
         levels = self._log.levels
         return np.unique(levels.numbers[levels.bench_seconds > since_s]).tolist()
 
-    def _change(
-        self, point: list[float], before_db: Floats, clear_db: Floats | float = -np.inf
-    ) -> tuple[float, Floats]:
+    def _change(self, point: list[float], before_db: Floats) -> tuple[float, Floats]:
         """Return the change if it is beyond the tolerance, and the levels now."""
-        found = []
-        for _ in range(1 if self.is_wrong else _READS):
-            now_db = self._read(*point)
-            is_clear = np.maximum(before_db, now_db) >= clear_db
-            found.append((self._largest(np.where(is_clear, now_db - before_db, 0)), now_db))
-            if not found[-1][0]:
+        reads: list[Floats] = []
+        while len(reads) < (1 if self.is_wrong else _READS):
+            reads.append(self._read(*point))
+            nearest = np.abs(np.nan_to_num(reads - before_db)).argmin(axis=0)
+            now_db = np.choose(nearest, reads)
+            if not self._largest(now_db - before_db):
                 break
-        return min(found, key=lambda each: abs(each[0]))
+        # Noise, or an emission that jumps about, proves nothing unless it has fallen right away.
+        is_unsteady = np.nan_to_num(np.ptp(reads, axis=0)) > self._settings.tolerance
+        is_unsteady &= np.abs(now_db - before_db) < SILENT_DB
+        return self._largest(np.where(is_unsteady, 0, now_db - before_db)), now_db
 
     def _largest(self, changes_db: Floats) -> float:
         largest = float(max(np.where(np.isnan(changes_db), 0, changes_db), key=abs))
