@@ -16,7 +16,8 @@ class KeysightPna(ScpiNetworkAnalyzer):
     single_sweep = "SENS1:SWE:MODE SING"
     restart_average = ("SENS1:AVER:CLE",)
     data_query = "CALC1:DATA? SDATA"
-    overhead_s = 0.026
+    correction_query = "CALC1:CORR:IND?"
+    overhead_s = 0.029
 
     def hold(self) -> None:
         with self.scpi.if_possible():  # the first single sweep ends in a hold anyway

@@ -14,7 +14,7 @@ from labauto.units import Frequency, Positive
 
 from .parts.notices import Notices
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import BandwidthSettings
+from .scpi.analyzer_settings import BandwidthSettings
 from .scpi.network_analyzer import sweeps
 from .shell import Shell
 

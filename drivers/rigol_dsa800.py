@@ -1,15 +1,23 @@
-"""Rigol DSA800 spectrum analyzers."""
+"""Rigol DSA800 spectrum analyzers.
 
+One unanswered query can wedge their port, so nothing is asked that they have not first been told.
+"""
+
+from dataclasses import replace
 from typing import ClassVar
 
 from labauto._basics.arrays import Floats
 
-from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import CORRECTIONS, FREQUENCY_OFFSET, LEVEL_OFFSET, ScpiAnalyzer
+from .scpi.analyzer_settings import AnalyzerSettings, Detector, steps
+from .scpi.instrument import Leftover
 from .scpi.traces import Stopwatch
 
 _DETECTORS = {"rms": "RMS", "peak": "POS", "average": "VAV"}
 _TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA875": 7.5e9}
 _SWEEPING = 8
+_REFERENCE = "DISP:WINDOW:TRAC:Y:SCAL:RLEV"
+"""Sources differ on the short form of WINDOW."""
 
 
 class Dsa800Settings(AnalyzerSettings):
@@ -28,12 +36,29 @@ class RigolDsa800(ScpiAnalyzer[Dsa800Settings]):
     widest_range_hz = (9e3, 7.5e9)
     attenuator = "POW:RF:ATT"
     most_attenuation_db = 30.0
-    own_reference = ("DISP:WIN:TRAC:Y:SCAL:RLEV",)  # WIN, where others have WIND
+    references = (_REFERENCE,)
+    leftovers = (replace(LEVEL_OFFSET, header=f"{_REFERENCE}:OFFS"), FREQUENCY_OFFSET, CORRECTIONS)
     fixed_points = 601
-    overhead_s = 0.035
+    overhead_s = 0.25
 
     def learn_limits(self) -> None:
         self.tuning.range_hz = self.widest_range_hz[0], _TOP_HZ[self.model[:6]]
+
+    def clear_leftovers(self, *leftovers: Leftover) -> None:
+        for leftover in leftovers:
+            with self.scpi.if_possible():
+                self.make_neutral(leftover)
+                continue
+            self.warn(f"would not clear its {leftover.what}. Check that none is in use.")
+
+    def times_sweeps_itself(self) -> bool:
+        with self.scpi.if_possible():
+            self.scpi.switch("SWE:TIME:AUTO", True)
+            return True
+        return False
+
+    def select_emi_filter(self) -> None:
+        self.scpi.switch("BAND:EMIF:STAT", True)
 
     def prepare(self) -> None:
         self.scpi.choose("FORM:TRAC:DATA", "ASC")

@@ -15,7 +15,8 @@ class RsZnb(ScpiNetworkAnalyzer):
     single_frequency = "POIN"
     single_sweep = "INIT1:IMM"
     data_query = "CALC1:DATA? SDAT"
-    overhead_s = 0.011
+    correction_query = "SENS1:CORR:SST?"
+    overhead_s = 0.014
 
     def hold(self) -> None:
         self.scpi.switch("INIT:CONT", False)

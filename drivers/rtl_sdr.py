@@ -18,7 +18,8 @@ from labauto.units import Duration, Frequency, Gain, Positive
 from .parts.notices import Notices
 from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import BandwidthSettings, Detector, detect
+from .scpi.analyzer import detect
+from .scpi.analyzer_settings import Detector, FilterSettings
 from .sdr.filters import GaussianFilter
 from .sdr.rtl_tcp import FENCE_S, SAMPLE_RATE_HZ, SETTLING_S, RtlTcp
 
@@ -34,15 +35,16 @@ _OFFSET_HZ = 500e3
 _HOP_HZ = 600e3
 _HOP_WINDOWS = 16
 _MOST_POINTS = 10_001
-_EMI_BANDWIDTHS_HZ = (9e3, 120e3)
 _FLOOR = 1e-12
 
 
-class RtlSdrSettings(BandwidthSettings):
+class RtlSdrSettings(FilterSettings):
     """An RTL-SDR with an R820T or R828D tuner, at an address like `TCPIP::HOST::1234::SOCKET`."""
 
+    emi_filter: bool = False
+    """Takes a `bandwidth` of 9 or 120 kHz at -6 dB."""
     bandwidth: Positive[Frequency] = 100e3
-    """The resolution bandwidth: 3, 10, 30, 100 or 200 kHz at -3 dB, or 9 or 120 kHz at -6 dB."""
+    """The resolution bandwidth: 3, 10, 30, 100 or 200 kHz."""
     gain: Gain = 20.7
     """The tuner's, in its steps from 0 to 49.6 dB. Every reading starts with it."""
     auto_range: bool = True
@@ -57,7 +59,8 @@ class RtlSdrSettings(BandwidthSettings):
     """Pairs of a frequency and what to add to a level there, found with this `gain`. Without
     them, levels are marked as uncalibrated."""
 
-    bandwidths_hz = (3e3, 10e3, 30e3, 100e3, 200e3, *_EMI_BANDWIDTHS_HZ)
+    bandwidths_hz = (3e3, 10e3, 30e3, 100e3, 200e3)
+    emi_bandwidths_hz = (9e3, 120e3)
 
     @field_validator("gain")
     @classmethod
@@ -89,7 +92,7 @@ class RtlSdr(Tuned):
         self._settings, self._name = settings, hookup.name
         self._stream = RtlTcp(hookup, settings.timeout)
         self._warn = Notices(hookup.name, hookup.warn).warn
-        edge_db = 10 * math.log10(4 if settings.bandwidth in _EMI_BANDWIDTHS_HZ else 2)
+        edge_db = 10 * math.log10(4 if settings.emi_filter else 2)
         self._filter = GaussianFilter(SAMPLE_RATE_HZ, settings.bandwidth, edge_db)
         self._table = np.array(settings.calibration or [(hz, 0.0) for hz in _RANGE_HZ]).T
         low, high = np.clip(self._table[0, [0, -1]], *_RANGE_HZ).tolist()

@@ -26,7 +26,8 @@ from labauto.units import (
 from .generic_scpi import DeclaredInstrument
 from .parts.ranging import InputRange, Ranging, ranges_from
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import Detector, detect
+from .scpi.analyzer import detect
+from .scpi.analyzer_settings import Detector
 from .scpi.declaration import DeclaredSettings
 from .scpi.templates import Command, Query
 

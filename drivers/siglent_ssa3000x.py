@@ -8,7 +8,9 @@ from typing import ClassVar
 
 from labauto._basics.arrays import Floats
 
-from .scpi.analyzer import AnalyzerSettings, Detector, ScpiAnalyzer, steps
+from .scpi.analyzer import CORRECTIONS, FREQUENCY_OFFSET, LEVEL_OFFSET, ScpiAnalyzer
+from .scpi.analyzer_settings import AnalyzerSettings, Detector, steps
+from .scpi.instrument import Leftover
 from .scpi.traces import Stopwatch
 
 _TOP_HZ = {"SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9}
@@ -31,8 +33,14 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
     error_queue = False
     widest_range_hz = (9e3, 7.5e9)
     attenuator = "POW:ATT"
-    own_reference = ("DISP:WIND:TRAC:Y:RLEV",)
-    own_resolution = ("BWID",)
+    references = ("DISP:WIND:TRAC:Y:RLEV", *ScpiAnalyzer.references)
+    resolutions = ("BWID", *ScpiAnalyzer.resolutions)
+    leftovers = (
+        LEVEL_OFFSET,
+        FREQUENCY_OFFSET,
+        CORRECTIONS,
+        Leftover(ScpiAnalyzer.preamplifier, "preamplifier"),
+    )
     fixed_points = 751
     overhead_s = _ARMING_S + 0.006
 
@@ -45,6 +53,9 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
     def prepare(self) -> None:
         if self.scpi.has("FORM"):
             self.scpi.choose("FORM", "ASC")
+
+    def select_emi_filter(self) -> None:
+        self.scpi.choose("FILT:TYPE", "EMI")
 
     def select_detector(self, detector: Detector) -> None:
         if not (self.scpi.has("DET:TRAC1") and (detector == "peak" or self.scpi.has("AVER:TYPE"))):

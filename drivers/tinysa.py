@@ -17,7 +17,8 @@ from labauto.units import Frequency, Gain, Positive, Power
 from .parts.preamplifier import Preamplified, check_reference, preamplified
 from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging, ranges_from
 from .parts.tuning import Tuned, Tuning
-from .scpi.analyzer import BandwidthSettings, Detector, detect
+from .scpi.analyzer import detect
+from .scpi.analyzer_settings import BandwidthSettings, Detector
 from .shell import Shell
 
 _BANDWIDTHS_HZ = (200, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 600e3, 850e3)

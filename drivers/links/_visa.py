@@ -13,8 +13,8 @@ from contextlib import redirect_stdout, suppress
 from typing import Any
 
 import pyvisa
-import pyvisa.ctwrapper
 from pyvisa.constants import StatusCode
+from pyvisa.ctwrapper.highlevel import IVIVisaLibrary
 
 from labauto.errors import LinkError, LinkTimeout
 
@@ -26,7 +26,7 @@ _GRACE_S = 2.0
 
 
 def has_vendor_visa() -> bool:
-    return bool(pyvisa.ctwrapper.IVIVisaLibrary.get_library_paths())
+    return bool(IVIVisaLibrary.get_library_paths())
 
 
 class _VisaLink(ABC):

@@ -3,23 +3,21 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import ClassVar, Literal, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
-from pydantic import field_validator
 
 from labauto._basics.arrays import Floats
-from labauto.errors import InputError, InstrumentError
-from labauto.instruments import Hookup, WiredSettings
+from labauto.errors import InstrumentError
+from labauto.instruments import Hookup
 from labauto.roles import Spectrum, Trace, TraceRequest
-from labauto.units import Duration, Frequency, Gain, NotNegative, Positive, Power, format_frequency
 
+from ..parts.preamplifier import Preamplified, preamplified
 from ..parts.ranging import InputRange, Ranging, ranges_from
 from ..parts.tuning import Tuned, Tuning
-from .instrument import ScpiInstrument
+from .analyzer_settings import AnalyzerSettings, CoupledSettings, Detector
+from .instrument import Leftover, ScpiInstrument
 from .traces import Stopwatch
-
-Detector = Literal["rms", "peak", "average"]
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.051
@@ -28,44 +26,12 @@ _HIGHEST_REFERENCE_DBM = 20.0
 _TIME_TOLERANCE = 0.05
 _PRESET_S = 2.0
 _SETTLING_FACTOR = 3.0
+_AC_FLAT_HZ = 10e6
+"""The highest that any model is thought to need. Some are flat from 1 MHz."""
 
-
-class BandwidthSettings(WiredSettings):
-    """A receiver whose bandwidth comes in steps."""
-
-    bandwidths_hz: ClassVar[Sequence[float]]
-
-    @field_validator("bandwidth", check_fields=False)
-    @classmethod
-    def _is_a_step(cls, bandwidth_hz: float) -> float:
-        nearest = min(cls.bandwidths_hz, key=lambda choice: abs(math.log(choice / bandwidth_hz)))
-        if not math.isclose(nearest, bandwidth_hz):
-            step = format_frequency(nearest)
-            raise InputError(f'The instrument has no such bandwidth. The nearest is "{step}".')
-        return bandwidth_hz
-
-
-class AnalyzerSettings(BandwidthSettings):
-    """A spectrum analyzer."""
-
-    bandwidth: Positive[Frequency] = 100e3
-    """The resolution bandwidth. It must be one of the instrument's steps."""
-    reference_level: Power = 0.0
-    """The strongest level expected. Every reading starts in this range."""
-    auto_range: bool = True
-    """Reads again in a higher range after an overload. If false, the level is a lower bound."""
-    attenuation: NotNegative[Gain] | None = None
-    """The input attenuation. By default the analyzer derives it from the reference level."""
-    detector: Detector = "rms"
-    """How the sweep at one frequency becomes a level. Whole spectra always use peak detection."""
-    sweep_time: Positive[Duration] = 0.03
-    """How long each frequency is watched. Cover at least one period of a pulsed emission."""
-
-
-def steps(multipliers: Sequence[float], low: float, high: float) -> tuple[float, ...]:
-    """Return a series such as 1, 3, 10, 30... between two ends."""
-    series = (round(step * 10**decade, 6) for decade in range(9) for step in multipliers)
-    return tuple(value for value in series if low <= value <= high)
+LEVEL_OFFSET = Leftover("DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS", "reference level offset", 0.0)
+FREQUENCY_OFFSET = Leftover("FREQ:OFFS", "frequency offset", 0.0)
+CORRECTIONS = Leftover("CORR:CSET:ALL:STAT", "amplitude correction")
 
 
 def detect(levels_dbm: Floats, detector: Detector) -> float:
@@ -86,9 +52,13 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     most_attenuation_db: ClassVar[float] = 50.0
     fixed_points: ClassVar[int] = 0
     """The length of a trace, where no setting chooses it."""
-    own_reference: ClassVar[tuple[str, ...]] = ()
-    own_resolution: ClassVar[tuple[str, ...]] = ()
-    """Headers for the reference level and the bandwidth, to be tried before the usual ones."""
+    references: ClassVar[tuple[str, ...]] = ("DISP:WIND:TRAC:Y:SCAL:RLEV",)
+    resolutions: ClassVar[tuple[str, ...]] = ("BAND:RES",)
+    """Headers for the reference level and the bandwidth, to be tried in turn."""
+    preamplifier: ClassVar[str] = "POW:GAIN:STAT"
+    preamplifier_gain_db: ClassVar[float] = 20.0
+    """The most in the family."""
+    leftovers: ClassVar[tuple[Leftover, ...]]
     overhead_s: ClassVar[float]
     """What tuning, arming and reading out add to a sweep."""
 
@@ -100,17 +70,32 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         self._tuned_hz: float | None = None
         first = InputRange(settings.reference_level, settings.attenuation)
         ranges = ranges_from(first, _HIGHEST_REFERENCE_DBM, self.most_attenuation_db)
+        if settings.preamplifier:
+            ranges = preamplified(ranges, self.preamplifier_gain_db)
+        self._is_ac_coupled = False
         self._reference = ""
         self._range: InputRange | None = None
         self.ranging = Ranging(
-            self.name, ranges if settings.auto_range else [first], self._select_range
+            self.name, ranges if settings.auto_range else ranges[:1], self._select_range
         )
 
+    def select_mode(self) -> None:
+        """After a preset, become a spectrum analyzer."""
+
     def prepare(self) -> None:
-        """After a preset, select the mode and the format of traces."""
+        """Select the format of traces."""
 
     def select_detector(self, detector: Detector) -> None:
         raise NotImplementedError
+
+    def select_emi_filter(self) -> None:
+        raise NotImplementedError
+
+    def times_sweeps_itself(self) -> bool:
+        """Turn the automatic sweep time on, if there is one."""
+        if has_it := self.scpi.has("SWE:TIME:AUTO"):
+            self.scpi.switch("SWE:TIME:AUTO", True)
+        return has_it
 
     def take_trace(self, seconds: float) -> Floats:
         """Sweep once, which should take `seconds`, and return the levels."""
@@ -149,15 +134,20 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     def set_up(self) -> None:
         scpi, settings = self.scpi, self.settings
         self._zero_span_s = self._tuned_hz = None
-        # A preset clears offsets, transducers and max hold, any of which would falsify a level.
-        scpi.wait("*RST", seconds=_PRESET_S)
+        scpi.wait("*RST", seconds=_PRESET_S)  # which clears max hold, averaging and triggers
+        self.select_mode()
+        self.clear_leftovers(*self.leftovers)
+        if isinstance(settings, CoupledSettings):
+            self._couple(settings.coupling.upper())
         self.prepare()
         scpi.switch("INIT:CONT", False)
         scpi.choose("UNIT:POW", "DBM")
-        self._reference = scpi.spelling(*self.own_reference, "DISP:WIND:TRAC:Y:SCAL:RLEV")
+        self._reference = scpi.spelling(*self.references)
         self._range = None
         self.ranging.reset()
-        scpi.set(scpi.spelling(*self.own_resolution, "BAND:RES"), settings.bandwidth)
+        if settings.emi_filter:
+            self.select_emi_filter()
+        scpi.set(scpi.spelling(*self.resolutions), settings.bandwidth)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
@@ -169,6 +159,10 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
         self._zero_span_s = self._tuned_hz = None
+        self._check_coupling(start_hz)
+        if not self.compound:  # on these, start and stop may move together in zero span
+            middle = {"FREQ:CENT": (start_hz + stop_hz) / 2, "FREQ:SPAN": stop_hz - start_hz}
+            self.scpi.set_all(middle, 2 * _FREQUENCY_TOLERANCE_HZ)
         self.scpi.set_all({"FREQ:STAR": start_hz, "FREQ:STOP": stop_hz}, _FREQUENCY_TOLERANCE_HZ)
         self.select_detector("peak")
         sweep = partial(self._fresh_trace, self._time_sweep(stop_hz - start_hz))
@@ -222,7 +216,26 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         self._zero_span_s = before
         return before[1]
 
+    def _couple(self, coupling: str) -> None:
+        """Microwave models have only DC coupling, and some others only AC."""
+        found = coupling if coupling == "DC" else self.scpi.ask_if_known("INP:COUP?") or "AC"
+        if coupling == "DC":
+            self.scpi.choose("INP:COUP", "DC")
+        elif found != "AC":
+            with self.scpi.if_possible():
+                self.scpi.choose("INP:COUP", "AC")
+                found = "AC"
+        self._is_ac_coupled = found == "AC"
+
+    def _check_coupling(self, frequency_hz: float) -> None:
+        if self._is_ac_coupled and frequency_hz < _AC_FLAT_HZ:
+            self.warn(
+                "is AC coupled, so it may read low below 10 MHz. If no DC voltage can reach its "
+                'input, set coupling = "dc".'
+            )
+
     def _tune(self, frequency_hz: float) -> None:
+        self._check_coupling(frequency_hz)
         self._tuned_hz = None
         self.scpi.set("FREQ:CENT", frequency_hz, _FREQUENCY_TOLERANCE_HZ)
         self._tuned_hz = frequency_hz
@@ -234,8 +247,12 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
             # The attenuation limits the reference level, so it is raised first and lowered last.
             is_falling = before is not None and wanted.top_dbm < before.top_dbm
             values.insert(1 if is_falling else 0, (self.attenuator, wanted.attenuation_db))
+        if self.settings.preamplifier:  # it too limits the reference level
+            self.scpi.switch(self.preamplifier, False)
         for header, value in values:
             self.scpi.set(header, value, _LEVEL_TOLERANCE_DB)
+        if isinstance(wanted, Preamplified):
+            self.scpi.switch(self.preamplifier, True)
         self._range = wanted
 
     def _watch(self, frequency_hz: float) -> tuple[Floats, bool]:
@@ -244,8 +261,7 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
 
     def _time_sweep(self, span_hz: float) -> float:
         """Give the filter time to settle at each frequency, or lines would read low."""
-        if self.scpi.has("SWE:TIME:AUTO"):
-            self.scpi.switch("SWE:TIME:AUTO", True)
+        if self.times_sweeps_itself():
             return self.scpi.number("SWE:TIME?")
         settling_s = _SETTLING_FACTOR * span_hz / self.settings.bandwidth**2
         seconds = max(settling_s, self.settings.sweep_time)

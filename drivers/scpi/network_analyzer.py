@@ -15,10 +15,10 @@ from labauto._basics.arrays import Complexes
 from labauto.errors import InputError, InstrumentError
 from labauto.instruments import Hookup
 from labauto.roles import Trace, TraceRequest
-from labauto.units import Frequency, Positive, Power
+from labauto.units import Frequency, Positive, Power, format_frequency
 
 from ..parts.tuning import Tuned, Tuning
-from .analyzer import BandwidthSettings, steps
+from .analyzer_settings import BandwidthSettings, steps
 from .instrument import ScpiInstrument
 from .traces import Stopwatch
 
@@ -59,6 +59,8 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
     restart_average: ClassVar[tuple[str, ...]] = ()
     """What has to precede it, should averaging have no switch."""
     data_query: ClassVar[str]
+    correction_query: ClassVar[str]
+    """It tells whether the active trace is corrected."""
     overhead_s: ClassVar[float]
     """What tuning, arming and reading out add to a sweep."""
 
@@ -68,6 +70,11 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         self._parameter = ""
         self._points = 0
         self._before_sweep: tuple[str, ...] = ()
+        self._correction: str | None = None
+        """The query by which this instrument tells of its correction."""
+        self._corrected: set[str] = set()
+        """The parameters that were found with their correction on."""
+        self._warned_of: set[str] = set()
         self._trace: tuple[float, int, float] | None = None
         """While set up for a CW time sweep: the seconds asked for, its points and its seconds."""
         self._point_bandwidths = 1.0
@@ -132,6 +139,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
             self._trace = request.seconds, *self._fill(request.seconds)
         _, points, seconds = self._trace
         self.scpi.set("SENS1:FREQ:CW", request.frequency_hz, _FREQUENCY_TOLERANCE_HZ)
+        self._check_correction(request.frequency_hz)
         watch = Stopwatch(self.clock, seconds, request.during)
         request.before()
         watch.start()
@@ -164,6 +172,31 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
             self._parameter = ""
             self.select(f"labauto_{parameter}", parameter)
             self._parameter = parameter
+            self._correction = None
+            for query in (self.correction_query, "SENS1:CORR?"):
+                if (state := self.scpi.ask_if_known(query)) is not None:
+                    self._correction = query
+                    self._corrected |= set() if _is_off(state) else {parameter}
+                    break
+
+    def _check_correction(self, frequency_hz: float) -> None:
+        """A stimulus that leaves the calibration turns the correction off, and it stays off."""
+        if self._correction is None:
+            self.warn("does not tell whether its correction is on. Check that on its screen.")
+            return
+        state = self.scpi.ask(self._correction)
+        if _is_off(state) and self._parameter in self._corrected:
+            with self.scpi.if_possible():
+                self.scpi.write("SENS1:CORR ON")
+            state = self.scpi.ask(self._correction)
+        if _is_off(state) and self._parameter not in self._warned_of:
+            self._warned_of.add(self._parameter)
+            self.warn(
+                f"has its correction off for {self._parameter} at {format_frequency(frequency_hz)}"
+                ", and perhaps elsewhere, so those data are raw. Calibrate over the whole range."
+            )
+        elif "?" in state or state.upper().startswith("DELT"):
+            self.warn(f"doubts its correction ({state}). Calibrate at this power and bandwidth.")
 
     def _read_one(self, parameter: str) -> complex:
         return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])
@@ -181,6 +214,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         ends = {"SENS1:FREQ:STAR": frequencies_hz[0], "SENS1:FREQ:STOP": frequencies_hz[-1]}
         tuning = {"SENS1:FREQ:CW": frequencies_hz[0]} if points == 1 else ends
         scpi.set_all(tuning, _FREQUENCY_TOLERANCE_HZ)
+        self._check_correction(frequencies_hz[0])
         scpi.wait(*self._before_sweep, self.single_sweep, seconds=self._sweep_seconds(points))
         return self._fetch(points)
 
@@ -193,3 +227,8 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
         if len(pairs) != 2 * points:
             raise InstrumentError(f"{self.name} sent {len(pairs)} numbers for {points} points.")
         return pairs.view(complex)
+
+
+def _is_off(correction: str) -> bool:
+    word = correction.strip("\"' +").upper()
+    return word in ("", "0", "NONE") or word.endswith("OFF")

@@ -1,6 +1,6 @@
 """What SCPI spectrum analyzers share: bandwidth, attenuation, noise, overload and a marker."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -24,6 +24,11 @@ _MIXER_LIMIT_DBM = 0.0
 _MIXER_LEVEL_DBM = -10.0
 """Where automatic attenuation puts the reference level."""
 _BLANK_DBM = -200.0
+_EMI_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
+_PREAMPLIFIER_GAIN_DB, _PREAMPLIFIER_QUIETING_DB = 20.0, 12.0
+_AC_CORNER_HZ = 1e6
+_CORRECTION_DB = 6.0
+"""What the last user left in a table of corrections."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
     """With no attenuation."""
     attenuator: ClassVar[str]
     reference_header: ClassVar[str] = "DISPlay[:WINDow1]:TRACe1:Y[:SCALe]:RLEVel"
+    preamplifier_header: ClassVar[str] = "[SENSe1:]POWer[:RF]:GAIN[:STATe]"
+    corrections_header: ClassVar[str] = "[SENSe1:]CORRection:CSET:ALL[:STATe]"
     most_attenuation_db: ClassVar[float]
     attenuation_step_db: ClassVar[int] = 1
     detector: Choice
@@ -62,6 +69,14 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
         )
         self.on(f"{self.attenuator}?", lambda _: self._attenuation_db())
         self.reference = self.keep(self.reference_header, Number(-10, -130, 30, "DBM"))
+        self.preamplifier = self.keep(self.preamplifier_header, Switch())
+        self.is_ac_coupled: Callable[[], bool] = lambda: False
+        # Whether a preset clears these is not known of every model.
+        self._offset = self.keep_for_good(
+            f"{self.reference_header}:OFFSet", Number(0, -200, 200, "DB")
+        )
+        self._shift = self.keep_for_good("[SENSe1:]FREQuency:OFFSet", Number(0, unit="HZ"))
+        self._corrections = self.keep_for_good(self.corrections_header, Switch())
         self.unit = self.keep("[CALCulate1:]UNIT:POWer", Choice("DBM", "DBUV"))
         self.format = self.keep("FORMat[:TRACe][:DATA]", DataFormat())
         self.keep("CALCulate1:MARKer1[:STATe]", Switch())
@@ -74,7 +89,15 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
 
     def levels(self) -> Floats:
         """Return the trace in the current unit."""
-        return self.data().levels_dbm + (DBUV_PER_DBM if self.unit.value == "DBUV" else 0.0)
+        offset_db = self._offset.value + _CORRECTION_DB * self._corrections.value
+        return self.data().levels_dbm + offset_db + DBUV_PER_DBM * (self.unit.value == "DBUV")
+
+    def use_emi_filter(self, on: bool) -> None:
+        self.bandwidth.steps = _EMI_BANDWIDTHS_HZ if on else self.bandwidths_hz
+
+    def reset(self) -> None:
+        super().reset()
+        self.use_emi_filter(False)
 
     def mark_peak(self) -> None:
         levels = self.levels()
@@ -87,20 +110,26 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
         return Trace(np.full(int(self.points.value), _BLANK_DBM))
 
     def measure(self, start_s: float, times_s: Floats | None = None) -> Trace:
-        attenuation_db = self._attenuation_db()
+        is_amplified, frequencies_hz = self.preamplifier.value, self.frequencies_hz()
+        attenuation_db = self._attenuation_db() - _PREAMPLIFIER_QUIETING_DB * is_amplified
         is_spoilt = self.world.faults.strikes("overload", self.name)
         levels_dbm = detected_dbm(
             self.world,
             self._streams.name(self.reference.value, attenuation_db, is_spoilt=is_spoilt),
             start_s,
-            self.frequencies_hz(),
+            np.abs(frequencies_hz - self._shift.value),
             bandwidth_hz=self.bandwidth.value,
             noise_dbm_per_hz=self.noise_dbm_per_hz + attenuation_db,
             seconds=self._sweep_time_s(),
             detector=self.detection(),
             times_s=times_s,
         )
-        rf_limit_dbm = _MIXER_LIMIT_DBM + attenuation_db
+        if self.is_ac_coupled():  # a second-order high pass, which is flat from 10 MHz
+            is_low = frequencies_hz < 10 * _AC_CORNER_HZ
+            ratios = _AC_CORNER_HZ / np.maximum(frequencies_hz[is_low], 1)
+            levels_dbm[is_low] -= 10 * np.log10(1 + ratios**4)
+        gain_db = _PREAMPLIFIER_GAIN_DB * is_amplified
+        rf_limit_dbm = _MIXER_LIMIT_DBM + self._attenuation_db() - gain_db
         if_limit_dbm = self.reference.value + _HEADROOM_DB
         if is_spoilt:
             levels_dbm += max(rf_limit_dbm, if_limit_dbm) + 10 - levels_dbm.max()
@@ -124,7 +153,8 @@ class ScpiAnalyzer(ScpiSweeper[Trace]):
     def _attenuation_db(self) -> float:
         if not self._auto_attenuation.value:
             return self._attenuation.value
-        return min(max(self.reference.value - _MIXER_LEVEL_DBM, 0.0), self.most_attenuation_db)
+        top_dbm = self.reference.value + _PREAMPLIFIER_GAIN_DB * self.preamplifier.value
+        return min(max(top_dbm - _MIXER_LEVEL_DBM, 0.0), self.most_attenuation_db)
 
     def axis_hz(self, points: int) -> Floats:
         return np.linspace(self.start.value, self.stop.value, points)

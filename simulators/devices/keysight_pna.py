@@ -39,6 +39,10 @@ class KeysightPna(ScpiNetworkAnalyzer):
             "CALCulate1:PARameter:MODify:EXTended", lambda to: self.define((self.selected, *to))
         )
         self.keep("[SENSe1:]AVERage:MODE", Choice("SWEep", "POINt"))
+        self.on(
+            "CALCulate1:CORRection[:STATe]:INDicator?",
+            lambda _: "INT" if self.correction.value else "NONE",
+        )
         self.on("*OPT?", lambda _: '"200"')
         self.on("SYSTem:CHANnels:CATalog?", lambda _: '"1"')
         self.on("SYSTem:MEASurement:CATalog?", lambda _: self._numbers())

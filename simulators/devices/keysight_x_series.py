@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from labauto._basics.arrays import Floats
 from labauto.instruments import InstrumentSettings
 
 from ..world import World
 from .analyzer import ScpiAnalyzer
 from .scpi import Later
-from .scpi_settings import Choice, Number, Switch, series
+from .scpi_settings import Choice, Number, series
 
 _TENTHS = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75)
 _STEPS = [tenths / 10 for tenths in (*_TENTHS, 82, 91)]
@@ -34,7 +35,21 @@ class KeysightXSeries(ScpiAnalyzer):
         self._averaging = self.keep("[SENSe1:]AVERage:TYPE", Choice("LOG", "RMS", "SCALar"))
         self._byte_order = self.keep("FORMat:BORDer", Choice("NORMal", "SWAPped"))
         self.keep("INSTrument[:SELect]", Choice("SA"))
-        self.keep("[SENSe1:]POWer[:RF]:GAIN[:STATe]", Switch())
+        self._gain = self.keep_for_good("[SENSe1:]CORRection:SA[:RF]:GAIN", Number(0, unit="DB"))
+        self.keep_for_good("[SENSe1:]FEED", Choice("RF", "AIQ", "AREFerence"))
+        coupling = self.keep_for_good("INPut:COUPling", Choice("AC", "DC"))
+        self.is_ac_coupled = lambda: coupling.value == "AC"
+        self._standard = self.keep(
+            "[SENSe1:]EMC:STANdard[:SELect]",
+            Choice("NONE", "CISPr"),
+            lambda: self.use_emi_filter(self._standard.value == "CISP"),
+        )
+        self.integrity_bits = self.uncalibrated_bits = 0
+        """What else its registers show, beside an overload."""
+        self.on(
+            "STATus:QUEStionable:INTegrity:UNCalibrated:CONDition?",
+            lambda _: self.uncalibrated_bits,
+        )
         self.on("*OPT?", lambda _: '"544"')
         self.on("CONFigure:CATalog?", lambda _: '"SAN"')
         self.on("CONFigure?", lambda _: "SAN")
@@ -50,6 +65,9 @@ class KeysightXSeries(ScpiAnalyzer):
             return "RMS"
         return "POS" if self.detector.value == "NORM" else self.detector.value
 
+    def levels(self) -> Floats:
+        return super().levels() - self._gain.value
+
     def _read(self) -> Later:
         self.trigger()
         return Later(self.busy_until, self._pairs)
@@ -62,4 +80,4 @@ class KeysightXSeries(ScpiAnalyzer):
 
     def _integrity(self) -> int:
         trace = self.data()
-        return 16 if trace.rf_overload or trace.if_overload else 0
+        return 16 * trace.rf_overload | 32 * trace.if_overload | self.integrity_bits

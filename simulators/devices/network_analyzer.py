@@ -10,13 +10,15 @@ from labauto.instruments import InstrumentSettings
 
 from ..world import World
 from .receiving import PARAMETERS, scattered
-from .scpi import NOT_A_NUMBER, OVERLOAD
+from .scpi import NOT_A_NUMBER, OVERLOAD, Later, Reply
 from .scpi_settings import Choice, DataFormat, Number, Switch, series
 from .scpi_sweeper import ScpiSweeper
 from .scpi_syntax import Arguments, Refusal, first, unquote
 
 _NOISE_DBM_PER_HZ = -130.0
 _LEAST_MAGNITUDE = 1e-10
+_RAW = 0.7j
+"""What the cables do to data that are not corrected."""
 
 
 class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
@@ -41,6 +43,8 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         # Unlike a real one it starts with its source off, so that RF is on only if asked for.
         self.output = self.keep("OUTPut1[:STATe]", Switch(), self._switch_output)
         self._was_on = False
+        self.correction = self.keep_for_good("[SENSe1:]CORRection[:STATe]", Switch(True))
+        self.calibrated_hz = self.range_hz
         self.keep("[SENSe1:]AVERage[:STATe]", Switch())
         self.keep("[SENSe1:]AVERage:COUNt", Number(1, 1, 65_536))
         self.format = self.keep("FORMat[:DATA]", DataFormat())
@@ -65,6 +69,14 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         super().reset()
         self.traces, self.selected = dict([self.first_trace]), self.first_trace[0]
         self.output.value = self._was_on = True  # as on real ones, a preset turns the source on
+
+    def execute(self, header: str, arguments: Arguments) -> Reply | Later:
+        """A stimulus that leaves the calibration turns the correction off, and it stays off."""
+        reply = super().execute(header, arguments)
+        if self.calibrated_hz != self.range_hz:
+            swept_hz, (low, high) = self.frequencies_hz(), self.calibrated_hz
+            self.correction.value &= bool(low <= swept_hz.min() <= swept_hz.max() <= high)
+        return reply
 
     def define(self, arguments: Arguments) -> None:
         trace, parameter = unquote(first(arguments)), unquote(first(arguments[1:])).upper()
@@ -100,6 +112,8 @@ class ScpiNetworkAnalyzer(ScpiSweeper[dict[str, Complexes]]):
         data = scattered(
             self.world, self.name, start_s, wanted, frequencies_hz, floor=floor, times_s=times_s
         )
+        if not self.correction.value:
+            data = {parameter: _RAW * values for parameter, values in data.items()}
         if self.world.faults.strikes("overload", self.name):
             return {parameter: np.full_like(data[parameter], OVERLOAD) for parameter in data}
         if self.world.faults.strikes("nan", self.name):

@@ -14,6 +14,8 @@ class RsFsv(ScpiAnalyzer):
     bandwidths_hz = series((1, 2, 3, 5), 1, 10e6)
     noise_dbm_per_hz = -155.0
     attenuator = "INPut1:ATTenuation"
+    preamplifier_header = "INPut1:GAIN:STATe"
+    corrections_header = "[SENSe1:]CORRection:TRANsducer[:STATe]"
     most_attenuation_db = 75.0
     arming_s = 0.005
 
@@ -23,6 +25,13 @@ class RsFsv(ScpiAnalyzer):
         self.detector = self.keep(
             "[SENSe1:][WINDow1:]DETector1[:FUNCtion]",
             Choice("APEak", "POSitive", "NEGative", "SAMPle", "RMS", "AVERage"),
+        )
+        coupling = self.keep("INPut1:COUPling", Choice("AC", "DC"))
+        self.is_ac_coupled = lambda: coupling.value == "AC"
+        self._filter = self.keep(
+            "[SENSe1:]BANDwidth|BWIDth[:RESolution]:TYPE",
+            Choice("NORMal", "PULSe"),
+            lambda: self.use_emi_filter(self._filter.value == "PULS"),
         )
         self.keep("INSTrument[:SELect]", Choice("SANalyzer"))
         self.on("TRACe1[:DATA]?", self._trace)

@@ -20,6 +20,10 @@ class RsZnb(ScpiNetworkAnalyzer):
         self.byte_order = self.keep("FORMat:BORDer", Choice("SWAPped", "NORMal"))
         self._count = self.keep("[SENSe1:]SWEep:COUNt", Number(1, 1, 100_000))
         self.keep("TRIGger1[:SEQuence]:SOURce", Choice("IMMediate"))
+        self.on(
+            "[SENSe1:]CORRection:SSTate?",
+            lambda _: "'Cal int'" if self.correction.value else "'Cal Off'",
+        )
         self.on("INSTrument:PORT:COUNt?", lambda _: 2)
         self.on("CALCulate1:PARameter:SDEFine", self.define)
         self.on("CALCulate1:PARameter:CATalog?", lambda _: f"'{self.catalogue()}'")

@@ -36,7 +36,7 @@ class DeclaredAnalyzer(ScpiAnalyzer):
         table = self._table = cast(Any, settings)  # its model belongs to the driver
         commands = table.commands
         self.identity = f"Declared,{table.identity.replace('*', 'x')},SIMULATED,0"
-        self.bandwidth.steps = ()
+        self.use_emi_filter(False)
         self.points = self.keep("SWEep:POINts", Number(601))
         self.detector = self.keep("DETector", Choice("SAMPle", "POSitive", "RMS", "AVERage"))
         self.on("TRACe?", lambda _: self._trace())
@@ -73,6 +73,9 @@ class DeclaredAnalyzer(ScpiAnalyzer):
         if header not in self._headers and not header.startswith(("*", "SYST:ERR")):
             raise Refusal(-113)
         return super().execute(self._headers.get(header, header), arguments)
+
+    def use_emi_filter(self, on: bool) -> None:
+        self.bandwidth.steps = ()  # it takes any
 
     def _trace(self) -> bytes:
         form = self._table.trace_format

@@ -20,6 +20,8 @@ _PROCESSING_S = 0.003
 class ScpiSweeper(ScpiDevice, Generic[DataT]):
     range_hz: ClassVar[tuple[float, float]]
     arming_s: ClassVar[float]
+    keeps_zero_span: ClassVar[bool] = False
+    """Whether start and stop move together in zero span."""
     points: Number
     bandwidth: Number
 
@@ -108,7 +110,9 @@ class ScpiSweeper(ScpiDevice, Generic[DataT]):
         """Make the other three of start, stop, centre and span follow the one that was set."""
         low, high = self.range_hz
         start, stop, centre = self.start.value, self.stop.value, self._centre.value
-        if changed == "STARt":
+        if self.keeps_zero_span and changed in ("STARt", "STOP") and not self._span.value:
+            start = stop = start if changed == "STARt" else stop
+        elif changed == "STARt":
             stop = max(start, stop)
         elif changed == "STOP":
             start = min(start, stop)

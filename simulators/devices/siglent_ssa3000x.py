@@ -17,6 +17,7 @@ class SiglentSsa3000x(ScpiAnalyzer):
     bandwidths_hz = series((1, 3), 1, 1e6)
     noise_dbm_per_hz = -143.0
     attenuator = "[SENSe1:]POWer[:RF]:ATTenuation"
+    keeps_zero_span = True
     most_attenuation_db = 51.0
     arming_s = 0.05
 
@@ -29,6 +30,11 @@ class SiglentSsa3000x(ScpiAnalyzer):
             Choice("POSitive", "NEGative", "SAMPle", "AVERage", "NORMAL", "QUASi"),
         )
         self._averaging = self.keep("[SENSe1:]AVERage:TYPE", Choice("LOGPower", "POWer", "VOLTage"))
+        self._filter = self.keep(
+            "[SENSe1:]FILTer:TYPE",
+            Choice("GAUSS", "EMI"),
+            lambda: self.use_emi_filter(self._filter.value == "EMI"),
+        )
         self.on("FORMat[:TRACe][:DATA]?", lambda _: "REAL" if self.format.bits else "ASCii")
         self.on("*OPC?", lambda _: 1)  # it does not wait for the sweep
         self.on("SYSTem:ERRor[:NEXT]?", lambda _: None)

@@ -106,3 +106,117 @@ def test_a_drivers_warning_joins_those_of_the_run(tmp_path, mocker):
     changes = {"instruments.receiver.driver": "nanovna", "planner.step": "40 mm"}
     (warning,) = dry_run(tmp_path, SCAN, changes).status().warnings
     assert warning.startswith("receiver has its correction off")
+
+
+ANALYZERS = ["rs-fsv", "keysight-x-series", "rigol-dsa800", "siglent-ssa3000x"]
+
+
+@pytest.mark.parametrize(
+    ("driver", "left", "named"),
+    [
+        ("keysight-x-series", "CORR:SA:GAIN 20", "external gain"),
+        ("keysight-x-series", "CORR:CSET:ALL ON", "amplitude correction"),
+        ("keysight-x-series", "FEED AREF", "input"),
+        ("rs-fsv", "CORR:TRAN ON", "transducer"),
+        ("siglent-ssa3000x", "CORR:CSET:ALL ON", "amplitude correction"),
+        ("rigol-dsa800", "CORR:CSET:ALL:STAT ON", ""),
+        *((name, "DISPLAY:WINDOW:TRACE:Y:SCALE:RLEVEL:OFFSET 10", "") for name in ANALYZERS),
+        *((name, "FREQ:OFFS 5e6", "") for name in ANALYZERS),
+    ],
+)
+def test_what_outlives_an_analyzers_preset_is_cleared(caplog, driver, left, named):
+    assert ready(found(driver, left)).read_levels([LINE_HZ]) == pytest.approx([LEVEL_DBM])
+    assert named in caplog.text
+
+
+@pytest.mark.parametrize("driver", [*ANALYZERS, "tinysa", "keysight-pna", "rs-znb", "rs-smw"])
+def test_an_instrument_that_was_left_clean_earns_no_warning(caplog, driver):
+    instrument = ready(found(driver))
+    for name in ("read_levels", "read_parameter"):
+        getattr(instrument, name, len)([LINE_HZ])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("driver", ANALYZERS[:2])
+def test_ac_coupling_is_warned_of_below_10_mhz_and_dc_is_only_ever_the_users_choice(caplog, driver):
+    direct = ready(found(driver, line_hz=500e3, coupling="dc"))
+    assert direct.read_levels([500e3]) == pytest.approx([LEVEL_DBM]) and not caplog.text
+    blocked = ready(found(driver, "INP:COUP DC", line_hz=500e3))
+    assert blocked.read_levels([10e6, 500e3])[1] < LEVEL_DBM - 10
+    assert 'coupling = "dc"' in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("integrity", "uncalibrated", "warning"),
+    [(64, 0, None), (8, 0, None), (8, 1, "uncalibrated"), (1 << 13, 0, "settings alert")],
+)
+def test_only_two_bits_of_the_x_series_mean_an_overload(caplog, integrity, uncalibrated, warning):
+    bench = found("keysight-x-series", auto_range=False)
+    bench.device.integrity_bits, bench.device.uncalibrated_bits = integrity, uncalibrated
+    assert ready(bench).read_levels([LINE_HZ]) == pytest.approx([LEVEL_DBM])
+    assert warning in caplog.text if warning else not caplog.text
+
+
+@pytest.mark.parametrize("driver", ANALYZERS[2:])
+def test_a_spectrum_follows_zero_span_where_start_and_stop_move_together(driver):
+    analyzer = ready(found(driver))
+    analyzer.read_levels([2e9])
+    assert analyzer.read_spectrum(100e6, 500e6).levels_dbm.max() == pytest.approx(LEVEL_DBM)
+
+
+def test_a_rigol_gets_one_message_to_a_write_and_no_query_that_it_might_lack():
+    bench = found("rigol-dsa800")
+    tree = bench.device._tree
+    tree[:] = [it for it in tree if "TIME:AUTO" not in it[0] and "CSET" not in it[0]]
+    analyzer = ready(bench)
+    assert analyzer.read_spectrum(100e6, 500e6).levels_dbm.max() == pytest.approx(LEVEL_DBM)
+    assert all(data.count(b"\n") == 1 for data in bench.link.sent)
+    assert analyzer.reading_seconds([LINE_HZ]) >= 0.25
+
+
+@pytest.mark.parametrize("driver", [*ANALYZERS, "tinysa"])
+def test_a_preamplifier_lowers_the_noise_and_is_ranged_out_for_a_strong_line(driver):
+    noise_dbm = {}
+    for is_on in (False, True):
+        bench = found(driver, noise=True, reference_level="-40 dBm", preamplifier=is_on)
+        analyzer = ready(bench)
+        for level_dbm in (-15.0, -55.0):
+            bench.world.scene.level_dbm = level_dbm
+            assert analyzer.read_levels([LINE_HZ]) == pytest.approx([level_dbm], abs=0.2)
+        noise_dbm[is_on] = analyzer.read_levels([200e6])[0]
+    assert noise_dbm[True] < noise_dbm[False] - 8
+    with pytest.raises(ValueError, match="reference_level"):
+        found(driver, preamplifier=True)
+
+
+@pytest.mark.parametrize("driver", ANALYZERS)
+@pytest.mark.parametrize("bandwidth_hz", [9e3, 120e3])
+def test_the_emi_bandwidths_are_offered(driver, bandwidth_hz):
+    bench = found(driver, emi_filter=True, bandwidth=f"{bandwidth_hz} Hz")
+    assert ready(bench).read_levels([LINE_HZ]) == pytest.approx([LEVEL_DBM])
+    assert bench.device.bandwidth.value == bandwidth_hz
+
+
+@pytest.mark.parametrize("table", [{"bandwidth": "9 kHz"}, {"emi_filter": True}])
+@pytest.mark.parametrize("driver", ["rs-fsv", "rtl-sdr"])
+def test_an_emi_bandwidth_and_its_filter_need_each_other(driver, table):
+    with pytest.raises(ValueError, match="emi_filter"):
+        found(driver, **table)
+
+
+@pytest.mark.parametrize("driver", ["keysight-pna", "rs-znb"])
+def test_a_correction_that_a_frequency_turns_off_is_warned_of_and_turned_on_again(caplog, driver):
+    bench = found(driver, "SENS1:FREQ:STAR 1e9", "SENS1:FREQ:STOP 2e9")
+    bench.device.calibrated_hz = (1e9, 2e9)
+    vna = ready(bench)
+    assert abs(vna.read_parameter([1.5e9])) == pytest.approx([0.01]) and not caplog.text
+    assert abs(vna.read_parameter([3e9, 1.2e9])) == pytest.approx([0.007, 0.01])
+    assert "correction off for S21 at 3 GHz" in caplog.text
+
+
+@pytest.mark.parametrize("driver", ["keysight-pna", "rs-znb"])
+def test_a_correction_that_the_user_turned_off_stays_off_and_is_warned_of(caplog, driver):
+    assert abs(ready(found(driver, "SENS1:CORR OFF")).read_parameter([1e9])) == pytest.approx(
+        [0.007]
+    )
+    assert "data are raw" in caplog.text

@@ -112,3 +112,17 @@ def test_nor_is_a_faulty_link(first, second):
     script = *hello(FSV), ("FREQ:STOP? MAX", first), ("SYST:ERR?", second)
     with link.expecting(*script), pytest.raises(InstrumentError):
         fsv.connect()
+
+
+@pytest.mark.parametrize(
+    ("name", "untold"),
+    [
+        ("keysight-x-series", "does not tell its external gain"),
+        ("keysight-n1914", "does not tell its table of offsets"),
+        ("rs-znb", "does not tell whether its correction is on"),
+    ],
+)
+def test_what_may_falsify_levels_and_cannot_be_read_is_warned_of(caplog, name, untold):
+    instrument, _, _ = on_strict(name)
+    getattr(instrument, "read_parameter", len)([1e9])
+    assert untold in caplog.text

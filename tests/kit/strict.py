@@ -125,6 +125,7 @@ class XSeries(Analyzer):
 class Dsa800(Analyzer):
     def __init__(self):
         settings = {"FORM:TRAC:DATA": "ASC", "DET:FUNC": "POS", "POW:RF:ATT": "10"}
+        settings |= {"DISP:WINDOW:TRAC:Y:SCAL:RLEV": "0"}
         poll = {"STAT:OPER:COND?": lambda _: "0"}
         super().__init__("Rigol Technologies,DSA815,DSA8A1,00.01.19", settings, "TRAC:DATA?", poll)
 
