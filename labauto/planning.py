@@ -8,7 +8,7 @@ from pydantic import Field
 
 from .history import History
 from .settings import FileContent, Settings
-from .spaces import Configuration, Space
+from .spaces import Box, Configuration, Space
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,14 @@ class LineCost:
 
 
 @dataclass(frozen=True)
+class Raised:
+    """A part of a scan's area in which the probe reads higher up, to clear what stands there."""
+
+    box: Box
+    z_mm: float
+
+
+@dataclass(frozen=True)
 class Problem:
     """All that is known before the first reading."""
 
@@ -66,6 +74,7 @@ class Problem:
     """For limits that no axis describes: says why a configuration cannot be measured, if so."""
     lines: LineCost | None = None
     """Set if the procedure reads lines as well as points."""
+    raised: tuple[Raised, ...] = ()
 
 
 class PlannerSettings(Settings):

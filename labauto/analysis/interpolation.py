@@ -42,7 +42,7 @@ class Interpolation:
         """Return one response, and the standard deviation of its error."""
         if self.is_linear(column):
             read = self._samples.responses[:, [column]]
-            values = _linear(self._places, read, points / self._scale)[:, 0]
+            values = linear(self._places, read, points / self._scale)[:, 0]
             return values, np.sqrt(self.nearby(self._misses[:, column], points).mean(axis=1))
         parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
         model = appraise(self._samples, self._problem).field_map  # a run that just ended has it
@@ -61,13 +61,13 @@ class Interpolation:
         places, values = self._places, self._samples.responses
         half, squares = np.random.default_rng(0).random(len(places)) < 0.5, np.zeros(values.shape)
         for kept in (half, ~half):
-            predicted = _linear(places[kept], values[kept], places[~kept])
+            predicted = linear(places[kept], values[kept], places[~kept])
             squares[~kept] = np.abs(predicted - values[~kept]) ** 2
         return squares
 
 
-def _linear(places: Floats, values: Values, wanted: Floats) -> Values:
+def linear(places: Floats, values: Values, wanted: Floats) -> Values:
     """Interpolate linearly among the places, and take the nearest beyond them."""
     simplices = Simplices(places)
-    linear = np.column_stack([simplices.interpolate(each, wanted) for each in values.T])
-    return np.where(np.isnan(linear), values[KDTree(places).query(wanted)[1]], linear)
+    within = np.column_stack([simplices.interpolate(each, wanted) for each in values.T])
+    return np.where(np.isnan(within), values[KDTree(places).query(wanted)[1]], within)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.arrays import Floats
 from ..analysis.grids import Grid
+from ..planning import Raised
 from ..spaces import Space
 from .board_overlay import Overlay
 from .colours import ColourScale
@@ -46,12 +47,17 @@ class AreaMap:
     at_most: Sequence[Sequence[float]] = ()
     spots: Sequence[Sequence[float]] = ()
     """Numbered from 1."""
+    raised: Sequence[Raised] = ()
     overlay: Overlay | None = None
     labels: Sequence[tuple[str, Floats]] = ()
 
     @property
     def area(self) -> dict[str, float]:
         return self.frame.box(extent_of(self.space))
+
+    @property
+    def raised_boxes(self) -> list[dict[str, float]]:
+        return [self.frame.box(np.array([it.box.low, it.box.high])) for it in self.raised]
 
     @property
     def keep_outs(self) -> list[dict[str, float]]:
