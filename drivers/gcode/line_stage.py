@@ -76,7 +76,14 @@ class LineStage(Stage):
         if under_way is not None:
             move, end = under_way
             self._arrive(move, lambda: self._confirm(end))
-            self._steps, self._confirmed = end, (end, self._clock.now())
+        else:
+            end, self._steps = self._known_steps(), None
+            seen, seen_s = self._confirmed or (None, 0.0)
+            if seen == end and self._clock.now() - seen_s < _TRUSTED_FOR_S:
+                self._steps = end
+                return self._position()
+            self._confirm(end)
+        self._steps, self._confirmed = end, (end, self._clock.now())
         return self._position()
 
     @abstractmethod
@@ -101,9 +108,6 @@ class LineStage(Stage):
         if (end := self._aim(start, target)) == start:
             return None
         self._steps = None
-        seen, seen_s = self._confirmed or (None, 0.0)
-        if seen != start or self._clock.now() - seen_s > _TRUSTED_FOR_S:
-            self._confirm(start)
         leg = self._plan(start, end, min(speed_mm_s, self._settings.speed))
         ends = [
             {axis: n * self._motors[axis].step for axis, n in at.items()} for at in (start, end)

@@ -69,7 +69,8 @@ def resolve(document: Document, source: Path, folder: Folder) -> Sequence:
             for name, table in outline.instruments.items()
         }
         procedure = _choose("procedures", "procedure", outline.procedure, folder, Settings)
-        default = {"kind": getattr(procedure.plugin, "default_planner", None)}
+        usual = getattr(procedure.plugin, "default_planner", None)
+        default = {"kind": getattr(procedure.settings, "default_planner", usual)}
         planner = _choose("planners", "planner", default | outline.planner, folder, PlannerSettings)
     return Sequence(source, document, folder, outline, instruments, procedure, planner)
 

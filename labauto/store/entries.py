@@ -63,6 +63,8 @@ class Status:
     """What the reader of the results must know."""
     estimated_error_db: float | None = None
     """What 95 % of a scan's map stays under, where it is within 30 dB of its peak."""
+    position_error_mm: float | None = None
+    """Of a continuous scan's samples along their lines, as a standard deviation."""
 
 
 @dataclass(frozen=True)

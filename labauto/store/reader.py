@@ -16,6 +16,7 @@ from . import schema
 from .claims import is_claimed
 from .entries import Estimate, Event, Header, State, Status
 from .pace import seconds_left, shortfalls
+from .rows import rows_of
 
 _RECORDS_PER_READ = 1000
 _FAULTS_OF_THE_DRIVE = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR")
@@ -122,6 +123,9 @@ class Run:
         failed += sum(repeat[3] is None for repeat in repeats if repeat)
         bench_seconds = max([bench_seconds, *(repeat[1] for repeat in repeats if repeat)])
         header, points = schema.unpack_header(self._meta("header")), turns - failed - waiting
+        timing = {}
+        if header.problem.lines is not None:
+            points, timing = points + self._further_positions(), self.recall("lines") or {}
         left = seconds_left(header, points, first_s, bench_seconds, error)
         if overloaded := len(self.overloaded()):
             error = None  # the map may be wrong by any amount there
@@ -161,7 +165,15 @@ class Run:
             message=ending["message"],
             warnings=tuple(warnings),
             estimated_error_db=self._meta("error_db"),
+            position_error_mm=timing.get("position_error_mm"),
         )
+
+    def _further_positions(self) -> int:
+        """Count the samples of the lines, but for each one's first."""
+        sizes = dict(self._query("SELECT number, length(points) FROM readings"))
+        for number, (_, repeat) in self._replaced().items():
+            sizes[number] = repeat and repeat[-1] and len(repeat[-1])
+        return sum(size // schema.POINT_BYTES - 1 for size in sizes.values() if size)
 
     def readings(self) -> list[Reading]:
         """Return the good readings in the order measured, or refuse if there are none."""
@@ -175,15 +187,8 @@ class Run:
     def rows(self) -> Iterator[dict[str, Cell]]:
         """Yield the good readings as table rows: a row for each item of their lists."""
         for record in self.records:
-            if record.reading is None:
-                continue
-            cells = {**record.reading.reached, **record.reading.values}
-            count = max((len(cell) for cell in cells.values() if isinstance(cell, list)), default=1)
-            for index in range(count):
-                yield {
-                    name: cell[index] if isinstance(cell, list) else cell
-                    for name, cell in cells.items()
-                }
+            if record.reading is not None:
+                yield from rows_of(record.reading)
 
     def arrays(self, number: int) -> dict[str, Values]:
         """Return the bulky extras of the record at an index of `records`."""
@@ -276,11 +281,14 @@ class _Records(Sequence[Record]):
         return list(self._between(numbers.start, numbers.stop))
 
     def _between(self, start: int, stop: int) -> Iterator[Record]:
-        sql = f"SELECT {schema.RECORD_COLUMNS} FROM readings WHERE number >= ? AND number < ?"
+        columns = schema.RECORD_COLUMNS
+        if self._run.format_version == 1:
+            columns = columns.replace("points", "NULL")
+        sql = f"SELECT {columns} FROM readings WHERE number >= ? AND number < ?"
         for first in range(start, stop, _RECORDS_PER_READ):
             last = min(first + _RECORDS_PER_READ, stop)
             rows = self._run._query(sql, first, last)
             for number, (_, repeat) in self._run._replaced(first, last).items():
                 # Until it is measured again, it has no reading.
-                rows[number - first] = repeat or (*rows[number - first][:3], *[None] * 4)
+                rows[number - first] = repeat or (*rows[number - first][:3], *[None] * 5)
             yield from map(schema.unpack_record, rows)

@@ -24,8 +24,9 @@ CREATE TABLE set_aside (
 CREATE TABLE repeats (
     id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, time REAL NOT NULL,
     bench_seconds REAL NOT NULL, asked TEXT NOT NULL,
-    reached TEXT, measured TEXT, response BLOB, is_complex INTEGER
+    reached TEXT, measured TEXT, response BLOB, is_complex INTEGER, points BLOB
 );
+ALTER TABLE readings ADD COLUMN points BLOB;
 CREATE INDEX set_aside_readings ON set_aside (reading);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -62,7 +63,8 @@ CREATE TABLE events (
 );
 COMMIT;
 {FROM_FORMAT_1}"""
-RECORD_COLUMNS = "batch, bench_seconds, asked, reached, measured, response, is_complex"
+RECORD_COLUMNS = "batch, bench_seconds, asked, reached, measured, response, is_complex, points"
+POINT_BYTES = 16
 
 to_json = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode
 
@@ -83,19 +85,23 @@ def unpack_header(stored: Any) -> Header:
 def pack_record(record: Record) -> tuple[Any, ...]:
     turn = (record.batch, record.bench_seconds, to_json(dict(record.asked)))
     if (reading := record.reading) is None:
-        return (*turn, None, None, None, None)
+        return (*turn, None, None, None, None, None)
     is_complex = np.iscomplexobj(reading.response)
     response = np.asarray(reading.response, "<c16" if is_complex else "<f8").tobytes()
     reached, measured = to_json(dict(reading.reached)), to_json(dict(reading.values))
-    return (*turn, reached, measured, response, is_complex)
+    points = None if reading.points is None else np.asarray(reading.points, "<f8").tobytes()
+    return (*turn, reached, measured, response, is_complex, points)
 
 
 def unpack_record(row: tuple[Any, ...]) -> Record:
-    batch, bench_seconds, asked, reached, measured, response, is_complex = row
+    batch, bench_seconds, asked, reached, measured, response, is_complex, points = row
     reading = None
     if reached is not None:
         values = np.frombuffer(response, "<c16" if is_complex else "<f8")
-        reading = Reading(json.loads(reached), json.loads(measured), values)
+        if points is not None:
+            points = np.frombuffer(points, "<f8").reshape(-1, 2)
+            values = values.reshape(len(points), -1)
+        reading = Reading(json.loads(reached), json.loads(measured), values, points=points)
     return Record(json.loads(asked), reading, batch, bench_seconds)
 
 

@@ -217,9 +217,8 @@ class RunWriter:
 
 def _insert(connection: sqlite3.Connection, table: str, key: int, record: Record) -> None:
     column, owner = ("id", -key) if table == "repeats" else ("number", key)
-    sql = (
-        f"INSERT INTO {table} ({column}, time, {schema.RECORD_COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)"
-    )
+    marks = ",".join("?" * 10)
+    sql = f"INSERT INTO {table} ({column}, time, {schema.RECORD_COLUMNS}) VALUES ({marks})"
     connection.execute(sql, (key, time.time(), *schema.pack_record(record)))
     for name, array in record.reading.arrays.items() if record.reading else ():
         npy = schema.pack_array(array)

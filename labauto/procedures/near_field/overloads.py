@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask, Values
+from ..._basics.decibels import to_db
 from ...errors import Overload
 from ...measuring import Notebook
 from ...roles import Analyzer, Spectrum
@@ -13,6 +14,7 @@ from .settings import NearFieldSettings
 
 _LINEAR_BELOW_DB = 10.0
 """So far under its 1 dB compression point, an amplifier reads 0.1 dB low."""
+_COMPRESSED = "The preamplifier is compressed. Scan again without it, or from higher up."
 
 
 class BoundedReader:
@@ -62,14 +64,27 @@ class BoundedReader:
             values["at_least"] = (marks | (self._bins is not None and self._bins.all())).tolist()
         if self._extra_db:
             values["extra_attenuation_db"] = self._extra_db
-            if not self._notebook.recall("has_attenuated"):
-                self._notebook.log(
-                    "warning",
-                    "Strong signals made the analyzer add attenuation at some points. Its noise is "
-                    "higher there, by the extra_attenuation_db of the exported readings.",
-                )
-                self._notebook.keep("has_attenuated", True)
+            self._tell_of_attenuation(", by the extra_attenuation_db of the exported readings")
         return values
+
+    def along_line(self, amplitudes: Floats, marks: Mask, has_ranged: bool) -> Mask:
+        """Return which of a line's amplitudes, in √mW, are lower bounds."""
+        if has_ranged:
+            self._tell_of_attenuation("")
+        if marks.any():
+            self._blame("The analyzer is overloaded. Raise its range, or add an attenuator.")
+        if (is_compressed := to_db(amplitudes).max(axis=1) > self._linear_dbm).any():
+            self._blame(_COMPRESSED)
+        return np.asarray(marks | is_compressed[:, None])
+
+    def _tell_of_attenuation(self, by: str) -> None:
+        if not self._notebook.recall("has_attenuated"):
+            self._notebook.log(
+                "warning",
+                "Strong signals made the analyzer add attenuation at some points. Its noise is "
+                f"higher there{by}.",
+            )
+            self._notebook.keep("has_attenuated", True)
 
     def arrays(self) -> dict[str, Values]:
         return {} if self._bins is None else {"spectrum_at_least": self._bins}
@@ -77,7 +92,7 @@ class BoundedReader:
     def _with_preamplifier(self, levels_dbm: Floats, marks: Mask | None) -> Mask | None:
         if levels_dbm.max(initial=-np.inf) <= self._linear_dbm:
             return marks
-        self._blame("The preamplifier is compressed. Scan again without it, or from higher up.")
+        self._blame(_COMPRESSED)
         return np.ones(len(levels_dbm), bool)
 
     def _explained(self, overload: Overload) -> Mask:

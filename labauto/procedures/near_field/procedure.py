@@ -15,6 +15,7 @@ from ...roles import Analyzer, NetworkAnalyzer, Positioner, Receiver
 from ...spaces import Configuration
 from ...units import format_frequency
 from .carrying import Carrier
+from .continuous import Carriage, LineReader
 from .corrections import Corrections
 from .drift import DriftWatch
 from .holding import holding
@@ -40,7 +41,8 @@ class NearField:
         self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
         held = self._analyzer and holding(self._analyzer, bench.clock, settings.hold)
         self._reader = held and BoundedReader(held, settings, bench.notebook)
-        self._travel = Travel(self._scanner, settings)
+        travel = Carriage if settings.motion == "continuous" else Travel
+        self._travel: Travel = travel(self._scanner, settings)
         self._turning = Turning(self._scanner, bench.operator, settings)
         self._both_ways = settings.angles and BothWays(
             settings.angles, self._turning, bench.notebook, self._measure_at
@@ -50,13 +52,29 @@ class NearField:
         self._frequencies_hz: list[float] = []
         self._spectrum_hz: Floats | None = None
         self._check_frequencies()
+        self._lines: LineReader | None = None
+        if isinstance(self._travel, Carriage):
+            self._lines = LineReader(
+                settings,
+                bench,
+                self._scanner,
+                self._receiver,
+                self._travel,
+                self._corrections,
+                self._reader,
+                self._cost(),
+                self._measure_at,
+            )
         self._drift = DriftWatch(settings.reference, self.problem, bench, self._levels_at)
 
     @property
     def problem(self) -> Problem:
         height = self._settings.height
         return Problem(
-            self._travel.space, cost=self._cost(), source_distance_mm=height if height > 0 else None
+            self._travel.space,
+            cost=self._cost(),
+            source_distance_mm=height if height > 0 else None,
+            lines=self._lines.cost if self._lines else None,
         )
 
     @property
@@ -76,7 +94,11 @@ class NearField:
         return space.configurations(cell_centres(space, survey.points))
 
     def check(self, configuration: Configuration) -> None:
-        self._travel.space.check(configuration)
+        space = self._travel.space
+        if self._lines is not None and (ends := space.ends(configuration)) is not None:
+            space.check_line(ends)
+        else:
+            space.check(configuration)
 
     def set_up(self) -> None:
         self._check_frequencies()  # again, now that the receiver has told its own range
@@ -99,6 +121,8 @@ class NearField:
     def measure(self, configuration: Configuration) -> Reading:
         if self._both_ways is not None:
             return self._both_ways.measure(configuration)
+        if self._lines is not None and self._travel.space.ends(configuration) is not None:
+            return self._lines.read(configuration, self._frequencies_hz)
         return self._measure_at(configuration)
 
     def _measure_at(self, configuration: Configuration, angle_deg: float | None = None) -> Reading:
@@ -124,12 +148,16 @@ class NearField:
     def note(self, number: int, record: Record, before: Reading | None) -> None:
         if self._both_ways is not None and record.reading is not None:
             self._both_ways.note(record.reading)
+        if self._lines is not None:
+            self._lines.note(number, record)
         # A lower bound tells nothing of drift.
         if record.reading is None or "at_least" not in record.reading.values:
             is_bound = before is not None and "at_least" in before.values
             self._drift.note(number, record, None if is_bound else before)
 
     def review(self, ending: bool) -> Review:
+        if self._lines is not None and (review := self._lines.review()).set_aside:
+            return review
         return self._drift.review(ending)
 
     def park(self) -> None:

@@ -109,6 +109,8 @@ class NearFieldSettings(Settings):
         None, min_length=1, max_length=limits.FREQUENCIES
     )
     """Read at every position. A `survey` picks others, or all of them."""
+    motion: Literal["stepped", "continuous"] = "stepped"
+    """`continuous` reads along lines while the stage moves, which is several times quicker."""
     survey: Survey | None = None
     spectrum: Band | None = None
     """Also stores this whole sweep at every position."""
@@ -117,7 +119,7 @@ class NearFieldSettings(Settings):
     angles: tuple[Angle, Angle] | None = None
     """Two orientations, 90° apart. Each level is then the root sum of squares of both."""
     settle_time: NotNegative[Duration] = 0.1
-    """The wait after each move, for the probe to stop swinging."""
+    """The wait after each move, for the probe to stop swinging. Lines wait only if it is given."""
     averages: int = Field(1, ge=1, le=10_000)
     """Readings per position: averaged in power, or as vectors where there is phase."""
     hold: Annotated[NotNegative[Duration], Field(le=3600)] = 0.0
@@ -162,6 +164,10 @@ class NearFieldSettings(Settings):
         if self.angles is not None and abs((self.angles[1] - self.angles[0]) % 180 - 90) > 0.5:
             raise InputError('Its angles must be 90° apart, like ["0 deg", "90 deg"].')
         return self
+
+    @property
+    def default_planner(self) -> str:
+        return "lines" if self.motion == "continuous" else "tour"
 
     @property
     def all_angles(self) -> tuple[float | None, ...]:

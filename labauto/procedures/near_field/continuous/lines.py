@@ -1,0 +1,115 @@
+"""Reads one line: passes until their timing is sure, then samples at even steps along it."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...._basics.arrays import Floats, Mask, Values
+from ....errors import InputError
+from ....history import Cell, Reading, Record
+from ....measuring import Bench, Review
+from ....planning import Cost
+from ....roles import Positioner, Receiver, TraceReceiver
+from ....spaces import Configuration
+from ..corrections import Corrections
+from ..overloads import BoundedReader
+from ..settings import NearFieldSettings
+from .carriage import Carriage
+from .memory import Memory
+from .pace import Pace
+from .passes import InDoubt, Passes
+from .recorders import Readings, Recorder, Traces
+
+_STEPS_PER_HEIGHT = 2.0
+
+
+class LineReader:
+    """`read_point` takes a stepped reading, for a line that cannot be read while moving."""
+
+    def __init__(
+        self,
+        settings: NearFieldSettings,
+        bench: Bench,
+        scanner: Positioner,
+        receiver: Receiver,
+        travel: Carriage,
+        corrections: Corrections,
+        bounds: BoundedReader | None,
+        cost: Cost,
+        read_point: Callable[[Configuration], Reading],
+    ) -> None:
+        _check(settings)
+        self._notebook, self._space, self._corrections = bench.notebook, travel.space, corrections
+        self._read_point, self._bounds, self._numbers = read_point, bounds, list[int]()
+        frequencies_hz = settings.frequencies or ()
+        if settings.survey is not None:
+            frequencies_hz += (settings.survey.sweeps[-1].stop,) * settings.survey.most
+
+        def choose(frequencies_hz: Sequence[float]) -> Passes:
+            pace = Pace(settings, scanner, receiver, frequencies_hz, cost.speed_mm_s)
+            recorder: Recorder = Readings(receiver, travel, bench.clock, settings)
+            points = 0
+            if isinstance(receiver, TraceReceiver) and pace.has_traces:
+                recorder = Traces(receiver, travel, bench.clock, settings)
+                points = receiver.trace_points
+            return Passes(recorder, points, pace, travel, bench.notebook)
+
+        self._choose = choose
+        self.cost = choose(frequencies_hz).pace.cost
+
+    def read(self, configuration: Configuration, frequencies_hz: list[float]) -> Reading:
+        ends, passes = self._space.ends(configuration), self._choose(frequencies_hz)
+        assert ends is not None
+        memory = Memory.before(configuration, self._notebook)
+        count = math.ceil(np.linalg.norm(ends[1] - ends[0]) / passes.pace.cost.spacing_mm - 1e-6)
+        try:
+            if count < 3:
+                raise InDoubt
+            found = passes.read(ends, count + 1, frequencies_hz, memory)
+            points = np.round(np.linspace(*found.reached, count + 1), 4)
+            values = found.values * 10 ** (self._corrections.at(frequencies_hz) / 20)
+            z_mm, too_low = found.z_mm, found.too_low
+            if self._bounds is not None:
+                too_low = self._bounds.along_line(found.values, too_low, found.has_ranged)
+        except InDoubt as doubt:
+            if str(doubt):
+                self._notebook.log("warning", f"A line was read step by step, because {doubt}.")
+            points, z_mm, values, too_low = self._step(ends, passes.pace.height_mm)
+        memory.keep(configuration, self._notebook)
+        shared: dict[str, Cell | list[float]] = {
+            "frequency_hz": frequencies_hz,
+            "unit": self._corrections.unit,
+        }
+        if too_low.any():
+            shared["at_least"] = too_low.ravel().tolist()
+        reached = dict(self._space.configurations(points[:1])[0]) | {"z_mm": z_mm}
+        return Reading(reached, shared, values, points=points)
+
+    def note(self, number: int, record: Record) -> None:
+        if record.reading is not None and record.reading.points is not None:
+            self._numbers.append(number)
+
+    def review(self) -> Review:
+        """Doubt the lines that were read since the delay last held, if it has changed since."""
+        if not (count := Memory.latest(self._notebook).doubted_lines):
+            return Review()
+        return Review(sorted(set(self._numbers[-1 - count : -1])), "The delay had changed.")
+
+    def _step(self, ends: Floats, height_mm: float) -> tuple[Floats, float, Values, Mask]:
+        steps = math.ceil(np.linalg.norm(ends[1] - ends[0]) * _STEPS_PER_HEIGHT / height_mm)
+        asked = self._space.configurations(np.linspace(ends[0], ends[1], steps + 1))
+        readings = list(map(self._read_point, asked))
+        values = np.array([reading.response for reading in readings])
+        flags = [each.values.get("at_least", [0] * values.shape[1]) for each in readings]
+        points = self._space.points(reading.reached for reading in readings)
+        return points, float(readings[0].reached["z_mm"]), values, np.array(flags, bool)
+
+
+def _check(settings: NearFieldSettings) -> None:
+    for key in ("spectrum", "hold", "angles"):
+        if getattr(settings, key):
+            raise InputError(
+                f"procedure.{key}: This needs the probe at rest. Remove it, or write "
+                'motion = "stepped".'
+            )

@@ -1,0 +1,281 @@
+"""The passes over one line. Each is repeated until its timing is sure and its level is steady."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...._basics.arrays import Floats, Mask, Values
+from ....measuring import Notebook
+from ....units import format_frequency
+from . import delay, pulses
+from .carriage import Carriage
+from .memory import Emission, Memory
+from .pace import Pace
+from .recorders import Recorder, Recording, Stretch
+from .series import Pass, rms
+
+_ATTEMPTS = 4
+_FEWEST_SOUNDINGS, _MOST_SOUNDINGS = 4, 16
+_MOST_FAILED_CHECKS = 3
+_WATCHES_S = (0.4, 4.0)
+_WIDEST_GAP = 1.8
+"""Between two readings, in sample spacings."""
+_SHORTEST_CHECK = 2.5
+"""In heights."""
+_LONGEST_DELAY_S = 0.12
+
+
+class InDoubt(Exception):
+    """The line cannot be read while moving. The message says why."""
+
+
+@dataclass
+class Samples:
+    reached: Floats
+    z_mm: float
+    values: Values
+    too_low: Mask
+    has_ranged: bool
+
+
+class Passes:
+    def __init__(
+        self,
+        recorder: Recorder,
+        trace_points: int,
+        pace: Pace,
+        travel: Carriage,
+        notebook: Notebook,
+    ) -> None:
+        self._recorder, self._trace_points, self.pace = recorder, trace_points, pace
+        self._travel, self._notebook = travel, notebook
+
+    def read(
+        self, ends: Floats, count: int, frequencies_hz: list[float], memory: Memory
+    ) -> Samples:
+        """Return `count` even samples from one end to the other, at each frequency."""
+        self._ends, self._memory, self._timing = ends, memory, memory.timing
+        self._along_mm = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), count)
+        self._reached, self._z_mm, self._needed_range = ends.copy(), 0.0, 0
+        if not self._timing.brackets_s:
+            self._travel.set_off(ends[0])
+            self._sound(frequencies_hz[0])
+        groups = [[hz] for hz in frequencies_hz] if self._trace_points else [frequencies_hz]
+        found: dict[int, tuple[Values, Mask]] = {}
+        rows, ranges = np.arange(count), dict[int, int]()
+        # A line that compresses the mixer does so for every frequency.
+        while due := [n for n in range(len(groups)) if ranges.get(n, -1) < memory.input_range]:
+            values, too_low = self._read_rows(rows, groups[due[0]])
+            order = np.argsort(rows)
+            found[due[0]], ranges[due[0]] = (values[order], too_low[order]), memory.input_range
+            rows = rows[::-1]
+        memory.input_range = self._needed_range
+        self._timing.unchecked_lines += 1
+        values, too_low = (np.hstack(each) for each in zip(*found.values(), strict=True))
+        return Samples(self._reached, self._z_mm, values, too_low, any(ranges.values()))
+
+    def _read_rows(self, rows: Values, frequencies_hz: list[float]) -> tuple[Values, Mask]:
+        """Read some samples in their order, in as many stretches as a trace's length calls for."""
+        parts, done = [], 0
+        while done < len(rows):
+            # Each stretch begins on the last sample of the one before.
+            first = max(done - 1, 0)
+            values, too_low = self._read_stretch(rows[first:], frequencies_hz)
+            parts.append((values[done - first :], too_low[done - first :]))
+            done = first + len(values)
+        values, too_low = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return values, too_low
+
+    def _read_stretch(self, rows: Values, frequencies_hz: list[float]) -> tuple[Values, Mask]:
+        """Read as many of the samples as one recording holds."""
+        timing, doubts = self._timing, 0
+        emissions = [self._memory.emission(hz) for hz in frequencies_hz]
+        while True:
+            along_mm = self._along_mm[rows[: self._held(len(rows), emissions)]]
+            passes, recording = self._pass(along_mm[0], along_mm[-1], frequencies_hz)
+            if not (doubt := self._doubt(recording, passes[0].speed_mm_s)):
+                if any(
+                    self._slows_for_pulses(one, along_mm, hz)
+                    for one, hz in zip(passes, frequencies_hz, strict=True)
+                ):
+                    continue
+                doubt = self._check_delay(passes, along_mm, frequencies_hz) or self._gap(passes)
+            if not doubt:
+                break
+            self._notebook.log("timing", f"A pass is read again, because {doubt}.")
+            if (doubts := doubts + 1) == _ATTEMPTS or (doubts == 2 and not self._trace_points):
+                raise InDoubt(doubt)
+            if doubts == 2:
+                self._sound(frequencies_hz[0])
+        values = np.column_stack([one.values(along_mm, timing.shift_s) for one in passes])
+        for emission, column in zip(emissions, values.T, strict=True):
+            emission.strongest = max(emission.strongest, float(f"{rms(column):.3g}"))
+        timing.unchecked_s = round(timing.unchecked_s + float(recording.track.times_s[-1]), 1)
+        if timing.shifts_s:
+            error_mm = passes[0].speed_mm_s * math.hypot(timing.error_s, recording.track.doubt_s)
+            self._memory.samples += len(along_mm)
+            self._memory.squared_errors_mm2 += len(along_mm) * error_mm**2
+        return values, np.column_stack([one.too_low(along_mm, timing.shift_s) for one in passes])
+
+    def _held(self, count: int, emissions: Sequence[Emission]) -> int:
+        """Return how many samples to take next, so that the stretches come out alike."""
+        if not self._trace_points:
+            return count
+        points_each = pulses.POINTS_PER_WINDOW if emissions[0].window_s else 1.25
+        stretches = math.ceil((count - 1) / max(self._trace_points / points_each - 3, 4))
+        return math.ceil((count - 1) / stretches) + 1
+
+    def _pass(
+        self, from_mm: float, to_mm: float, frequencies_hz: list[float]
+    ) -> tuple[list[Pass], Recording]:
+        memory, spacing_mm = self._memory, self.pace.cost.spacing_mm
+        windows_s = [memory.emission(hz).window_s for hz in frequencies_hz]
+        speed = self.pace.speed_mm_s(self._timing, max(windows_s) * len(frequencies_hz))
+        stretch = Stretch(self._point(from_mm), self._point(to_mm), speed, max(windows_s))
+        recording = self._recorder.moving(frequencies_hz, stretch, self._timing, memory.input_range)
+        memory.input_range = recording.ranges[0]
+        self._needed_range = max(self._needed_range, recording.ranges[1])
+        for at_mm, reached in zip((from_mm, to_mm), recording.reached, strict=True):
+            self._reached[self._along_mm[[0, -1]] == at_mm] = reached
+        self._z_mm = recording.z_mm
+        plain = Pass(
+            from_mm, to_mm, speed, recording.track, recording.series[0], spacing_mm / speed
+        )
+        return [
+            replace(plain, series=series, window_s=window_s * len(windows_s), is_pulsed=True)
+            if window_s
+            else replace(plain, series=series)
+            for series, window_s in zip(recording.series, windows_s, strict=True)
+        ], recording
+
+    def _point(self, along_mm: float) -> Floats:
+        start, end = self._ends
+        share = along_mm / self._along_mm[-1]
+        return np.clip(
+            start + share * (end - start), self._ends.min(axis=0), self._ends.max(axis=0)
+        )
+
+    def _sound(self, frequency_hz: float) -> None:
+        """Learn how long messages take, from short recordings at rest."""
+        timing = self._timing
+        before_s = timing.bracket_s if timing.brackets_s else math.inf
+        self._travel.arrive()
+        self._recorder.sound(frequency_hz)  # the first includes setting up
+        timing.brackets_s = []
+        while len(timing.brackets_s) < _FEWEST_SOUNDINGS or (
+            len(timing.brackets_s) < _MOST_SOUNDINGS
+            and np.ptp(timing.brackets_s) * self.pace.cost.speed_mm_s > 3 * self.pace.tolerance_mm
+        ):
+            timing.note([self._recorder.sound(frequency_hz)])
+        if abs(timing.bracket_s - before_s) * self.pace.cost.speed_mm_s > self.pace.tolerance_mm:
+            timing.shifts_s, timing.unchecked_lines = [], 0
+
+    def _doubt(self, recording: Recording, speed_mm_s: float) -> str:
+        """Say what is wrong with a recording's timing, if anything, and take note of it."""
+        timing, tolerance_s = self._timing, self.pace.tolerance_mm / speed_mm_s
+        off_s = abs(float(np.median(recording.brackets_s)) - timing.bracket_s) / 2
+        is_odd = off_s > max(2 * tolerance_s, 3 * timing.jitter_s)
+        timing.note(recording.brackets_s, recording.lag_s)
+        if timing.jitter_s * self.pace.cost.speed_mm_s > 2 * self.pace.tolerance_mm:
+            self._warn_once(
+                "jitter",
+                f"The receiver's timing jitters by {1e3 * timing.jitter_s:.0f} ms, so lines are "
+                "read more slowly. A direct cable and an idle PC would mend that.",
+            )
+        if recording.track.doubt_s > 2 * tolerance_s:
+            return "the stage's reports did not fit an even move"
+        return "the receiver's reply was not on time" if is_odd else ""
+
+    def _gap(self, passes: Sequence[Pass]) -> str:
+        allowed_mm = 2 * self.pace.tolerance_mm
+        if not self._trace_points:
+            allowed_mm = _WIDEST_GAP * self.pace.cost.spacing_mm
+        is_whole = all(one.unread_mm(self._timing.shift_s) <= allowed_mm for one in passes)
+        return "" if is_whole else "the receiver missed a part of it"
+
+    def _check_delay(
+        self, passes: list[Pass], along_mm: Floats, frequencies_hz: list[float]
+    ) -> str:
+        """Run back over the end of a pass, if the delay needs measuring and the field allows."""
+        timing, tolerance_s = self._timing, self.pace.tolerance_mm / passes[0].speed_mm_s
+        if timing.shift_error_s <= tolerance_s / 2 and not timing.is_due:
+            return ""
+        shortest_mm = _SHORTEST_CHECK * self.pace.height_mm
+        wanted_s = tolerance_s / 5
+        offers = [
+            delay.stretch_for(one, along_mm, timing.shift_s, shortest_mm, wanted_s)
+            for one in passes
+        ]
+        column = min(range(len(offers)), key=lambda n: (max(offers[n][1], wanted_s), offers[n][0]))
+        count, error_s = offers[column]
+        if error_s > max(tolerance_s / 2, timing.shift_error_s / 3):
+            return ""  # with so little detail, a small shift does no harm either
+        tail_mm = along_mm[-count:]
+        backs, recording = self._pass(tail_mm[-1], tail_mm[0], frequencies_hz)
+        if self._doubt(recording, backs[0].speed_mm_s):
+            return "" if timing.shifts_s else "the delay could not be measured"
+        reach_s = _LONGEST_DELAY_S + timing.bracket_s / 2
+        found = delay.fit(passes[column], backs[column], tail_mm, timing.shift_s, reach_s)
+        if found is None:
+            timing.failed_checks += 1
+            if timing.failed_checks >= _MOST_FAILED_CHECKS:
+                timing.unchecked_s = 0.0
+            return "" if timing.shifts_s else "it read differently on the way back"
+        if change_s := timing.take(*found, 2 * tolerance_s):
+            self._memory.doubted_lines = timing.unchecked_lines
+            self._notebook.log(
+                "warning",
+                f"The delay between receiver and stage has changed by {1e3 * change_s:+.0f} ms. "
+                "The lines since it was last measured are read again.",
+            )
+        timing.unchecked_lines = 0
+        self._notebook.log(
+            "timing",
+            f"The delay is {1e3 * timing.delay_s:.1f} ms, which leaves positions good to "
+            f"{timing.error_s * passes[0].speed_mm_s:.3f} mm.",
+        )
+        return ""
+
+    def _slows_for_pulses(self, one: Pass, along_mm: Floats, frequency_hz: float) -> bool:
+        """If a pass is rough, watch its roughest place at rest. Say whether to read it again."""
+        emission = self._memory.emission(frequency_hz)
+        usual = pulses.RIPPLE * (1 if self._trace_points else 4)
+        values = one.values(along_mm, self._timing.shift_s)
+        allowed = max(usual, 1.5 * emission.ripple)
+        if (found := pulses.suspect(values, one.series, emission.strongest, allowed)) is None:
+            return False
+        self._travel.set_off(self._point(along_mm[found.index]))
+        self._travel.arrive()
+        window_s, ripple = 0.0, 0.0
+        for seconds in _WATCHES_S if self._trace_points else _WATCHES_S[1:]:
+            still = self._recorder.at_rest(frequency_hz, seconds, self._memory.input_range)
+            if not pulses.is_steady(still, one.window_s):
+                window_s, ripple = pulses.window_for(still, self.pace.shortest_s)
+                if ripple <= pulses.RIPPLE and window_s > 1.05 * emission.window_s:
+                    break
+        if still.detector == "peak":
+            window_s *= 2  # the highest pulse may lie anywhere in the window
+        name = format_frequency(frequency_hz)
+        if ripple > pulses.RIPPLE:
+            self._warn_once(
+                f"unsteady {name}",
+                f"The level at {name} varies by {20 * math.log10(1 + ripple):.1f} dB even over "
+                f"{window_s:.2g} s, so its map may show stripes. Use a stepped scan with a hold.",
+            )
+        if window_s <= 1.05 * emission.window_s:
+            emission.ripple = round(found.ripple, 4)
+            return False
+        emission.window_s = round(window_s, 6)
+        self._warn_once(
+            f"pulsed {name}",
+            f"The emission at {name} is pulsed or unsteady, so its lines are read more slowly: "
+            f"{1e3 * window_s:.0f} ms for each sample.",
+        )
+        return True
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._memory.told:
+            self._memory.told.append(kind)
+            self._notebook.log("warning", message)
