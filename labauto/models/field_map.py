@@ -8,18 +8,30 @@ from .._basics.arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
 from .patchwork.linear import Simplices, roughness
-from .patchwork.local_process import LocalProcess
+from .patchwork.local_process import Effort, LocalProcess
 from .patchwork.patches import Patches, distance_scale
-from .thinning import thinned
+from .thinning import scatter, thinned
 from .threads import one_thread
 
 _REACH = 0.9
 """How far each patch's say extends, in radii."""
 
-# A fitted model is too sure of itself, the more so where a gap is wide against the probe's height.
-# These two were set so that estimated and true errors agree on random boards.
-_CAUTION = 1.2
-_CAUTION_PER_SQUARED_GAP = 2.0
+
+@dataclass(frozen=True)
+class _Tuning:
+    """A fitted model is too sure of itself, the more so where a gap is wide for the probe's height.
+
+    The cautions were set so that estimated and true errors agree on random boards.
+    """
+
+    effort: Effort
+    caution: float
+    caution_per_squared_gap: float
+
+
+_FOR_POINTS = _Tuning(Effort(core=0.55, steps=20, rate=0.35), 1.2, 2.0)
+_FOR_LINES = _Tuning(Effort(core=0.72, steps=11, rate=0.3), 0.72, 1.8)
+"""Lines come in ten times faster than points. This fits in half the time, and nearly as well."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +53,12 @@ class FieldMap:
     def __init__(self, samples: Samples, problem: Problem) -> None:
         if not len(samples):
             raise ValueError("A map needs at least one sample.")
-        self._height_mm, self._read_at = problem.source_distance_mm, samples.points
+        self._height_mm, self._samples = problem.source_distance_mm, samples
+        self._tuning = _FOR_POINTS if samples.lines is None else _FOR_LINES
         self._points, self._responses = _merge_repeats(thinned(samples, self._height_mm))
         self._scale = distance_scale(problem.space)
         self._simplices = Simplices(self._points / self._scale)
-        self._patches = Patches(self._points, problem.space)
+        self._patches = Patches(self._points, problem.space, self._tuning.effort.core)
         is_scan = self._height_mm is not None or problem.space.is_physical
         self._are_magnitudes = np.all(self._responses.real >= 0, axis=0)
         self._are_magnitudes &= is_scan and np.isrealobj(self._responses)
@@ -65,10 +78,10 @@ class FieldMap:
         from scipy.spatial import KDTree
 
         blend = self._blend(points, column)
-        caution = np.full(len(points), _CAUTION / self._patches.fullness)
+        caution = np.full(len(points), self._tuning.caution / self._patches.fullness)
         if self._height_mm:
-            gaps = KDTree(self._read_at).query(points)[0] / self._height_mm
-            caution += _CAUTION_PER_SQUARED_GAP * gaps**2
+            gaps = KDTree(self._samples.points).query(points)[0] / self._height_mm
+            caution += self._tuning.caution_per_squared_gap * gaps**2
         unresolved = caution * (blend.variance - blend.noise_variance)
         with one_thread():
             mean = self._hedged(blend.mean, unresolved, points, column)
@@ -78,7 +91,13 @@ class FieldMap:
         """Return the model of a response that is not constant. It is fitted on first use."""
         if column not in self._processes:
             values, is_magnitude = self._responses[:, column], bool(self._are_magnitudes[column])
-            self._processes[column] = LocalProcess(self._patches, values, is_magnitude)
+            self._processes[column] = LocalProcess(
+                self._patches,
+                values,
+                is_magnitude,
+                self._tuning.effort,
+                scatter(self._samples, column),
+            )
         return self._processes[column]
 
     def _hedged(self, mean: Values, variance: Floats, points: Floats, column: int) -> Values:

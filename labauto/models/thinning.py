@@ -9,9 +9,9 @@ import numpy as np
 from .._basics.arrays import Floats, Mask, Values
 from ..history import Samples
 
-_WIDEST_STEP = 1.0
+_WIDEST_STEP = 1.4
 """In probe heights."""
-_TOLERANCE = 0.02
+_TOLERANCE = 0.035
 """Of the field's standard deviation."""
 
 
@@ -24,6 +24,19 @@ def thinned(samples: Samples, height_mm: float | None) -> Samples:
     lines = zip(np.split(samples.points, starts), np.split(standard, starts), strict=True)
     kept = np.concatenate([_needed(points / height_mm, values) for points, values in lines])
     return Samples(samples.points[kept], samples.responses[kept], samples.lines[kept])
+
+
+def scatter(samples: Samples, column: int) -> Floats:
+    """Bound the noise's variance by fourth differences along the lines, which a field hardly has.
+
+    Return it as it is, and as a share of the squared level. Both are infinite with no lines.
+    """
+    if samples.lines is None or not np.any(is_one_line := samples.lines[4:] == samples.lines[:-4]):
+        return np.full(2, np.inf)
+    values = samples.responses[:, column]
+    # The weights' squares sum to 70, and a squared Gaussian's median is 0.455 of its mean.
+    squares = np.abs(np.diff(values, 4)[is_one_line]) ** 2 / 70 / 0.455
+    return np.median([squares, squares / (np.abs(values[2:-2][is_one_line]) ** 2 + 1e-300)], axis=1)
 
 
 def _needed(points: Floats, values: Values) -> Mask:

@@ -9,13 +9,13 @@ import numpy as np
 from .._basics.arrays import Floats, Indices, Mask
 from ..errors import InputError
 from ..history import History, Samples
-from ..models.accuracy import WIDEST_GAP, appraise
+from ..models.accuracy import appraise
 from ..models.threads import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
 from .lining.direction import detail, preference
-from .lining.route import ordered
-from .lining.splitting import Outlook, Splitting
+from .lining.route import ordered, stretched
+from .lining.splitting import Splitting
 from .lining.strips import Strips
 
 _TRIALS = ((0.4,), (0.4, 0.7))
@@ -96,7 +96,10 @@ class Lines:
             ends = self._next_lines(tried, history)
         comes_back = self._cost.passes % 2 == 0
         here = tried.ends[-1, 0 if comes_back else 1] if len(tried.ends) else self._space.low
-        return [self._space.line(*line) for line in ordered(here, ends, self._space, comes_back)]
+        route = ordered(here, ends, self._space, comes_back)
+        if self._cost.passes == 1:
+            route = stretched(route, tried.ends, self._space)
+        return [self._space.line(*line) for line in route]
 
     def _next_lines(self, tried: _Tried, history: History) -> Floats:
         along = self._along
@@ -153,16 +156,7 @@ class Lines:
         aim = min(_AIM * (self._problem.budget.error or 0.0), _LEAST_GAIN * error)
         most_mm = self._length_left(len(history.samples), history.bench_seconds)
         most_mm = min(most_mm, _GROWTH * float(np.abs(np.diff(read, axis=1)).sum()))
-
-        def is_enough(outlook: Outlook) -> bool:
-            return bool(outlook.variances.max() <= aim**2 or outlook.length_mm >= most_mm)
-
-        prices = splitting.prices(is_enough, aim**2)
-        widest_mm = 1.9 * WIDEST_GAP * self._height_mm
-        for factor in 1.5 ** np.arange(40):
-            if len(lines := splitting.lines(factor * prices, self._turn_mm, widest_mm)):
-                break
-        return strips.ends(lines)
+        return strips.ends(splitting.lines(aim**2, most_mm, self._turn_mm))
 
     @property
     def _turn_mm(self) -> float:

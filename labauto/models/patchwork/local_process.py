@@ -8,6 +8,7 @@ the magnitude of a smooth complex field, and the lost phases are fitted with the
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +18,6 @@ from .covariance import Shapes
 from .patches import Patches
 from .posterior import Posterior, Scaling, Systems, directions
 
-_STEPS = 20
-_RATE = 0.35
 _DIP = 0.3
 """A patch may hold a null if its least magnitude is under this share of its greatest."""
 _TRUST = 0.8
@@ -29,9 +28,24 @@ _PATCHES_AT_ONCE = 32
 """Few enough for their matrices to stay in the processor's cache."""
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How hard to fit."""
+
+    core: float
+    """The smaller, the more the patches overlap."""
+    steps: int
+    rate: float
+
+
 class LocalProcess:
-    def __init__(self, patches: Patches, values: Values, is_magnitude: bool) -> None:
-        """`values` must not all be equal."""
+    def __init__(
+        self, patches: Patches, values: Values, is_magnitude: bool, effort: Effort, scatter: Floats
+    ) -> None:
+        """`values` must not all be equal.
+
+        `scatter` bounds the noise's variance: as it is, and as a share of the squared level.
+        """
         self._patches = patches
         self._range = float(np.abs(values - values[0]).max())
         values = values / self._range
@@ -58,8 +72,9 @@ class LocalProcess:
         self._noise = np.minimum(
             self._noise_in_patches(), self._noise_in_pairs(values, noise_terms)
         )
+        self._noise = np.minimum(self._noise, scatter / (self._range**2, 1) + 1e-20)
         with one_thread():
-            self._fit()
+            self._fit(effort)
 
     def beliefs(self, points: Floats, reach: float) -> Iterator[tuple[Indices, Posterior, Floats]]:
         """For each patch, yield the points within `reach` radii, its belief, and its weights."""
@@ -99,16 +114,16 @@ class LocalProcess:
         variances = np.abs(differences) ** 2 / 2 / self._values.shape[-1]
         return np.median(variances[:, None] / noise_terms[closest], axis=0) + 1e-20
 
-    def _fit(self) -> None:
+    def _fit(self, effort: Effort) -> None:
         """Move the shapes by Adam, and the variances by MacKay's fixed-point rule."""
         mean, square = np.zeros(1), np.zeros(1)
-        for step in range(1, _STEPS + 1):
-            left = 1 - (step - 1) / _STEPS
+        for step in range(1, effort.steps + 1):
+            left = 1 - (step - 1) / effort.steps
             results = [self._assess(chunk, phase_step=left) for chunk in self._chunks()]
             gradient, ratio, seen, expected = map(np.concatenate, zip(*results, strict=True))
             mean, square = 0.7 * mean + 0.3 * gradient, 0.8 * square + 0.2 * gradient**2
             direction = mean / (1 - 0.7**step) / (np.sqrt(square / (1 - 0.8**step)) + 1e-3)
-            rate = _RATE * self._patches.fullness * min(1, 2 * left)
+            rate = effort.rate * self._patches.fullness * min(1, 2 * left)
             self._shapes = self._shapes.moved(-rate * direction, ratio)
             self._noise *= np.clip(seen.sum(axis=0) / (expected.sum(axis=0) + 1e-300), 0.1, 10)
 

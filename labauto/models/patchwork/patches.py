@@ -10,8 +10,6 @@ from ...spaces import Space
 from .covariance import terms_at
 
 _SAMPLES_PER_DIMENSION = 24
-_CORE = 0.55
-"""Every place is within this fraction of the radius of some patch's centre."""
 
 
 def distance_scale(space: Space) -> Floats:
@@ -37,8 +35,8 @@ def even_points(space: Space, count: int, shift: Floats | float = 0.5) -> Floats
 class Patches:
     """Small patches where samples are dense, and large ones where they are sparse."""
 
-    def __init__(self, points: Floats, space: Space) -> None:
-        """`points` must be distinct."""
+    def __init__(self, points: Floats, space: Space, core: float) -> None:
+        """`points` must be distinct. Every place is within `core` radii of some patch's centre."""
         self._scale = step_scale(points, space)
         samples = points / self._scale
         full = _SAMPLES_PER_DIMENSION * max(points.shape[1], 2)
@@ -53,7 +51,7 @@ class Patches:
         else:
             places = np.vstack([samples, even_points(space, len(points)) / self._scale])
             radii = tree.query(places, [size])[0][:, 0]
-            chosen = _cover(places, _CORE * radii)
+            chosen = _cover(places, core * radii)
             self._centres, self._radii = places[chosen], radii[chosen]
         self.members: Indices = tree.query(self._centres, np.arange(1, size + 1))[1]
         """The samples in each patch, nearest to its centre first."""

@@ -41,3 +41,25 @@ def ordered(start: Floats, ends: Floats, space: Space, comes_back: bool) -> Floa
         if not is_changed:
             break
     return lines
+
+
+def stretched(route: Floats, tried: Floats, space: Space) -> Floats:
+    """Read on the way: lengthen a line where the hop to or from it runs nearly along it."""
+    route = route.copy()
+    for index in range(len(route) - 1):
+        for line, side, goal in ((index, 1, route[index + 1, 0]), (index + 1, 0, route[index, 1])):
+            end, outward = route[line, side], np.sign(route[line, side] - route[line, 1 - side])
+            further = np.where(outward != 0, goal, end)
+            if (further - end) @ outward > np.linalg.norm(goal - further):
+                others = np.concatenate([tried, np.delete(route, line, axis=0)])
+                if _is_free(np.array([end, further]), others, space):
+                    route[line, side] = further
+    return route
+
+
+def _is_free(ends: Floats, others: Floats, space: Space) -> bool:
+    """Tell whether a line along an axis is clear of the keep-outs, and repeats no other line."""
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    meets = np.all((others.min(axis=1) <= high) & (others.max(axis=1) >= low), axis=1)
+    is_parallel = np.all((others[:, 0] == others[:, 1]) == (low == high), axis=1)
+    return not np.any(meets & is_parallel) and not any(b.crossed_by(*ends) for b in space.keep_outs)

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics.arrays import Floats
+from ..._basics.arrays import Floats, Indices
+from ...models.accuracy import WIDEST_GAP
 from .strips import Gaps, Strips
 
-_PLANS = ((2, 4, 8), (3, 6))
+_PLANS = {2: (2, 4, 8), 3: (3, 6)}
 """How many parts a gap can come to have, after a first step into halves or thirds."""
 _SATURATION = 1.6
 """In probe heights, the gap beyond which the lines say little of what lies between them."""
@@ -21,6 +22,7 @@ _POWER = 4.5
 _NARROWEST = 0.08
 """In probe heights."""
 _FROM_THE_EDGE = 0.3
+_MOST_MARKUP = 30.0
 _LATER_COST = 1.4
 """Lines of later passes are short, so they spend more on turning."""
 
@@ -40,63 +42,78 @@ class Splitting:
     ) -> None:
         """The variances are of shape (responses, gaps): each gap's part of the squared error."""
         self._strips, self._gaps = strips, gaps
-        self._parts = np.array([1, *(parts for plan in _PLANS for parts in plan)])
-        self._is_edge = gaps.is_open.any(axis=1)
+        plans = [(1, 1), *((first, parts) for first in _PLANS for parts in _PLANS[first])]
+        self._first, parts = np.array(plans).T[..., None]
         # Beside an edge the map extrapolates, as in half of a gap that is twice as wide.
-        widths = gaps.width * (1 + self._is_edge) / height_mm
-        parts = self._parts[:, None]
+        is_edge = gaps.is_open.any(axis=1)
+        widths = gaps.width * (1 + is_edge) / height_mm
         left = _variance(widths / parts) / _variance(widths)
         self._left = unresolved[:, None] * left + noise[:, None] / parts
-        self._lengths = (parts - 1) * strips.widths[gaps.strip]
-        first = np.array([1, *(plan[0] for plan in _PLANS for _ in plan)])[:, None]
-        self._costs = (
-            self._lengths + (_LATER_COST - 1) * (parts - first) * strips.widths[gaps.strip]
-        )
+        lines = self._first - 1 + _LATER_COST * (parts - self._first)
+        self._costs = lines * strips.widths[gaps.strip]
         is_barred = (gaps.width / parts < _NARROWEST * height_mm) | gaps.is_hopeless
-        is_barred |= self._is_edge & (first > 2)
+        is_barred |= is_edge & (self._first > 2)
         self._costs[1:][is_barred[1:]] = np.inf
+        self._is_blind = (widths > 1.9 * WIDEST_GAP) | gaps.is_open.all(axis=1)
+        """Where a source could hide, a line is read whatever the map expects."""
 
-    def outlook(self, prices: Floats) -> Outlook:
-        best, every = self._totals(prices).argmin(axis=0), np.arange(len(self._gaps.low))
-        return Outlook(self._left[:, best, every].sum(axis=1), self._costs[best, every].sum())
+    def lines(self, aim: float, most_mm: float, turn_mm: float) -> Floats:
+        """Return the next lines on the way to a squared error of `aim`, or to `most_mm` more."""
 
-    def prices(self, is_enough: Callable[[Outlook], bool], target: float) -> Floats:
-        """Return the lowest prices that are enough. Responses that miss `target` count more."""
-        now = self._left[:, 0].sum(axis=1)
-        weights = np.ones(len(now))
-        for _ in range(1 if len(now) == 1 else 5):
+        def is_enough(outlook: Outlook) -> bool:
+            return bool(outlook.variances.max() <= aim or outlook.length_mm >= most_mm)
+
+        prices = self._prices(is_enough, aim)
+        # Those prices take no account of turns, which put some of their lines out of reach.
+        for factor in np.geomspace(1, 1e6, 60):
+            lines, outlook = self._first_step(factor * prices, turn_mm)
+            if len(lines) and (is_enough(outlook) or factor > _MOST_MARKUP):
+                break
+        return lines
+
+    def _prices(self, is_enough: Callable[[Outlook], bool], aim: float) -> Floats:
+        """Return the lowest prices that are enough. The worse a response, the higher its price."""
+
+        def outlook(prices: Floats) -> Outlook:
+            return self._outlook(self._totals(prices).argmin(axis=0))
+
+        weights = np.ones(len(self._left))
+        for _ in range(1 if len(weights) == 1 else 5):
             low, high = 0.0, 30.0
-            for _ in range(14):
+            for _ in range(12):
                 middle = (low + high) / 2
-                enough = is_enough(self.outlook(weights * np.exp(middle)))
+                enough = is_enough(outlook(weights * np.exp(middle)))
                 low, high = (low, middle) if enough else (middle, high)
             prices = weights * np.exp(high)
-            left = np.maximum(self.outlook(prices).variances, 1e-6 * target) + 1e-300
+            left = np.maximum(outlook(prices).variances, 1e-6 * aim) + 1e-300
             weights = weights * left / left.max()
         return prices
 
-    def lines(self, prices: Floats, turn_mm: float, widest_mm: float) -> Floats:
-        """Return the first step's lines. Each is worth its turn, or narrows too wide a gap."""
+    def _first_step(self, prices: Floats, turn_mm: float) -> tuple[Floats, Outlook]:
+        """Return the lines that are worth their turn too, and what their plans would lead to."""
         gaps, totals = self._gaps, self._totals(prices)
-        plans = np.split(totals[1:], np.cumsum([len(plan) for plan in _PLANS])[:-1])
-        worth = np.array([totals[0] - plan.min(axis=0) for plan in plans])
-        is_blind = (gaps.width * (1 + self._is_edge) > widest_mm) | gaps.is_open.all(axis=1)
-        worth[:, is_blind & ~gaps.is_hopeless] += 10 * turn_mm + 2 * self._strips.widths.max()
-
-        order = np.lexsort((gaps.strip, *gaps.is_open.T, gaps.high, gaps.low))
-        keys = np.column_stack([gaps.low, gaps.high, gaps.is_open, gaps.strip])[order]
-        is_new = np.any(np.diff(keys, axis=0) != (0, 0, 0, 0, 1), axis=1)
-        lines = []
-        for row in np.split(order, np.flatnonzero(is_new) + 1):
-            options = [
-                (*_best_runs(each[row], (plan[0] - 1) * turn_mm), plan[0])
-                for each, plan in zip(worth, _PLANS, strict=True)
-            ]
-            _, runs, parts = max(options)
+        best = np.array([np.where(self._first == n, totals, np.inf).argmin(axis=0) for n in _PLANS])
+        worth = totals[0] - np.take_along_axis(totals, best, axis=0)
+        worth[:, self._is_blind] += 10 * turn_mm + 2 * self._strips.widths.max()
+        lines, chosen, turns = [], np.zeros(len(gaps.low), int), 0
+        for row in gaps.rows:
+            _, runs, parts, plans = max(
+                (
+                    (*_best_runs(each[row], (parts - 1) * turn_mm), parts, plans)
+                    for each, parts, plans in zip(worth, _PLANS, best, strict=True)
+                ),
+                key=lambda option: option[0],
+            )
             edges = self._strips.edges[gaps.strip[row[0]] :]
-            places = self._places(row[0], parts)
-            lines += [(v, edges[first], edges[last]) for v in places for first, last in runs]
-        return _joined(lines)
+            for first, last in runs:
+                lines += [(v, edges[first], edges[last]) for v in self._places(row[0], parts)]
+                chosen[row[first:last]], turns = plans[row[first:last]], turns + parts - 1
+        return _joined(lines), self._outlook(chosen, turns * turn_mm)
+
+    def _outlook(self, chosen: Indices, turning_mm: float = 0.0) -> Outlook:
+        every = np.arange(len(chosen))
+        length_mm = self._costs[chosen, every].sum() + turning_mm
+        return Outlook(self._left[:, chosen, every].sum(axis=1), length_mm)
 
     def _totals(self, prices: Floats) -> Floats:
         return np.tensordot(prices, self._left, 1) + self._costs

@@ -5,6 +5,7 @@ Coordinates are `u` along the lines and `v` across them. A line is a row of (v, 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -31,6 +32,14 @@ class Gaps:
     @property
     def width(self) -> Floats:
         return self.high - self.low
+
+    @cached_property
+    def rows(self) -> list[Indices]:
+        """The gaps that lie side by side between the same two lines, which one line can split."""
+        keys = np.column_stack([self.low, self.high, self.is_open, self.strip])
+        order = np.lexsort(keys.T[::-1])
+        is_new = np.any(np.diff(keys[order], axis=0) != (0, 0, 0, 0, 1), axis=1)
+        return np.split(order, np.flatnonzero(is_new) + 1)
 
 
 class Strips:
