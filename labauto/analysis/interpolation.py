@@ -35,6 +35,8 @@ class Interpolation:
     def is_linear(self, column: int) -> bool:
         if len(self._places) <= DENSE or self._places.shape[1] > 2:
             return False
+        if self._samples.lines is not None:  # dense along the lines only
+            return False
         allowed = self._good_enough**2 * self._samples.responses[:, column].var()
         return len(self._places) > _MOST_MODELLED or bool(self._misses[:, column].mean() <= allowed)
 

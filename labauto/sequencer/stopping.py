@@ -39,7 +39,9 @@ class StopRule:
     def satisfied(self, points: int) -> StopReason | None:
         """Asked between batches."""
         last = self._estimates[-1].points if self._estimates else 0
-        if self._follows_error and points > last and points >= _GROWTH_BETWEEN_ESTIMATES * last:
+        # A pass of lines may be short, and its planner fits the map in any case.
+        growth = _GROWTH_BETWEEN_ESTIMATES if self._problem.lines is None else 1.0
+        if self._follows_error and points > last and points >= growth * last:
             self._estimate(points)
         target = self._budget.error
         if target is None or not self._estimates or self._estimates[-1].points != points:

@@ -49,7 +49,7 @@ def emitters(
     if settings.random is None:
         sources = _built_in(width, depth)
     else:
-        sources = random_board(settings.random, size_mm=(width, depth)).board.sources
+        sources = random_board(settings.random, settings.style, (width, depth)).board.sources
     # The field straight above a long wire over ground, per ampere.
     per_ampere = 1e3 / (2 * math.pi) * (1 / height_mm - 1 / (height_mm + 2 * settings.thickness))
     factor = _FIELD_A_M / per_ampere / max(abs(source.current_a) for source in sources)

@@ -26,6 +26,7 @@ from labauto.units import (
 )
 
 from ..physics.board import Component, Loop, Trace
+from ..physics.random_boards import Style
 from .modulation import Modulation
 
 _LONGEST_MM = 5000.0
@@ -169,6 +170,8 @@ class BoardSettings(Settings):
     """Your own current loops."""
     random: Annotated[int, Field(ge=0, strict=True)] | None = None
     """The seed of a random board, in place of the built-in one."""
+    style: Style | None = None
+    """Of the random board. `routed` is like a real one. By default, the seed picks another."""
     area: tuple[Range[Length], Range[Length]] | None = None
     """The x and y that a built-in or random board is stretched to. By default the scan's."""
     ambient: tuple[AmbientSettings, ...] = ()
@@ -184,4 +187,6 @@ class BoardSettings(Settings):
     def _is_one_board(self) -> Self:
         if self.random is not None and (self.traces or self.loops):
             raise InputError("Give either random or your own traces and loops, not both.")
+        if self.style and self.random is None:
+            raise InputError("A style needs the seed of a board. Add random = 1, say.")
         return self
