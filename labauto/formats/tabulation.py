@@ -9,6 +9,7 @@ from ..analysis.scans import SCAN_COLUMNS, Scan, each_spectrum, is_scan, read_sc
 from ..analysis.sweep_maps import map_sweep
 from ..history import Cell
 from ..store import Run
+from ..store.rows import rows_of
 
 _DECIMALS = 6
 """Of modelled levels and phases: far finer than any map is true, and half the file's size."""
@@ -65,7 +66,7 @@ def _reading_columns(run: Run) -> list[str]:
     names = dict.fromkeys(SCAN_COLUMNS if is_scan(run) else ())
     for record in run.records:
         if record.reading is not None:
-            names |= dict.fromkeys([*record.reading.reached, *record.reading.values])
+            names |= dict.fromkeys(next(rows_of(record.reading), ()))
     return list(names or run.header.problem.space.names)
 
 

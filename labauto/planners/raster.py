@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from .._basics import limits
 from .._basics.arrays import Floats
 from ..errors import InputError, blaming, suggest
 from ..history import History
-from ..planning import PlannerSettings, Problem
+from ..planning import LineCost, PlannerSettings, Problem
 from ..spaces import Axis, Configuration, Space
+from .even_lines import even_lines, positions_on
 
 _BATCH = 1000
 
@@ -33,6 +35,14 @@ class Raster:
         self._space = problem.space
         if not self._space.axes:
             raise InputError('planner.kind: This procedure has no grid. Use kind = "list".')
+        self._lines: Floats | None = None
+        self.positions: int | None = None
+        """How many samples its lines will give, in a scan that reads while it moves."""
+        if problem.lines is not None:
+            self._lines = _lines(settings, problem, problem.lines)
+            self.positions = positions_on(self._lines, problem.lines)
+            limits.refuse_above(limits.POINTS, self.positions, "positions", "Use a larger step.")
+            return
         self._levels = _levels(settings, problem)
         self._nodes = math.prod(len(levels) for levels in self._levels)
         limits.refuse_above(limits.POINTS, self._nodes, "raster points", "Use a larger step.")
@@ -40,10 +50,12 @@ class Raster:
         self._ends = np.cumsum(sizes)
 
     def total(self) -> int:
-        return int(self._ends[-1])
+        return int(self._ends[-1]) if self._lines is None else len(self._lines)
 
     def plan(self, history: History) -> list[Configuration]:
         done = len(history)
+        if self._lines is not None:
+            return [self._space.line(*ends) for ends in self._lines[done : done + _BATCH]]
         index = int(np.searchsorted(self._ends, done, side="right"))
         if index == len(self._ends):
             return []
@@ -58,6 +70,21 @@ class Raster:
             columns.append(levels[np.where(remaining % 2, len(levels) - 1 - index, index)])
         points = np.column_stack(columns)
         return points[self._space.allows(points)]
+
+
+def _lines(settings: RasterSettings, problem: Problem, cost: LineCost) -> Floats:
+    """Lines run along x, unless the settings divide x alone."""
+    space = problem.space
+    divided = {
+        axis.name
+        for key, table in (("step", settings.step), ("points", settings.points))
+        if isinstance(table, dict)
+        for axis, _ in _by_axis(table, space, key)
+    }
+    along, axes = int(divided == {space.names[0]}), list(space.axes)
+    axes[along] = axes[along].divided(step=cost.spacing_mm)
+    places = _levels(settings, replace(problem, space=replace(space, axes=tuple(axes))))[1 - along]
+    return even_lines(space, along, places, cost)
 
 
 def _levels(settings: RasterSettings, problem: Problem) -> list[Floats]:

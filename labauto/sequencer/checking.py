@@ -64,7 +64,7 @@ def check(
         seconds = setup.budget.seconds
     kinds, warnings = (loaded.procedure.kind, loaded.planner.kind), []
     if setup.total:
-        warnings = cut_short(setup.planned_points or 0, setup.total)
+        warnings = cut_short(setup.planned_points or 0, setup.positions)
         if seconds and seconds >= 0.99 * (setup.budget.seconds or math.inf):
             warnings.append("The plan is likely to be cut short by stop.time.")
     warnings += getattr(setup.procedure, "warnings", ())

@@ -74,6 +74,8 @@ class Setup:
         self.problem = replace(self.procedure.problem, budget=budget)
         self.planner: Planner = self._own_plan or kind(sequence.planner.settings, self.problem)
         self.total = self.planner.total() if isinstance(self.planner, Finite) else None
+        self.positions: int | None = getattr(self.planner, "positions", None) or self.total
+        """More than `total`, if the plan holds lines."""
         limits.refuse_above(limits.POINTS, self.total or 0, "points", "Plan fewer.")
 
     def renew_planner(self) -> None:
@@ -83,7 +85,7 @@ class Setup:
 
     @property
     def planned_points(self) -> int | None:
-        counts = [count for count in (self.budget.points, self.total) if count is not None]
+        counts = [count for count in (self.budget.points, self.positions) if count is not None]
         return min(counts, default=None)
 
     def new_header(self, dry_run: bool) -> Header:

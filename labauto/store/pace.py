@@ -25,15 +25,17 @@ def seconds_left(
     return max(min(left), 0.0) if left else None
 
 
-def cut_short(points: int, plan_size: int | None) -> list[str]:
+def cut_short(points: int, plan_size: int | None, what: str = "points") -> list[str]:
     if plan_size is None or points >= plan_size:
         return []
-    return [f"The plan is cut short, after {points:,} of its {plan_size:,} points."]
+    return [f"The plan is cut short, after {points:,} of its {plan_size:,} {what}."]
 
 
 def shortfalls(header: Header, turns: int, error: float | None) -> list[str]:
     """Warn of what a run that ends after so many points has not done."""
-    found, target = cut_short(turns, header.plan_size), header.budget.error
+    is_raster = header.settings.get("planner", {}).get("kind") == "raster"
+    what = "lines" if header.problem.lines and is_raster else "points"
+    found, target = cut_short(turns, header.plan_size, what), header.budget.error
     if target and (error is None or error > target):
         found.append(f"The error target of {100 * target:g} % is not met.")
     return found

@@ -2,9 +2,14 @@
 
 import hashlib
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
+from .._basics.arrays import Floats
+from ..spaces import Configuration, Space
 from ..store import Run, Status
 from ..units import format_duration
 from . import course, kinds
@@ -123,7 +128,7 @@ class Watcher:
 
     def _activity(self, run: Run, status: Status) -> Banner:
         """Say where the run is, and if it has been there for long."""
-        turns, now = status.points + status.failed_points, time.monotonic()
+        turns, now = len(run.records), time.monotonic()
         if turns != self._seen[0]:
             self._seen = turns, now
         text = f"Last at {describe_configuration(run.records[turns - 1].asked)}."
@@ -170,10 +175,15 @@ def _probe(run: Run, status: Status) -> str:
     space = run.header.problem.space
     if len(space.axes) != 2 or status.state == "finished" or not status.points:
         return ""
-    behind = [record.asked for record in run.records[-_TRAIL:]]
-    ahead = [behind[-1], *run.unmeasured()[1][:_TRAIL]]
-    paths = space.points(behind), space.points(ahead)
-    return render_part("live_parts.html", "probe", Frame.around(space), *paths)
+    behind = _path(space, [record.asked for record in run.records[-_TRAIL:]])
+    ahead = np.concatenate([behind[-1:], _path(space, run.unmeasured()[1][:_TRAIL])])
+    return render_part("live_parts.html", "probe", Frame.around(space), behind, ahead)
+
+
+def _path(space: Space, asked: Sequence[Configuration]) -> Floats:
+    """Return the points, and both ends of each line."""
+    stops = [space.points([each]) if (ends := space.ends(each)) is None else ends for each in asked]
+    return np.concatenate([space.points([]), *stops])
 
 
 def _digest(text: str) -> str:

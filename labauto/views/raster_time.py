@@ -35,7 +35,13 @@ def estimate_rasters(problem: Problem, points: Floats, bench_seconds: Floats) ->
     moves = np.linalg.norm(np.diff(points, axis=0), axis=1)
     beyond_travel = np.diff(bench_seconds) - moves / speed
     point_s = max(float(np.median(beyond_travel[moves <= np.median(moves)])), 0.0)
-    closest = float(np.quantile(KDTree(points).query(points, [2])[0], 0.1))
+    spread = points
+    if problem.lines is not None:  # it made no stops to go by, and only across lines is it sparse
+        point_s = problem.cost.reading_s
+        spread = _across_lines(points, problem.lines.spacing_mm)
+    if len(spread) < 2:
+        return []
+    closest = float(np.quantile(KDTree(spread).query(spread, [2])[0], 0.1))
     steps = {float(f"{closest:.2g}"): "this scan's close spacing"}
     steps[problem.source_distance_mm or 0.0] = "the probe's height"
     rasters = []
@@ -43,6 +49,14 @@ def estimate_rasters(problem: Problem, points: Floats, bench_seconds: Floats) ->
         nodes = _nodes(problem.space, step)
         rasters.append(RasterTime(step, steps[step], nodes, nodes * (point_s + step / speed)))
     return rasters
+
+
+def _across_lines(points: Floats, spacing_mm: float) -> Floats:
+    """Return the places of the lines that run in the commoner direction."""
+    steps = np.abs(np.diff(points, axis=0))
+    across = int(np.median(steps, axis=0).argmin())
+    is_along = steps[:, across] < spacing_mm / 10
+    return np.unique(points[1:, across][is_along].round(1))[:, None]
 
 
 def _nodes(space: Space, step_mm: float) -> int:

@@ -14,6 +14,7 @@ POINTS_PER_WINDOW = 12
 """Or a pulse would count for too much or too little, by where in a trace point it fell."""
 _ABOVE_THE_FLOOR = 4.5
 """13 dB, which the peaks of noise do not reach."""
+_EDGES = 0.25
 _WINDOW_STEP = 1.015
 
 
@@ -32,6 +33,9 @@ def suspect(values: Floats, series: Series, usual: float, allowed: float) -> Sus
     ripple = rms(scatter) / max(rms(values), usual / 3, 1e-300)
     smoothed = np.convolve(series.values**2, np.full(3, 1 / 3), "valid") ** 0.5
     if ripple <= allowed or smoothed.max() < _ABOVE_THE_FLOOR * np.quantile(smoothed, 0.1):
+        return None
+    # A pulse has edges. Fine detail in the field is smooth between the points of a trace.
+    if rms(roughness(series.values)) < _EDGES * rms(scatter):
         return None
     return Suspicion(int(np.convolve(scatter**2, np.hanning(7), "same").argmax()), ripple)
 
