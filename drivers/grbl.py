@@ -31,11 +31,13 @@ _LOOKS_FOR_THE_END = 8
 _STARTS_AFTER_S = 0.008
 
 # The numbers of the controller's settings. Those from 100 up go on with one for each axis.
-_INCHES, _SOFT_LIMITS, _HOMING, _HOMES_LOW = 13, 20, 22, 23
+_INCHES, _SOFT_LIMITS, _HARD_LIMITS, _HOMING, _HOMES_LOW = 13, 20, 21, 22, 23
 _LOCATE_RATE, _SEEK_RATE, _DEBOUNCE_MS, _PULL_OFF = 24, 25, 26, 27
 _STEPS, _TOP_RATE, _ACCELERATION, _TRAVEL = 100, 110, 120, 130
 _HOMES_FIRST, _Z = 44, 4
 """grblHAL's first homing cycle, and the bit for Z there and in other masks."""
+_ROTARY_AXES = 376
+"""grblHAL's mask of them, from the fourth axis on."""
 
 
 class Grbl(LineStage):
@@ -66,15 +68,16 @@ class Grbl(LineStage):
         self._dialogue.open()
         self._build = "\n".join(self._dialogue.command("$I"))
         if (version := re.search(r"^\[VER:(.*)\]$", self._build, re.MULTILINE)) is None:
-            raise InstrumentError(f'{self._name} gave no version in answer to "$I".')
+            raise InstrumentError(
+                f'{self._name} answered "$I" with {self._build[:80]!a}, which gives no version.'
+            )
         dialect = next((d for d in ("grblhal", "fluidnc") if d in self._build.lower()), "grbl")
         if dialect != self._dialect:
             raise InputError(
                 f"instruments.{self._name}.driver: The controller runs {dialect}, whose alarms and "
                 f'settings differ. Write driver = "{dialect}".'
             )
-        lines = (re.match(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in self._dialogue.command("$$"))
-        self._values = {int(line[1]): float(line[2]) for line in lines if line}
+        self._values = self._read_settings()
         self._indices = {axis: self._index_of(letter) for axis, letter in self._letters.items()}
         self._check_homing()
         motors = {axis: self._describe_motor(axis) for axis in self._letters}
@@ -85,6 +88,10 @@ class Grbl(LineStage):
                 "estimated. Lower its speed to match, or raise $110 and $111."
             )
         return f"{self._dialect} {version[1].rstrip(': ')}", motors
+
+    def _read_settings(self) -> dict[int, float]:
+        lines = (re.match(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in self._dialogue.command("$$"))
+        return {int(line[1]): float(line[2]) for line in lines if line}
 
     def _index_of(self, letter: str) -> int:
         listed = re.search(r"\[AXS:\d:(\w+)", self._build)
@@ -206,7 +213,14 @@ class Grbl(LineStage):
         if len(position) <= max(self._indices.values()):
             raise InstrumentError(f"{self._name} reports a position of too few axes.")
         unit = _MM_PER_INCH if self._values.get(_INCHES) else 1.0
-        return {axis: position[index] * unit for axis, index in self._indices.items()}
+        return {
+            axis: position[index] * (1.0 if self._is_rotary(index) else unit)
+            for axis, index in self._indices.items()
+        }
+
+    def _is_rotary(self, index: int) -> bool:
+        """Say whether the controller knows an axis to be, and so never reports it in inches."""
+        return bool(int(self._values.get(_ROTARY_AXES, 0)) << 3 >> index & 1)
 
     def _travel(self, leg: Leg) -> None:
         self._set_off(leg)
@@ -263,6 +277,14 @@ class GrblHal(Grbl):
     def _homes_to_zero(self) -> bool:
         return bool(int(self._value(_HOMING)) & 8)
 
+    def _travel_and_home(self, axis: str, length: float) -> tuple[_Travel, float | None]:
+        """With hard limits, its soft limits keep the pull-off distance from the switches."""
+        (low, high), home = super()._travel_and_home(axis, length)
+        margin = self._value(_PULL_OFF) * (int(self._values.get(_HARD_LIMITS, 0)) & 1)
+        if self._homes_to_zero():
+            return self._travel_from(axis, 0.0, length - margin), home
+        return (low + margin, high - margin), home
+
 
 class FluidNc(Grbl):
     verification = (
@@ -280,13 +302,41 @@ class FluidNc(Grbl):
     )
     _wait = "G4 P0.01"  # the form that GRBL documents, since no build was tried with P0
 
-    def _travel_and_home(self, axis: str, length: float) -> tuple[_Travel, float | None]:
+    def _read_settings(self) -> dict[int, float]:
+        """Older versions list few of GRBL's numbers, but tell the same by name."""
+        values = super()._read_settings()
+        letters = [letter for n, letter in enumerate("XYZABC") if _STEPS + n in values]
+        if _SOFT_LIMITS not in values:
+            values[_SOFT_LIMITS] = any(self._configured(it, "soft_limits") for it in letters)
+        if _HOMING not in values:
+            values[_HOMING] = any((self._configured(it, "homing/cycle") or 0) > 0 for it in letters)
+        if _HOMES_LOW not in values:
+            values[_HOMES_LOW] = 0
+            for index, letter in enumerate(letters):
+                is_up = self._configured(letter, "homing/positive_direction")
+                is_homed = values[_HOMING] and self._settings.manual_home is None
+                if is_up is None and is_homed and letter in self._letters.values():
+                    raise InputError(
+                        f"instruments.{self._name}: FluidNC does not tell which way {letter} "
+                        "homes. Give that axis a homing section, or add manual_home."
+                    )
+                values[_HOMES_LOW] += (is_up == 0) << index
+        return values
+
+    def _configured(self, letter: str, item: str) -> float | None:
+        """Return a number or a truth from an axis's part of the configuration, if it is there."""
         with suppress(Refused):
-            for line in self._dialogue.command(
-                f"$/axes/{self._letters[axis].lower()}/homing/mpos_mm"
-            ):
-                if home := re.fullmatch(r"\$.*mpos_mm=(-?\d+\.?\d*)", line):
-                    return self._travel_from(axis, float(home[1]), length), float(home[1])
+            for line in self._dialogue.command(f"$/axes/{letter.lower()}/{item}"):
+                if told := re.fullmatch(rf"\$.*{item}=(true|false|-?\d+\.?\d*)", line):
+                    return float({"true": "1", "false": "0"}.get(told[1], told[1]))
+        return None
+
+    def _is_rotary(self, index: int) -> bool:
+        return index >= 3
+
+    def _travel_and_home(self, axis: str, length: float) -> tuple[_Travel, float | None]:
+        if (home := self._configured(self._letters[axis], "homing/mpos_mm")) is not None:
+            return self._travel_from(axis, home, length), home
         # Until homing shows where the travel lies, only its length can be checked.
         start = frame_of(self._settings).reach(self._limits)[axis][0]
         return (start, start + length), None

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import ClassVar, Literal
 
 from labauto._basics.frames import Frame
-from labauto.errors import InputError, InstrumentError, SafetyError
+from labauto.errors import InputError, SafetyError
 from labauto.instruments import Hookup, Prompt
 from labauto.roles import Track
 from labauto.settings import Settings
@@ -77,12 +77,16 @@ class Marlin(LineStage):
 
     def _identify(self) -> tuple[str, dict[str, Motor]]:
         self._dialogue.open()
-        about = "\n".join(self._dialogue.command("M115"))
-        if (firmware := re.search(r"FIRMWARE_NAME:(.*?)(?: [A-Z_]{4,}:|$)", about, re.M)) is None:
-            raise InstrumentError(f'{self._name} gave no name in answer to "M115".')
+        about = self._ask_if_known("M115")
+        if firmware := re.search(r"FIRMWARE_NAME:(.*?)(?: [A-Z_]{4,}:|$)", about, re.M):
+            name = firmware[1]
+        else:
+            told = re.search(r"^(?!echo:|Cap:|T:|wait$|//).+", about, re.M)
+            name = told[0] if told else "A controller with no name"
+            self._warn(f"calls itself {name[:80]!a}, which may not be Marlin. Watch it home.")
         self._has_z_probe = "Cap:Z_PROBE:1" in about
         uuid = re.search(r"UUID:(\S+)", about)
-        return f"{firmware[1]} {uuid[1] if uuid else ''}".strip(), self._describe_motors()
+        return f"{name} {uuid[1] if uuid else ''}".strip(), self._describe_motors()
 
     def _describe_motors(self) -> dict[str, Motor]:
         ends = re.search(r"Min:(.*)Max:(.*)", self._ask_if_known("M211"))
@@ -230,9 +234,7 @@ class Marlin(LineStage):
         self._dialogue.command("M84 S0")  # or else idle motors are released, and Z sinks
 
     def _locate(self) -> Mapping[str, float]:
-        position = self._dialogue.locate()
-        if not position.keys() >= set(self._letters.values()):
-            raise InstrumentError(f"{self._name} reports a position of too few axes.")
+        position = self._dialogue.locate(self._letters.values())
         return {axis: position[letter] for axis, letter in self._letters.items()}
 
     def _travel(self, leg: Leg) -> None:

@@ -1,11 +1,12 @@
 """The exchanges of GRBL 1.1 and its descendants: commands, reports, and the clean stop."""
 
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from labauto.errors import InstrumentError, LabautoError, LinkTimeout, SafetyError
+from labauto.errors import InputError, InstrumentError, LabautoError, LinkTimeout, SafetyError
 from labauto.instruments import Hookup
 
 from ..wire import Wire
@@ -13,11 +14,15 @@ from ..wire import Wire
 _BOOT_S = 2.5
 """Opening the port resets some boards, which then spend a while in their bootloader."""
 _RESET_S = 2.0
+_LATEST_BANNER_S = 8.0
+"""Some boards print their banner twice, or seconds after a reset."""
 _POLL_S = 0.2
 _QUIET_S = 0.03
 _REPORTS_PER_OFFSET = 31
 _BANNER = re.compile(r"Grbl(HAL)? \d")
+_TOO_OLD = re.compile(r"Grbl 0\.\d\w* \[.*|<\w+,[MW]Pos:.*>")
 _REPORT = re.compile(r"<(\w+(?::\d)?)\|(.*)>")
+_KNOWN = re.compile(r"ok$|error:\d|ALARM:\d|Grbl|<\w+(:\d)?\||\[\w+:|\$")
 _NUMBERS = re.compile(r"-?\d+\.\d+(,-?\d+\.\d+)*")
 _BRAKING = ("Run", "Jog", "Hold:1", "Door:2", "Door:3")
 _HELD = ("Hold", "Door")
@@ -44,6 +49,10 @@ _ALARMS_FOR_A_PERSON = {
 
 class Refused(InstrumentError):
     """The controller answered a line with `error:n`."""
+
+
+class _LateBanner(InstrumentError):
+    """A banner came that our own reset may have caused."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,10 @@ class Dialogue:
         self._unhomed = alarms.unhomed
         self._offset: tuple[float, ...] | None = None
         self._is_homing = False
+        self._reset_s = -math.inf
+        self._banners_end_s = 0.0
+        """How long after a reset this controller has been seen to print a banner."""
+        self._not_understood = ""
 
     def open(self) -> None:
         """Open the port, and leave the controller at rest with nothing queued."""
@@ -86,6 +99,15 @@ class Dialogue:
 
     def command(self, line: str, timeout_s: float | None = None) -> list[str]:
         """Send a line, and return the lines that precede its `ok`."""
+        for _ in range(2 * line.startswith("$")):  # these need no position, so can be repeated
+            with suppress(_LateBanner):
+                return self._exchange(line, timeout_s)
+            was_homing = self._is_homing
+            self.stop()
+            self._is_homing = was_homing
+        return self._exchange(line, timeout_s)
+
+    def _exchange(self, line: str, timeout_s: float | None) -> list[str]:
         self._wire.send(f"{line}\n".encode("ascii"))  # CR LF would earn a second "ok"
         deadline = self._clock.now() + (timeout_s or self._timeout_s)
         lines = []
@@ -132,11 +154,13 @@ class Dialogue:
         # For half a second after a limit alarm, GRBL discards even a reset.
         for _ in range(2):
             self._wire.send(b"\x18")
-            if self._skim(_BANNER, timeout_s=_RESET_S):
+            self._reset_s = self._clock.now()
+            if self._skim(_BANNER, timeout_s=_RESET_S + self._banners_end_s):
                 break  # FluidNC's can be reworded, so carry on without one too
+        self._skim(timeout_s=self._reset_s + self._banners_end_s - self._clock.now())
         self._wire.drain(_QUIET_S)
         self._offset = None
-        state = self._report().state
+        state = self._first_report().state
         if state in (*_BRAKING, "Home"):
             raise InstrumentError(f"{self._name} still reports {state}. Switch off its motors.")
 
@@ -155,9 +179,18 @@ class Dialogue:
             idle_reports += report.state == "Idle"  # one can come just ahead of a move
             self._clock.sleep(_POLL_S)
 
-    def _report(self) -> Report:
+    def _first_report(self) -> Report:
+        """A board that reboots on a reset loses all that it is asked meanwhile."""
+        while self._clock.now() < self._reset_s + _LATEST_BANNER_S - self._timeout_s:
+            with suppress(_LateBanner, LinkTimeout):
+                return self._report(_RESET_S)
+        with suppress(_LateBanner):
+            return self._report()
+        return self._report()
+
+    def _report(self, timeout_s: float | None = None) -> Report:
         self._wire.send(b"?")
-        deadline = self._clock.now() + self._timeout_s
+        deadline = self._clock.now() + (timeout_s or self._timeout_s)
         while (report := self._parse_report(self._next_line(deadline, "?"))) is None:
             pass
         return report
@@ -184,12 +217,19 @@ class Dialogue:
             if request != "?":  # a feed hold postpones any "ok" for as long as it lasts
                 self._wire.send(b"?")
                 self._honour_hold(self._parse_report(self._skim(_REPORT, timeout_s=3 * _POLL_S)))
+            what = f'did not answer "{request}" in time'
+            if heard := self._not_understood:
+                what = f'answered "{request}" with {heard[:80]!a}, which is not understood'
             raise LinkTimeout(
-                f'{self._name} did not answer "{request}" in time. Check its power, its cable, '
-                "the baud rate, and that it runs GRBL 1.1 or a descendant."
+                f"{self._name} {what}. Check its power, its cable, the baud rate, and that it runs "
+                "GRBL 1.1 or a descendant."
             ) from None
         if _BANNER.search(line):
-            raise InstrumentError(f"{self._name} was reset, so its position is lost.")
+            complaint = f"{self._name} was reset, so its position is lost."
+            if (since_s := self._clock.now() - self._reset_s) > _LATEST_BANNER_S:
+                raise InstrumentError(complaint)
+            self._banners_end_s = max(self._banners_end_s, 1.2 * since_s + _POLL_S)
+            raise _LateBanner(complaint)
         if (alarm := re.fullmatch(r"ALARM:(\d+)", line)) and int(alarm[1]) != self._unhomed:
             raise self._alarm(int(alarm[1]))
         return line
@@ -219,5 +259,17 @@ class Dialogue:
         return ""
 
     def _read_line(self, deadline: float) -> str:
-        line = self._wire.read_until(b"\n", deadline - self._clock.now())
-        return line.decode("ascii", "replace").strip()
+        try:
+            data = self._wire.read_until(b"\n", deadline - self._clock.now())
+        except LinkTimeout:
+            self._not_understood = self._wire.pending.decode("latin-1") or self._not_understood
+            raise
+        line = data.decode("ascii", "replace").strip()
+        if _TOO_OLD.fullmatch(line):
+            raise InputError(
+                f'{self._name} says "{line[:80]}", so its firmware is older than GRBL 1.1, whose '
+                "reports labauto needs. Flash GRBL 1.1h."
+            )
+        if line:
+            self._not_understood = "" if _KNOWN.match(line) else line
+        return line

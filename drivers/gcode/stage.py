@@ -45,7 +45,7 @@ class Stage(ABC):
 
     def __init__(self, settings: GcodeStageSettings, hookup: Hookup) -> None:
         self._settings, self._name, self._operator = settings, hookup.name, hookup.operator
-        self._warn = Notices(hookup.name).warn
+        self._warn = Notices(hookup.name, hookup.warn).warn
         self._letters = settings.letters
         self._limits = settings.limits.by_name()
         self._motors: dict[str, Motor] = {}

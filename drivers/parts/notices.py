@@ -1,14 +1,13 @@
 """Tells the user what a driver has to do without."""
 
-import logging
 from collections.abc import Callable
 
 
 class Notices:
     """Each is given once, however often the instrument is reconnected."""
 
-    def __init__(self, name: str, tell: Callable[[str], None] | None = None) -> None:
-        self._name, self._tell = name, tell or logging.getLogger("labauto").warning
+    def __init__(self, name: str, tell: Callable[[str], None]) -> None:
+        self._name, self._tell = name, tell
         self._given: set[str] = set()
 
     def warn(self, text: str) -> None:

@@ -16,6 +16,7 @@ from .grbl_core import GrblCore
 from .grbl_gcode import Block, Refusal
 
 _HELP = "[HLP:$$ $# $G $I $N $x=val $Nx=line $J=line $SLP $C $X $H ~ ! ? ctrl-x]"
+_ROTARY_AXES = 376
 _STORED_POINTS = ("G55", "G56", "G57", "G58", "G59", "G28", "G30", "G92")
 
 
@@ -149,7 +150,10 @@ class Grbl(GrblCore):
     def _is_out_of_bounds(self, target: Point) -> bool:
         applies = self._setup[setup.SOFT_LIMITS] and (self._is_classic or self._homed)
         pairs = zip(target, self._gantry.rails, strict=True)
-        return bool(applies) and not all(rail.low <= at <= rail.high for at, rail in pairs)
+        return bool(applies) and not all(self._allows(at, rail) for at, rail in pairs)
+
+    def _allows(self, at: float, rail: Rail) -> bool:
+        return rail.low <= at <= rail.high
 
 
 class GrblHal(Grbl):
@@ -163,6 +167,18 @@ class GrblHal(Grbl):
         self._setup[setup.REPORT_MASK] = 511
         self._setup[setup.HOMING] *= 1 | 4 | 8 * self._home_is_zero()
         self._locked = self._locks_at_power_up()
+        if len(self._axes) > 3:
+            self._setup[_ROTARY_AXES] = 2 ** (len(self._axes) - 3) - 1
+            self._setup.in_degrees = set(range(3, len(self._axes)))
+
+    def _allows(self, at: float, rail: Rail) -> bool:
+        """With hard limits it keeps the pull-off from both ends, but for a home that is at zero."""
+        margin = setup.PULL_OFF * bool(self._setup[setup.HARD_LIMITS])
+        return (
+            rail.low + margin * (rail.low != rail.home)
+            <= at
+            <= rail.high - margin * (rail.high != rail.home)
+        )
 
     def _locks_at_power_up(self) -> bool:
         return bool(int(self._setup[setup.HOMING]) & 4)
@@ -192,6 +208,12 @@ class FluidNc(Grbl):
     _banner = "Grbl 3.9 [FluidNC v3.9.9 (noradio) '$' for help]"
     _buffer_bytes, _longest_line = 256, 255
     _is_classic = False
+    listed = r"1[03]|2[0-3]|3[02]|1\d\d"
+    """The numbered settings. Before v3.9.3 there is no $23, and in v3.7.12 no $20 or $22."""
+
+    def __init__(self, name: str, settings: StageSettings, world: World) -> None:
+        super().__init__(name, settings, world)
+        self._setup.in_degrees = set(range(3, len(self._axes)))
 
     def _build_rails(self, wanted: list[Wish]) -> list[Rail]:
         rails = []
@@ -205,13 +227,23 @@ class FluidNc(Grbl):
         return ["[VER:3.9 FluidNC v3.9.9:SIMULATED]", "[OPT:PHS]", "[MSG:Machine: Scanner]"]
 
     def _look_up(self, command: str) -> list[str]:
-        if home := re.fullmatch(rf"/AXES/([{self._axes}])/HOMING/MPOS_MM", command):
-            return [f"${command.lower()}={self._gantry.rails[self._axes.index(home[1])].home:.3f}"]
+        if item := re.fullmatch(rf"/AXES/([{self._axes}])/([\w/]+)", command):
+            index = self._axes.index(item[1])
+            items = {
+                "HOMING/MPOS_MM": f"{self._gantry.rails[index].home:.3f}",
+                "HOMING/CYCLE": (1 if index == 2 else 2) * int(self._setup[setup.HOMING]),
+                "HOMING/POSITIVE_DIRECTION": not int(self._setup[setup.HOMES_LOW]) >> index & 1,
+                "SOFT_LIMITS": bool(self._setup[setup.SOFT_LIMITS]),
+            }
+            if item[2] in items:
+                return [f"${command}={items[item[2]]}".lower()]
+        if command.startswith("/"):
+            raise Refusal(gcode.BAD_DOLLAR)
         if "=" in command:
             raise Refusal(gcode.BAD_DOLLAR)
         lines = super()._look_up(command)
         if command == "$":
-            return [line for line in lines if re.match(r"\$(1[03]|2[0-3]|3[02]|1\d\d)=", line)]
+            return [line for line in lines if re.match(rf"\$({self.listed})=", line)]
         return lines
 
 

@@ -29,6 +29,11 @@ class GrblCore(Firmware):
     _is_classic: ClassVar[bool] = True
     """Whether CR LF is two lines, and a reset releases a false `ok`."""
 
+    restart_s = _RESTART_S
+    """How long it is deaf after a reset. Some boards reboot."""
+    banners_after_s: tuple[float, ...] = (0.0,)
+    """When it prints a banner, once it has restarted."""
+
     _deaf: bool
     """While restarting, and during the pause that follows an alarm."""
     _frozen: bool
@@ -210,7 +215,7 @@ class GrblCore(Firmware):
         pause_s = self._alarm_pause_s if alarm else 0.0
         if self._waiting and self._is_classic:
             self._later(pause_s, self._release)
-        self._later(pause_s + _RESTART_S, self._restart)
+        self._later(pause_s + self.restart_s, self._restart)
 
     def _reboot(self) -> None:
         self._forget_everything()
@@ -236,7 +241,9 @@ class GrblCore(Firmware):
         self._stuck_error = 0
         self._forget_input()
         self._setup.note_reset()
-        self._say(None, "", self._banner)
+        for delay_s in self.banners_after_s:
+            banner = partial(self._say, None, "", self._banner)
+            self._later(delay_s, banner) if delay_s else banner()
         if self._pressed_switches():
             self._locked = True
             self._say(None, "[MSG:Check Limits]")

@@ -56,6 +56,8 @@ class Setup(dict[int, float]):
             self[ACCELERATION + index] = settings.acceleration
             self[TRAVEL + index] = rail.high - rail.low
         self._axes = len(wanted)
+        self.in_degrees: set[int] = set()
+        """The axes that are not converted to inches."""
         self._offset_in = self._overrides_in = 0
 
     def per_axis(self, first: int, factor: float = 1.0) -> list[float]:
@@ -106,4 +108,7 @@ class Setup(dict[int, float]):
         return f"<{'|'.join(fields)}>"
 
     def text(self, point: Point) -> str:
-        return ",".join(f"{at / 25.4:z.4f}" if self[INCHES] else f"{at:z.3f}" for at in point)
+        return ",".join(
+            f"{at / 25.4:z.4f}" if self[INCHES] and axis not in self.in_degrees else f"{at:z.3f}"
+            for axis, at in enumerate(point)
+        )
