@@ -5,7 +5,8 @@ reading never depends on those before it, which lets a resumed run equal an unin
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -79,6 +80,7 @@ class Ranging:
         """`select` puts the analyzer in one of the `ranges`, of which the first is the user's."""
         self._name, self._ranges, self._select = name, ranges, select
         self._step: int | None = 0
+        self._lowest = 0
         self.extra_attenuation_db = 0.0
         """What the last reading needed beyond the user's. Its noise is higher by as much."""
 
@@ -93,6 +95,15 @@ class Ranging:
             self._select(self._ranges[step])
             self._step = step
         self.extra_attenuation_db = self._ranges[step].linear_dbm - self._ranges[0].linear_dbm
+
+    @contextmanager
+    def attenuated(self, extra_db: float) -> Iterator[None]:
+        """Have `levels` start with more attenuation, for a strong line that they do not read."""
+        self._lowest = self._lowest_for(self._ranges[0].linear_dbm + extra_db - 1e-6)
+        try:
+            yield
+        finally:
+            self._lowest = 0
 
     def judge(self, levels_dbm: Floats, is_flagged: bool, widths: float = 0.0) -> Ranged:
         """Judge a trace just taken. A spectrum spans `widths` resolution bandwidths."""
@@ -136,7 +147,7 @@ class Ranging:
         A strong line compresses the mixer for the others too, so all get its attenuation.
         """
         found: dict[int, Ranged] = {}
-        lowest, power_dbm = 0, -math.inf
+        lowest, power_dbm = self._lowest, -math.inf
         while due := [
             index
             for index in range(len(frequencies_hz))

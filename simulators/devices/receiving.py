@@ -47,6 +47,7 @@ def detected_dbm(
     if isinstance(world.scene, Fluctuates):
         sweep = Sweep(frequencies_hz, seen_hz, bandwidth_hz, now, seconds, detector, times_s)
         amplitude = np.maximum(amplitude, world.scene.unsteady(sweep))
+    amplitude *= 10 ** (-world.rig.procedure.get("attenuator", 0.0) / 20)
     # A line fills only part of the band that a point averages over.
     amplitude *= (bandwidth_hz / seen_hz) ** {"RMS": 0.5, "AVER": 1.0}.get(detector, 0.0)
     power_mw: Floats = amplitude**2

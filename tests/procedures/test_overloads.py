@@ -120,10 +120,20 @@ def test_derived_runs_keep_the_bound_on_the_right_side(clipped, tmp_path):
 @pytest.mark.parametrize("advice", [{"auto_range": True}, {"reference_level": "-20 dBm"}])
 def test_resume_takes_the_advice_and_measures_those_points_again(tmp_path, advice):
     run = scanned(tmp_path, FIXED)
-    assert "reference_level" in run.status().warnings[0]
+    assert next(iter(advice)) in run.status().warnings[0]
     labauto.resume(run.path, overrides={RECEIVER + key: it for key, it in advice.items()})
     assert_true(Run(run.path))
     assert not any("device" in warning for warning in run.status().warnings)
+
+
+def test_a_line_that_only_the_spectrum_shows_attenuates_the_levels_too(tmp_path):
+    changes = {"procedure.frequencies": ["300 MHz"], "planner.step": "20 mm"}
+    spectrum = {"procedure.spectrum": {"start": "50 MHz", "stop": "150 MHz"}}
+    rows = list(scanned(tmp_path, changes | spectrum, peak_dbm=8).rows())
+    # It reads the FSV's noise: -155 dBm/Hz in 100 kHz, behind 10 dB and whatever was added.
+    expected = [-95 + row.get("extra_attenuation_db", 0) for row in rows]
+    assert [row["level_db"] for row in rows] == pytest.approx(expected, abs=0.5)
+    assert max(expected) == -85
 
 
 def test_lower_bounds_are_not_given_up_when_no_time_is_left_to_replace_them(tmp_path):

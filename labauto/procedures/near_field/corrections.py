@@ -24,7 +24,7 @@ _COLUMNS = (
 class Corrections:
     def __init__(self, settings: NearFieldSettings, has_phase: bool) -> None:
         self.unit = _unit(settings, has_phase)
-        self._flat_db = settings.cable_loss - settings.preamplifier_gain
+        self._flat_db = settings.cable_loss + settings.attenuator - settings.preamplifier_gain
         if self.unit.startswith("dBu"):
             self._flat_db += DBUV_PER_DBM
         self._file = settings.probe_factor

@@ -1,6 +1,7 @@
 """Keeps what an overloaded or compressed receiver read, marked as a lower bound."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class BoundedReader:
         self._linear_dbm = np.inf
         if settings.preamplifier_compression is not None:
             self._linear_dbm = settings.preamplifier_compression - _LINEAR_BELOW_DB
+            self._linear_dbm -= settings.attenuator
         self._cause = ""
         self.begin()
 
@@ -32,6 +34,8 @@ class BoundedReader:
         self._levels: Mask | None = None
         self._bins: Mask | None = None
         self._extra_db = 0.0
+        self.were_levels_compressed = False
+        """Whether the spectrum showed a stronger line than the levels had been ranged for."""
 
     def levels(self, frequencies_hz: Sequence[float]) -> Floats:
         try:
@@ -52,8 +56,15 @@ class BoundedReader:
             sweep = Spectrum(overload.frequencies_hz, overload.levels_dbm)
             marks = self._explained(overload)
         self._bins = self._with_preamplifier(sweep.levels_dbm, marks)
-        self._extra_db = max(self._extra_db, getattr(self._analyzer, "extra_attenuation_db", 0.0))
+        extra_db = getattr(self._analyzer, "extra_attenuation_db", 0.0)
+        self.were_levels_compressed = extra_db > self._extra_db
+        self._extra_db = max(self._extra_db, extra_db)
         return sweep
+
+    def attenuated(self) -> AbstractContextManager[None]:
+        """Within this, levels get the attenuation that the spectrum needed."""
+        ranging = getattr(self._analyzer, "ranging", None)
+        return nullcontext() if ranging is None else ranging.attenuated(self._extra_db)
 
     def values(self, frequencies: int) -> dict[str, Any]:
         """Return the columns that the reading gains. Most readings gain none."""

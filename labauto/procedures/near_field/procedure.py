@@ -130,7 +130,10 @@ class NearField:
         reached = self._visit(x_mm, y_mm, angle_deg)
         if self._reader is not None:
             self._reader.begin()
-        field = self._read()
+        field, arrays = self._read(), self._read_spectrum()
+        if self._reader is not None and self._reader.were_levels_compressed:
+            with self._reader.attenuated():
+                field = self._read()
         level_db = to_db(field, _LOWEST_DB)
         values: dict[str, Cell | list[float]] = {
             "frequency_hz": self._frequencies_hz,
@@ -139,7 +142,6 @@ class NearField:
         }
         if np.iscomplexobj(field):
             values["phase_deg"] = np.angle(field, deg=True).tolist()
-        arrays = self._read_spectrum()
         if self._reader is not None:
             values |= self._reader.values(len(field))
             arrays |= self._reader.arrays()
@@ -172,6 +174,9 @@ class NearField:
     def _levels_at(self, x_mm: float, y_mm: float) -> Floats:
         if self._both_ways is not None:
             return self._both_ways.levels_at(x_mm, y_mm)
+        if self._settings.spectrum and self._bench.notebook.recall("has_attenuated"):
+            # The spectrum has a say in the range, and so in the noise.
+            return to_db(self._measure_at({"x_mm": x_mm, "y_mm": y_mm}).response, _LOWEST_DB)
         self._visit(x_mm, y_mm)
         return to_db(self._read(), _LOWEST_DB)
 

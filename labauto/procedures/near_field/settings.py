@@ -134,9 +134,11 @@ class NearFieldSettings(Settings):
     """Added to each level."""
     preamplifier_gain: NotNegative[Gain] = 0.0
     """Taken off each level."""
+    attenuator: NotNegative[Gain] = 0.0
+    """One put before an overloaded analyzer. Added to each level. A resume can change it."""
     preamplifier_compression: Power | None = None
-    """The level at the analyzer at which the preamplifier compresses by 1 dB. Readings from 10 dB
-    below it are marked as lower bounds."""
+    """The output at which the preamplifier compresses by 1 dB. Readings from 10 dB below it are
+    marked as lower bounds."""
     keep_out: tuple[KeepOut, ...] = ()
     clearance: Positive[Length] = 1.0
     """Kept beside and above every keep-out. Make it more than the probe's radius."""
