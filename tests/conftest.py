@@ -37,3 +37,11 @@ def worlds(mocker):
 
     mocker.patch.object(wiring, "build_world", watched)
     return built
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    from kit.served import served_sweep
+
+    with served_sweep(tmp_path) as served:
+        yield served

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import InputError
 from . import output
 from .output import JsonFlag, RunFile
 
@@ -84,12 +85,18 @@ def resume(
     """Carry on after any interruption, or widen the stop rule with --set stop.KEY=VALUE."""
     from ..sequence.document import parse_overrides
     from ..sequencer import jobs
+    from ..store import Run
     from .progress import ProgressDisplay
 
+    try:
+        overrides = parse_overrides(assignments or ())
+    except InputError:
+        with jobs.after_turning_off(Run(run)):
+            raise
     with ProgressDisplay() as display:
         ended = jobs.resume(
             run,
-            overrides=parse_overrides(assignments or ()),
+            overrides=overrides,
             yes=yes,
             operator=display,
             on_progress=display.update,
@@ -145,7 +152,7 @@ def pause(run: RunFile, json: JsonFlag = False) -> None:
 
 
 def stop(run: RunFile, json: JsonFlag = False) -> None:
-    """Have a run make the bench safe and exit. It can be resumed."""
+    """Have a run make the bench safe and exit, or turn off what a killed run left on."""
     from ..sequencer import remote
 
     _show_request(remote.stop(run), json)
@@ -195,9 +202,13 @@ def _show_with_cause(status: "Status", json: bool) -> None:
 
 
 def _show_request(status: "Status", json: bool) -> None:
+    from ..store.entries import RF_IN_DOUBT
+
     _show_with_cause(status, json)
     if status.state == "running":
         output.err.print("The run is busy. The request stands, and will be met when it can be.")
+    if RF_IN_DOUBT in (status.message or ""):
+        raise typer.Exit(output.Exit.STOPPED_EARLY)
 
 
 def _show_results(status: "Status", json: bool) -> None:

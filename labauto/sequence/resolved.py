@@ -65,14 +65,17 @@ def resolve(document: Document, source: Path, folder: Folder) -> Sequence:
             document = document | {"folder": str(outline.folder)}
             folder = Folder(outline.folder, folder.inputs)
         instruments = {
-            name: _choose("drivers", f"instruments.{name}", table, folder, InstrumentSettings)
-            for name, table in outline.instruments.items()
+            name: choose_driver(name, table, folder) for name, table in outline.instruments.items()
         }
         procedure = _choose("procedures", "procedure", outline.procedure, folder, Settings)
         usual = getattr(procedure.plugin, "default_planner", None)
         default = {"kind": getattr(procedure.settings, "default_planner", usual)}
         planner = _choose("planners", "planner", default | outline.planner, folder, PlannerSettings)
     return Sequence(source, document, folder, outline, instruments, procedure, planner)
+
+
+def choose_driver(name: str, table: Document, folder: Folder) -> Choice[InstrumentSettings]:
+    return _choose("drivers", f"instruments.{name}", table, folder, InstrumentSettings)
 
 
 def _choose(

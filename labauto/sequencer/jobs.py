@@ -3,12 +3,13 @@
 import math
 import re
 import time
-from collections.abc import Callable
-from dataclasses import astuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, replace
 from datetime import datetime
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, explain
 from ..instruments import Operator
 from ..planning import Budget
 from ..sequence.document import Overrides, override
@@ -16,9 +17,11 @@ from ..sequence.resolved import Sequence, load, resolve
 from ..settings import Folder
 from ..store import Run, RunWriter, Status
 from ..store.claims import pending_request
+from ..store.entries import RF_IN_DOUBT
 from . import head_start
+from .left_on import turn_off_after
 from .remote import unpause
-from .runner import Runner
+from .runner import RunInterrupted, Runner
 from .signals import Signals
 
 _CHANGEABLE_ON_RESUME = re.compile(
@@ -82,7 +85,11 @@ def resume(
     is_alive = earlier.status().state in ("running", "paused")
     if is_alive and pending_request(earlier.path) == "pause" and not overrides:
         return unpause(path)
-    with Signals(held=True) as signals, RunWriter(path, echo=True) as writer:
+    with (
+        Signals(held=True) as signals,
+        after_turning_off(earlier, overrides),
+        RunWriter(path, echo=True) as writer,
+    ):
         status = earlier.status()
         if status.state == "finished" and not overrides:
             return status
@@ -99,6 +106,21 @@ def resume(
         return Runner(
             sequence, writer, signals, earlier, dry_run, yes, operator, wire_log, new_instruments
         ).run(on_progress, overloaded)
+
+
+@contextmanager
+def after_turning_off(earlier: Run, overrides: Overrides | None = None) -> Iterator[None]:
+    """First turn off what a dead run left on. A refusal in the block then tells how that went."""
+    report = turn_off_after(earlier, overrides)
+    try:
+        yield
+    except Exception as error:
+        if not report or isinstance(error, RunInterrupted):
+            raise
+        message = f"{explain(error)}\n{report}"
+        if RF_IN_DOUBT in report:
+            raise RunInterrupted(message, replace(earlier.status(), message=message)) from error
+        raise InputError(message) from error
 
 
 def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:

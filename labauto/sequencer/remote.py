@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..store import Run, Status
 from ..store.claims import Request, is_claimed, send_request
+from ..store.entries import RF_IN_DOUBT, with_report
 
 _PATIENCE_S = 30.0
 
@@ -22,12 +24,24 @@ def pause(path: str | Path) -> Status:
 
 
 def stop(path: str | Path) -> Status:
-    """Have a run make the bench safe and exit, as Ctrl-C would."""
+    """Have a run make the bench safe and exit, as Ctrl-C would. Turn off what a dead one left on.
+
+    If that cannot be confirmed, the status's message says "RF MAY STILL BE ON".
+    """
+    from .left_on import turn_off_after
+
     run = Run(path)
     ended = _ask(run, "stop", until_not=("running", "paused"))
-    if ended.state not in ("running", "paused"):
-        _wait_while(lambda: is_claimed(run.path))  # so that it can be resumed or copied at once
-    return ended
+    if ended.state == "running" and run.sources:
+        doubt = "The run does not respond. End its process, and its guardian turns the RF off."
+        return replace(ended, message=f"{RF_IN_DOUBT}. {doubt}")
+    if ended.state in ("running", "paused"):
+        return ended
+    _wait_while(lambda: is_claimed(run.path))  # so that it can be resumed or copied at once
+    message = run.status().message
+    if report := turn_off_after(run):
+        message = with_report((message or "").removesuffix(run.last_report()), report)
+    return replace(ended, message=message)
 
 
 def unpause(path: str | Path) -> Status:

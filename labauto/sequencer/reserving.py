@@ -1,4 +1,9 @@
-"""Reserves what a real run needs for the night: its instruments, and a PC that stays awake."""
+"""Reserves what a real run needs for the night: its instruments, and a PC that stays awake.
+
+Each instrument has two locks. A run holds one all night. The other is a turn: a run holds it only
+to take the first, and whoever turns off what a dead run left on holds it for that moment. So a new
+run is refused by another run, but waits for the guardian.
+"""
 
 import hashlib
 import logging
@@ -8,36 +13,42 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from .._basics.locks import holding
 from ..errors import InputError
 from ..instruments import InstrumentSettings
-from ..store.claims import release_and_remove
+
+_LONGEST_TURN_S = 60.0
 
 
 @contextmanager
 def reserve(instruments: Mapping[str, InstrumentSettings]) -> Iterator[None]:
     """Keep other runs on this PC off these addresses. The locks die with the process."""
-    addresses = {
-        _canonical(address): (name, address)
-        for name, settings in instruments.items()
-        if (address := getattr(settings, "address", None))
-    }
+    distinct = {_key(settings): (name, settings) for name, settings in instruments.items()}
     with ExitStack() as stack:
-        for key, (name, address) in addresses.items():
-            digest = hashlib.sha256(key.encode()).hexdigest()[:16]
-            lock = FileLock(Path(tempfile.gettempdir(), f"labauto-{digest}.lock"), mode=0o666)
+        for key, (name, settings) in distinct.items():
+            address = getattr(settings, "address", None)
             try:
-                # Another user's lock file may be closed to us, though nobody holds it.
-                with suppress(PermissionError):
-                    lock.acquire(timeout=0.5)
-                    stack.callback(release_and_remove, lock)
-            except Timeout:
-                raise InputError(
-                    f"instruments.{name}: {address} is in use by another run on this computer. "
-                    "End that one first."
-                ) from None
+                with _lock(key, "turn", _LONGEST_TURN_S):
+                    stack.enter_context(_lock(key, "lock", 0.5 if address else 0))
+            except TimeoutError:
+                if address:  # runs may well share a solver
+                    raise InputError(
+                        f"instruments.{name}: {address} is in use by another run on this "
+                        "computer. End that one first."
+                    ) from None
         yield
+
+
+@contextmanager
+def borrow(settings: InstrumentSettings) -> Iterator[bool]:
+    """Keep runs waiting for a moment, and yield whether the instrument is free of them."""
+    with _lock(_key(settings), "turn", _LONGEST_TURN_S), ExitStack() as stack:
+        is_free = False
+        with suppress(TimeoutError):
+            # The locks of a process that has just died take a moment to go.
+            stack.enter_context(_lock(_key(settings), "lock", 0.2))
+            is_free = True
+        yield is_free
 
 
 @contextmanager
@@ -48,6 +59,25 @@ def stay_awake() -> Iterator[None]:
         if not mode.active:
             logging.getLogger("labauto").info("This computer could not be kept from sleeping.")
         yield
+
+
+@contextmanager
+def _lock(key: str, suffix: str, patience_s: float) -> Iterator[None]:
+    digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+    path = Path(tempfile.gettempdir(), f"labauto-{digest}.{suffix}")
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(holding(path, patience_s, mode=0o666))
+        except TimeoutError:
+            raise
+        except OSError:  # another user's lock file or a full disk must not keep RF on
+            pass
+        yield
+
+
+def _key(settings: InstrumentSettings) -> str:
+    address = getattr(settings, "address", None)
+    return _canonical(address) if address else settings.model_dump_json(warnings=False)
 
 
 def _canonical(address: str) -> str:

@@ -86,6 +86,7 @@ class Measurer:
     def park(self) -> None:
         """Tidy up after the last reading. Every reading is stored, so a fault only warns."""
         if self._is_set_up and isinstance(self._procedure, Parks):
+            self._instruments.make_these_safe(self._instruments.sources)  # parking may never end
             try:
                 self._procedure.park()
             except InstrumentError as error:
@@ -104,9 +105,9 @@ class Measurer:
         for wait_s in _WAITS_TO_TURN_RF_OFF_S if insist else ():
             if unsafe:
                 self._wiring.clock.sleep(wait_s)
-            for name in [name for name in unsafe if self._instruments.turn_off(name)]:
-                del unsafe[name]
-                self._warn(f'"{name}" is now confirmed to be off.')
+                for name in unsafe.keys() - self._instruments.make_these_safe(unsafe).keys():
+                    del unsafe[name]
+                    self._warn(f'"{name}" is now confirmed to be off.')
         self._drop_work_ahead()
         return list(unsafe.values())
 

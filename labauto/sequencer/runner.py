@@ -20,6 +20,7 @@ from ..measuring import Closes
 from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
 from ..store.entries import StopReason
+from .guardian import Guardian
 from .head_start import HeadStart
 from .instruments import Instruments
 from .loop import Loop
@@ -91,12 +92,20 @@ class Runner:
                     stack.enter_context(reserve(rig.instruments))
                     stack.enter_context(stay_awake())
             known = earlier.identities if earlier else {}
-            instruments = Instruments(setup.drivers, known, new_instruments)
+            instruments = Instruments(
+                setup.drivers, known, new_instruments, settings=rig.instruments, dry_run=dry_run
+            )
+            self._guarded = [] if dry_run else instruments.sources
+            if self._guarded:
+                guardian = Guardian(sequence, self._guarded, writer.path)
+                instruments.on_identified = stack.enter_context(closing(guardian)).guard
+                guardian.guard(known)
             self._setup, self._instruments = setup, stack.enter_context(closing(instruments))
             if isinstance(setup.procedure, Closes):
                 stack.callback(setup.procedure.close)
             self._requests = stack.enter_context(Requests(writer.path, signals))
             self._measurer = Measurer(setup, instruments, writer, self._notify)
+            writer.before_writing = signals.check_if_stuck
             writer.bench_seconds = lambda: wiring.clock.now() - self._paused_s
             self._run = earlier or writer.create(setup.new_header(dry_run), sequence.folder.inputs)
             self._last_status = self._run.status()
@@ -118,7 +127,7 @@ class Runner:
                 if overloaded:
                     self._writer.set_aside(list(overloaded), "It overloaded in another range.")
                 loop = Loop(self._setup, self._measurer, self._run, self._writer)
-                outcome = self._signals.allowed_in(lambda: self._measure_all(loop))
+                outcome = self._signals.allowed_in(lambda: self._measure_all(loop), self._cut_rf)
             except BaseException as error:
                 outcome = error
             rf_warnings = self._measurer.stand_down(insist=True)
@@ -130,7 +139,12 @@ class Runner:
                     outcome = error
             raise self._end_early(outcome, rf_warnings)
 
+    def _cut_rf(self) -> None:
+        self._instruments.make_these_safe(self._guarded)
+
     def _measure_all(self, loop: Loop) -> StopReason:
+        if self._guarded:
+            self._writer.set_sources(self._guarded)
         if self._is_new:
             self._make_first_contact(loop)
         else:

@@ -11,6 +11,16 @@ from ..planning import Budget, Problem
 State: TypeAlias = Literal["running", "paused", "interrupted", "finished"]
 StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted", "no-signal"]
 
+RF_IN_DOUBT = "RF MAY STILL BE ON"
+"""Starts each such line of a run's last message. Those lines come last."""
+RF_SEEN_TO = "turned off"
+"""The kind of event that tells how turning off a dead run's sources went."""
+
+
+def with_report(message: str | None, report: str) -> str:
+    """Let a later report on the sources take the place of what the message said of them."""
+    return "\n".join(filter(None, [(message or "").partition(RF_IN_DOUBT)[0].strip(), report]))
+
 
 @dataclass(frozen=True)
 class Header:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, overload
@@ -12,14 +12,14 @@ from .._basics.arrays import Values
 from ..errors import InputError
 from ..history import Cell, History, Reading, Record
 from ..spaces import Configuration
-from . import schema
+from . import schema, seals, upkeep
 from .claims import is_claimed
-from .entries import Estimate, Event, Header, State, Status
+from .entries import RF_IN_DOUBT, RF_SEEN_TO, Estimate, Event, Header, State, Status, with_report
 from .pace import seconds_left, shortfalls
 from .rows import rows_of
 
 _RECORDS_PER_READ = 1000
-_FAULTS_OF_THE_DRIVE = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR")
+_STATE_KEYS = {"state", "stopped_by", "message"}
 
 
 class Run:
@@ -29,11 +29,15 @@ class Run:
         self.path = Path(path)
         self._is_written_here = False
         """Set by its writer, which need not wait on its own lock to learn that it is alive."""
+        self._condition = upkeep.Condition(self.path)
+        self._examined: tuple[int, ...] | None = None
         if not self.path.is_file():
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
-            raise self._unreadable("it was not written by labauto")
+            raise self._foreign()
         self.format_version = version = self._value("PRAGMA user_version")
+        if version < 1:
+            raise self._damaged("it has no format version")
         if version > schema.FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this labauto reads up to "
@@ -42,12 +46,17 @@ class Run:
 
     @cached_property
     def header(self) -> Header:
-        return schema.unpack_header(self._meta("header"))
+        return self._read_header()
 
     @property
     def identities(self) -> dict[str, str]:
         """What each instrument said it was."""
         return self._meta("identities") or {}
+
+    @property
+    def sources(self) -> list[str]:
+        """The real or served instruments that the run has reached, and that may give RF."""
+        return [name for name in self._meta("sources") or () if name in self.identities]
 
     @property
     def versions(self) -> dict[str, str]:
@@ -105,6 +114,8 @@ class Run:
     def status(self) -> Status:
         # Asked first: a run that ends in between is then read as it ended.
         alive = self._is_written_here or is_claimed(self.path)
+        if self._condition.is_live and not alive:
+            self._examined = None
         ending = self._meta("state")
         state: State = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
         turns, failed, first_s, bench_seconds, planning_seconds, error = self._query(
@@ -122,8 +133,8 @@ class Run:
         waiting = repeats.count(None)
         failed += sum(repeat[3] is None for repeat in repeats if repeat)
         bench_seconds = max([bench_seconds, *(repeat[1] for repeat in repeats if repeat)])
-        header, points = schema.unpack_header(self._meta("header")), turns - failed - waiting
-        timing = {}
+        header, points = self._read_header(), turns - failed - waiting
+        timing: dict[str, Any] = {}
         if header.problem.lines is not None:
             points, timing = points + self._further_positions(), self.recall("lines") or {}
         left = seconds_left(header, points, first_s, bench_seconds, error)
@@ -162,7 +173,7 @@ class Run:
             estimated_error=error,
             seconds_left=0.0 if state == "finished" else left,
             prompt=self._meta("prompt") if state == "running" else None,
-            message=ending["message"],
+            message=self._why_it_ended(ending) if state == "interrupted" else ending["message"],
             warnings=tuple(warnings),
             estimated_error_db=self._meta("error_db"),
             position_error_mm=timing.get("position_error_mm"),
@@ -174,6 +185,29 @@ class Run:
         for number, (_, repeat) in self._replaced().items():
             sizes[number] = repeat and repeat[-1] and len(repeat[-1])
         return sum(size // schema.POINT_BYTES - 1 for size in sizes.values() if size)
+
+    def was_killed(self) -> bool:
+        """Tell whether the run's process ended without a word, or this is a copy of a live run."""
+        return not is_claimed(self.path) and self._meta("state")["state"] in ("running", "paused")
+
+    def _why_it_ended(self, ending: dict[str, Any]) -> str | None:
+        message = ending["message"]
+        if ending["state"] != "interrupted":
+            message = "The run's process was killed, or its computer went down."
+            if self._condition.lacks_log:
+                message = (
+                    "This is a copy of a run that was killed or still going. Its log "
+                    f"({self.path.name}-wal) is missing, so it may lack the last readings. Copy it "
+                    "again after `labauto status` on the original, or resume it."
+                )
+            if self.sources:
+                message += f"\n{RF_IN_DOUBT}. `labauto stop` turns it off."
+        return with_report(message, report) if (report := self.last_report()) else message
+
+    def last_report(self) -> str:
+        """Return how turning the sources off went, if that was tried since the run ended."""
+        last = self._query("SELECT kind, message FROM events ORDER BY rowid DESC LIMIT 1")
+        return last[0][1] if last and last[0][0] == RF_SEEN_TO else ""
 
     def readings(self) -> list[Reading]:
         """Return the good readings in the order measured, or refuse if there are none."""
@@ -195,7 +229,8 @@ class Run:
         if replaced := self._replaced(number, number + 1):
             number = -replaced[number][0]
         found = self._query("SELECT name, npy FROM arrays WHERE reading = ?", number)
-        return {name: schema.unpack_array(npy) for name, npy in found}
+        with self._decoding():
+            return {name: schema.unpack_array(npy) for name, npy in found}
 
     def inputs(self) -> dict[str, bytes]:
         """Return the files that the sequence named, as they were when the run began."""
@@ -203,7 +238,7 @@ class Run:
 
     def recall(self, key: str) -> Any:
         """Return what the procedure kept in its notebook, or None."""
-        return json.loads(self._value("SELECT value FROM notebook WHERE key = ?", key) or "null")
+        return self._json(self._value("SELECT value FROM notebook WHERE key = ?", key))
 
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._query("SELECT * FROM events ORDER BY rowid")]
@@ -222,40 +257,69 @@ class Run:
             "SELECT number, first_reading, configurations FROM batches ORDER BY number DESC LIMIT 1"
         )
         number, first, configurations = last[0] if last else (-1, 0, "[]")
-        return number, json.loads(configurations)[len(self.records) - first :]
+        return number, self._json(configurations)[len(self.records) - first :]
 
     def _meta(self, key: str) -> Any:
-        return json.loads(self._value("SELECT value FROM meta WHERE key = ?", key) or "null")
+        value = self._json(self._value("SELECT value FROM meta WHERE key = ?", key))
+        if key == "state" and not (isinstance(value, dict) and value.keys() >= _STATE_KEYS):
+            raise self._damaged("its state is missing")
+        return value
+
+    def _read_header(self) -> Header:
+        with self._decoding():
+            return schema.unpack_header(self._meta("header"))
+
+    def _json(self, text: str | None) -> Any:
+        with self._decoding():
+            return json.loads(text or "null")
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        """Name the damage in a file that has no checksum to show it."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, TypeError, LookupError, EOFError) as error:
+            raise self._damaged("a stored value makes no sense") from error
 
     def _value(self, sql: str, *parameters: object) -> Any:
         rows = self._query(sql, *parameters)
         return rows[0][0] if rows else None
 
     def _query(self, sql: str, *parameters: object) -> list[Any]:
-        # Not mode=ro, under which SQLite cannot recover the journal of a killed run.
-        uri = f"{file_uri(self.path)}?mode=rw"
         try:
-            with closing(sqlite3.connect(uri, uri=True, timeout=30)) as connection:
+            # Not mode=ro, under which SQLite cannot recover the journal of a killed run.
+            with closing(seals.connect(self._source())) as connection:
                 return connection.execute(sql, parameters).fetchall()
-        except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorname", "").startswith(_FAULTS_OF_THE_DRIVE):
+        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            if isinstance(error, OSError) or seals.is_of_the_drive(error):
                 raise InputError(
                     f"{self.path} cannot be read just now: {error}. Reconnect the drive, free "
                     "some space, or close the program that has locked the file."
                 ) from error
-            raise self._unreadable(str(error)) from error
+            is_known = hasattr(self, "format_version")
+            raise (self._damaged(str(error)) if is_known else self._foreign()) from error
 
-    def _unreadable(self, cause: str) -> InputError:
+    def _source(self) -> Path:
+        """Examine the file whenever it has changed: it may have been replaced by a copy."""
+        if not self._is_written_here and (stamp := upkeep.stamp(self.path)) != self._examined:
+            self._condition, self._examined = upkeep.examine(self.path), stamp
+        if self._condition.damage:
+            raise self._damaged(self._condition.damage)
+        return self._condition.source
+
+    def _damaged(self, cause: str) -> InputError:
         return InputError(
-            f"{self.path} cannot be read as a run file: {cause}. "
-            "Give the file that `labauto run` or `labauto import` wrote."
+            f"{self.path} is damaged: {cause}. Use another copy, or copy it again from the "
+            "original. If that run is still going, pause it first."
         )
 
-
-def file_uri(path: Path) -> str:
-    """Return a URI that SQLite accepts. It wants a UNC path's host in the path part."""
-    uri = path.absolute().as_uri()
-    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+    def _foreign(self) -> InputError:
+        return InputError(
+            f"{self.path} cannot be read as a run file: it is damaged, or labauto did not write "
+            "it. Give the file that `labauto run` or `labauto import` wrote."
+        )
 
 
 class _Records(Sequence[Record]):
@@ -291,4 +355,5 @@ class _Records(Sequence[Record]):
             for number, (_, repeat) in self._run._replaced(first, last).items():
                 # Until it is measured again, it has no reading.
                 rows[number - first] = repeat or (*rows[number - first][:3], *[None] * 5)
-            yield from map(schema.unpack_record, rows)
+            with self._run._decoding():
+                yield from map(schema.unpack_record, rows)

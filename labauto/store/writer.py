@@ -5,7 +5,7 @@ import platform
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
@@ -14,13 +14,15 @@ from typing import Any, Self
 from ..errors import InputError, LabautoError, StoreError
 from ..history import Record
 from ..spaces import Configuration
-from . import schema
-from .claims import Claim, beside
+from . import logs, schema, seals, upkeep
+from .claims import beside, claim
 from .entries import Estimate, Header, State, StopReason
 from .reader import Run
 from .shares import is_on_share
 
-_JOURNALS = ("-wal", "-shm", "-journal")
+_FOLD_AFTER_S = 0.25
+_FOLDS_APART = 20
+"""In durations of the last fold, so that folding takes a twentieth of the time at most."""
 
 
 class RunWriter:
@@ -33,15 +35,29 @@ class RunWriter:
         """What events are stamped with."""
         self.turns = 0
         """How many records there are, which is the number of the next."""
-        self._claim = Claim(self.path)
+        self.before_writing: Callable[[], None] = lambda: None
+        """May raise, to keep out what was measured after the bench was made safe."""
+        self._fold_due, self._needs_mark = 0.0, True
         self._connection: sqlite3.Connection | None = None
+        self._claim = ExitStack()
+        try:
+            with upkeep.turn(self.path):
+                self._claim.enter_context(claim(self.path))
+        except TimeoutError:
+            raise InputError(
+                f"{path} is in use by a run that is still going. End that with `labauto stop`."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{path} cannot be written: {error.strerror}. Choose another folder."
+            ) from None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._disconnect()
-        self._claim.release()
+        with self._claim:
+            self._disconnect()
 
     def create(self, header: Header, inputs: Mapping[str, bytes] | None = None) -> Run:
         """Make the file, which appears whole or not at all."""
@@ -52,7 +68,7 @@ class RunWriter:
             )
         draft = beside(self.path, ".new")
         # A journal left by a deleted run of this name would be replayed into the new one.
-        _remove(draft, *(beside(file, end) for file in (draft, self.path) for end in _JOURNALS))
+        _remove(draft, *(beside(it, end) for it in (draft, self.path) for end in logs.SUFFIXES))
         meta = {
             "header": schema.pack_header(header),
             "state": {"state": "running", "stopped_by": None, "message": None},
@@ -82,14 +98,17 @@ class RunWriter:
         journal = "TRUNCATE" if is_on_share(self.path) else "WAL"
         try:
             self._connection = sqlite3.connect(self.path, timeout=30)
-            # A short log is soon being overwritten, which syncs faster than one that grows.
             self._connection.executescript(
                 f"PRAGMA journal_mode = {journal}; PRAGMA synchronous = FULL; "
-                "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 256;"
+                "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 0;"
             )
             if self._run.format_version == 1:
                 self._connection.executescript(schema.FROM_FORMAT_1)
                 self._run = Run(self.path)
+            self._connection.executescript(seals.TABLE)
+            with self._connection:
+                seals.renew_mark(self._connection)
+            self._fold()
         except sqlite3.Error as error:
             self._disconnect()
             raise self._failure(error) from error
@@ -144,6 +163,7 @@ class RunWriter:
     def set_state(
         self, state: State, stopped_by: StopReason | None = None, message: str | None = None
     ) -> None:
+        self._fold_due = 0.0  # a paused run can be copied whole
         self._set_meta("state", {"state": state, "stopped_by": stopped_by, "message": message})
 
     def set_header(self, header: Header) -> None:
@@ -153,7 +173,12 @@ class RunWriter:
     def set_identities(self, identities: Mapping[str, str]) -> None:
         self._set_meta("identities", identities)
 
+    def set_sources(self, names: Sequence[str]) -> None:
+        """Name the instruments whose RF would stay on if this process died."""
+        self._set_meta("sources", names)
+
     def set_prompt(self, text: str | None) -> None:
+        self._fold_due = 0.0
         self._set_meta("prompt", text)
 
     def log(self, kind: str, message: str) -> None:
@@ -182,32 +207,40 @@ class RunWriter:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         if self._connection is None:
             raise StoreError(f"{self.path} is written to before it is open.")
+        self.before_writing()
         try:
             with self._connection:
+                if self._needs_mark:
+                    seals.renew_mark(self._connection)
                 yield self._connection
         except sqlite3.Error as error:
             raise self._failure(error) from error
+        self._needs_mark = False
+        if time.monotonic() >= self._fold_due:
+            self._fold()
+
+    def _fold(self) -> None:
+        """Copy the log into the file, so that a copy of the file alone has the readings."""
+        assert self._connection is not None
+        started, self._needs_mark = time.monotonic(), True
+        with suppress(sqlite3.Error):  # they are safe in the log
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        self._fold_due = started + max(_FOLD_AFTER_S, _FOLDS_APART * (time.monotonic() - started))
 
     def _disconnect(self) -> None:
-        """Leave one self-contained file, unless the disk is full."""
+        """Leave one self-contained, sealed file, unless the disk is full."""
         connection, self._connection = self._connection, None
         if connection is None:
             return
         self._run._is_written_here = False
-        with closing(connection), suppress(sqlite3.Error):
-            connection.execute("PRAGMA busy_timeout = 2000")
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            # Leaving WAL mode needs the file to itself, and does not wait for readers.
-            for _ in range(50):
-                with suppress(sqlite3.OperationalError):
-                    connection.execute("PRAGMA journal_mode = DELETE")
-                    return
-                time.sleep(0.02)
+        with closing(connection), suppress(sqlite3.Error, OSError):
+            if upkeep.leave_whole(connection):
+                seals.seal(connection, self.path)
 
     def _delete(self) -> None:
         self._disconnect()
         with suppress(OSError):
-            _remove(self.path, *(beside(self.path, end) for end in _JOURNALS))
+            _remove(self.path, *(beside(self.path, end) for end in logs.SUFFIXES))
 
     def _failure(self, error: Exception) -> StoreError:
         return StoreError(

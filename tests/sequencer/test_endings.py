@@ -217,7 +217,6 @@ def test_stop_returns_only_once_the_run_can_be_resumed(tmp_path, mocker):
     writer.reopen()
     writer.set_state("interrupted")  # and still closing
     mocker.patch("time.sleep", side_effect=lambda _: writer.__exit__())
-    mocker.patch.object(claims, "FileLock", side_effect=PermissionError)
     labauto.stop(writer.path)
     assert not claims.beside(writer.path, ".lock").exists()
 

@@ -3,48 +3,19 @@
 import http.server
 import json
 import signal
-import socket
 import sys
 import threading
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from kit.runs import POWER_SWEEP, SCAN, command, dry_run, points_in, process, wait_until, write
+from kit.runs import SCAN, command, dry_run, points_in, process, wait_until, write
 
 import labauto
 from labauto.errors import InputError
 from labauto.store import Run
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="these signals are POSIX's")
-LONG = {"procedure.parameters.level.points": 5000}
-
-
-class Served:
-    def __init__(self, folder, addresses):
-        self.sequence, self.run = folder / "elsewhere" / "served.toml", folder / "served.run"
-        self.addresses = addresses
-
-    def rf_is_on(self):
-        port = int(self.addresses["generator"].split("::")[2])
-        with socket.create_connection(("127.0.0.1", port), timeout=30) as client:
-            client.sendall(b"OUTP?\n")
-            with client.makefile() as replies:
-                return {"0": False, "1": True}[replies.readline().strip()]
-
-
-@pytest.fixture
-def sweep(tmp_path):
-    (tmp_path / "elsewhere").mkdir()
-    # With no meter there is no zeroing to wait for.
-    changes = LONG | {
-        "instruments.meter.driver": "rs-fsv",
-        "procedure.readings": ["meter.level"],
-        "procedure.parameters.level.range": ["-40 dBm", "-30 dBm"],
-    }
-    sequence = write(tmp_path, POWER_SWEEP, changes)
-    with labauto.serve(sequence, tmp_path / "elsewhere" / "served.toml") as addresses:
-        yield Served(tmp_path, addresses)
 
 
 def test_a_served_run_gives_the_readings_of_the_dry_run_noise_included(tmp_path):
@@ -72,16 +43,6 @@ def test_a_signal_turns_rf_off_however_often_it_comes(sweep, name):
         out, err = child.communicate()
     assert child.returncode == 3, err
     assert json.loads(out)["state"] == "interrupted"
-
-
-def test_after_a_kill_rf_stays_on_until_the_resume_turns_it_off_first(sweep, tmp_path):
-    with process("run", sweep.sequence, "--out", sweep.run) as child:
-        wait_until(lambda: points_in(sweep.run) >= 2, child)
-    assert sweep.rf_is_on()
-    labauto.resume(sweep.run, overrides={"stop.points": 1}, wire_log=tmp_path / "wire.log")
-    assert not sweep.rf_is_on()
-    log = (tmp_path / "wire.log").read_text(encoding="utf-8")
-    assert log.index("OUTP OFF") < log.index("meter open")
 
 
 def test_a_run_can_be_paused_carried_on_and_stopped_from_outside(sweep, tmp_path):

@@ -1,7 +1,7 @@
 import sqlite3
 import sys
 from collections import namedtuple
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from labauto._basics import locks
 from labauto.errors import InputError
 from labauto.history import Reading, Record
 from labauto.planning import Problem
@@ -137,21 +138,21 @@ def test_a_later_format_is_refused(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows deletes no file that is open")
 def test_a_writer_that_leaves_does_not_take_the_next_ones_claim_with_it(tmp_path, mocker):
-    first, second = claims.Claim(tmp_path / "a.run"), []
-    release = first._lock.release
+    path, release = tmp_path / "a.run", locks.FileLock.release
+    with ExitStack() as second:
 
-    def hand_over(**_):
-        release()
-        second.append(claims.Claim(tmp_path / "a.run"))
+        def hand_over(lock, **_):
+            mocker.stopall()
+            release(lock)
+            second.enter_context(claims.claim(path))
 
-    mocker.patch.object(first._lock, "release", hand_over)
-    first.release()
-    mocker.stopall()
-    assert claims.is_claimed(tmp_path / "a.run")
-    second[0].release()
+        with claims.claim(path):
+            mocker.patch.object(locks.FileLock, "release", hand_over)
+        mocker.patch.object(locks, "_HELD_HERE", set())
+        assert claims.is_claimed(path)
 
 
 def test_a_run_does_not_wait_on_its_own_lock_to_show_its_progress(tmp_path, mocker):
     with RunWriter(tmp_path / "a.run") as writer:
-        run, lock = writer.create(HEADER), mocker.spy(claims, "FileLock")
+        run, lock = writer.create(HEADER), mocker.spy(locks, "FileLock")
         assert (run.status().state, lock.call_count) == ("running", 0)

@@ -1,0 +1,64 @@
+"""SQLite's logs beside a run file, and whether they belong to it.
+
+SQLite replays any log that has the right name. One that outlasted its file, as when a copy is put
+back, would be replayed into the wrong file and destroy it.
+"""
+
+import sqlite3
+from pathlib import Path
+
+from . import seals
+from .claims import beside
+
+SUFFIXES = ("-wal", "-shm", "-journal")
+_WAL_HEADER_BYTES, _FRAME_HEADER_BYTES = 32, 24
+_JOURNALLED_HEADER = (1).to_bytes(4) + seals.MAGIC
+
+
+def has_log(path: Path) -> bool:
+    return _size(beside(path, "-wal")) > _WAL_HEADER_BYTES or beside(path, "-journal").exists()
+
+
+def put_stale_logs_aside(path: Path) -> None:
+    """Rename a log that is not this file's. Nobody may be writing the file."""
+    header = seals.header_of(path)
+    if not seals.is_run_file(header):
+        return
+    for suffix, fits in (("-wal", _wal_fits), ("-journal", _journal_fits)):
+        log = beside(path, suffix)
+        if _size(log) > _WAL_HEADER_BYTES and not fits(log, path, header):
+            log.replace(beside(path, f"{suffix}.stale"))
+
+
+def _wal_fits(log: Path, path: Path, header: bytes) -> bool:
+    if not seals.expects_log(header):
+        return False
+    try:
+        return seals.mark_of(path) in (_marks_in(log) or {seals.UNMARKED})
+    except sqlite3.Error:  # it was killed while folding the log in, and only that can mend it
+        return True
+
+
+def _marks_in(log: Path) -> set[str]:
+    """A log is written over from its start. Frames of earlier rounds have another salt."""
+    marks: set[bytes] = set()
+    with log.open("rb") as file:
+        header = file.read(_WAL_HEADER_BYTES)
+        frame_bytes = _FRAME_HEADER_BYTES + min(int.from_bytes(header[8:12]), 65536)
+        while (frame := file.read(frame_bytes)) and frame[8:16] == header[16:24]:
+            marks.update(seals.MARK.findall(frame))
+    return {mark.decode() for mark in marks}
+
+
+def _journal_fits(log: Path, path: Path, header: bytes) -> bool:
+    """A rollback journal holds the file's header as it was one change ago, at most."""
+    _, found, rest = log.read_bytes().partition(_JOURNALLED_HEADER)
+    changes = seals.change_count(header) - seals.change_count(seals.MAGIC + rest[:100])
+    return not found or changes in (0, 1)
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0
