@@ -53,10 +53,10 @@ class Instant:
 
 
 def install_driver(folder: Path) -> None:
-    """Register `Instant` by entry point, as a user's package would."""
+    """Register `Instant` by entry point, as a user's package would. It gets a guardian."""
     (metadata := folder / "instant-1.dist-info").mkdir()
     (metadata / "METADATA").write_text("Name: instant\nVersion: 1\n", encoding="utf-8")
-    entry = "[labauto.drivers]\ninstant = __main__:Instant\n"
+    entry = "[labauto.drivers]\ninstant = sequencer_cost:Instant\n"
     (metadata / "entry_points.txt").write_text(entry, encoding="utf-8")
     sys.path.append(str(folder))
 

@@ -4,6 +4,7 @@ import csv
 import os
 import pickle
 import random
+import re
 import select
 import signal
 import socket
@@ -30,6 +31,8 @@ from .worker import LONGEST_MESSAGE, POLL_S, work
 _MOST_LAUNCHES = 20
 _HUNG_AFTER_S = 120.0
 _CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP")
+_PAUSED = re.compile(rb"^Paused\.", re.MULTILINE)
+"""Not the list of warnings at the end, which repeats an earlier pause."""
 _LASTING = {
     "link-dies": ("cannot be opened", "STILL BE ON"),
     "wrong-instrument": ("SIMULATED-2", "STILL BE ON"),
@@ -135,7 +138,7 @@ class _Launch:
                 return
             if ready:
                 self._said += self._terminal.read(LONGEST_MESSAGE)
-            if self._is_pausing and b"Paused." in self._said:
+            if self._is_pausing and _PAUSED.search(self._said):
                 self._auditor.require_rf_off("in a pause")
                 self._tally["pause"] += 1
                 self._is_pausing = False
