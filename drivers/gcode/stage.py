@@ -108,7 +108,7 @@ class Stage(ABC):
         self._is_aligning = True
 
     def start_jogging(self) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
-        """Home, and stay there. Return the travel and the position, in machine coordinates."""
+        """Home, and lift if need be. Return the travel and the position, in machine coordinates."""
         self._find_position()
         here, travel = self._on_machine(), {}
         for axis, motor in self._motors.items():
@@ -118,6 +118,9 @@ class Stage(ABC):
             elif motor.home is not None:  # the switch lies just beyond
                 low, high = (low, motor.home) if motor.is_high(motor.home) else (motor.home, high)
             travel[axis] = low, high
+        if "z_mm" in travel:
+            top = min(self._placing.frame.reach(self._limits)["z_mm"][1], travel["z_mm"][1])
+            here = self.jog({"z_mm": max(top, here["z_mm"])})
         return travel, here
 
     def jog(self, target: Mapping[str, float]) -> dict[str, float]:

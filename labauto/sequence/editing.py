@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,26 @@ from ..tables.text import decode
 from .document import Document, _merge
 
 
+def merged(document: Document, changes: Document) -> Document:
+    return _merge(document, changes)
+
+
+def check_writable(path: Path) -> None:
+    """Find a locked file before the work, not after it."""
+    with suppress(_OnlyTrying), replacing(path):
+        raise _OnlyTrying
+
+
+class _OnlyTrying(Exception):
+    pass
+
+
 def save_changed(source: Path, changes: Document, out: Path) -> None:
     """Write `source` to `out`, with `changes` laid over it table by table."""
     import tomlkit
 
-    text = decode(FileContent.read(source, limits.SEQUENCE_BYTES))
-    has_returns, text = "\r\n" in text, text.replace("\r\n", "\n")
+    file = FileContent.read(source, limits.SEQUENCE_BYTES)
+    has_returns, text = b"\r" in file.data, decode(file)
     before, folder = tomllib.loads(text), source.resolve().parent
     if out.resolve().parent != folder:  # its paths must still lead where they did
         changes = changes | {

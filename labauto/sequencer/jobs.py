@@ -29,7 +29,7 @@ _CHANGEABLE_ON_RESUME = re.compile(
     r"|simulation\.faults|instruments\.[^.]+\.(address|timeout)"
 )
 _INPUT_RANGE = re.compile(
-    r"instruments\.[^.]+\.(auto_range|reference_level|attenuation|external_attenuation)"
+    r"instruments\.[^.]+\.(auto_range|reference_level|attenuation)|procedure\.attenuator"
 )
 
 

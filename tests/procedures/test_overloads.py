@@ -136,6 +136,13 @@ def test_a_line_that_only_the_spectrum_shows_attenuates_the_levels_too(tmp_path)
     assert max(expected) == -85
 
 
+def test_beyond_the_highest_range_resume_takes_an_attenuator(tmp_path):
+    run = scanned(tmp_path, {}, peak_dbm=25)
+    assert "procedure.attenuator" in run.status().warnings[0]
+    labauto.resume(run.path, overrides={"procedure.attenuator": "20 dB"})
+    assert_true(Run(run.path), 25)
+
+
 def test_lower_bounds_are_not_given_up_when_no_time_is_left_to_replace_them(tmp_path):
     run = scanned(tmp_path, FIXED | {"stop.time": "30 s"})
     with pytest.raises(InputError, match=r"stop\.time"):
