@@ -16,6 +16,7 @@ _TALKING_S = 0.03
 _BETWEEN_READINGS = 1.1
 """The stage is asked for its position in between."""
 _SLOWING_STEP = 1.25
+_JITTER_SHARE = 0.7
 
 
 class Pace:
@@ -62,5 +63,5 @@ class Pace:
             speed = min(self._top_mm_s, self.cost.spacing_mm / max(round_s, 1e-9))
         if sample_s:
             speed = min(speed, self.cost.spacing_mm / sample_s)
-        excess = max(speed * timing.jitter_s / self.tolerance_mm, 1.0)
+        excess = max(speed * timing.jitter_s / (_JITTER_SHARE * self.tolerance_mm), 1.0)
         return round(speed / _SLOWING_STEP ** math.ceil(math.log(excess, _SLOWING_STEP)), 3)

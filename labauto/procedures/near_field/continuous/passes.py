@@ -18,6 +18,7 @@ from .series import Pass, rms
 
 _ATTEMPTS = 4
 _FEWEST_SOUNDINGS, _MOST_SOUNDINGS = 4, 16
+_SHORTEST_TRACE_S = 0.005
 _MOST_FAILED_CHECKS = 3
 _WATCHES_S = (0.4, 4.0)
 _WIDEST_GAP = 1.8
@@ -108,7 +109,7 @@ class Passes:
             if (doubts := doubts + 1) == _ATTEMPTS or (doubts == 2 and not self._trace_points):
                 raise InDoubt(doubt)
             if doubts == 2:
-                self._sound(frequencies_hz[0])
+                self._sound(frequencies_hz[0], timing.brackets_s[-2:])
         values = np.column_stack([one.values(along_mm, timing.shift_s) for one in passes])
         for emission, column in zip(emissions, values.T, strict=True):
             emission.strongest = max(emission.strongest, float(f"{rms(column):.3g}"))
@@ -157,19 +158,26 @@ class Passes:
             start + share * (end - start), self._ends.min(axis=0), self._ends.max(axis=0)
         )
 
-    def _sound(self, frequency_hz: float) -> None:
-        """Learn how long messages take, from short recordings at rest."""
+    def _sound(self, frequency_hz: float, odd_s: Sequence[float] = ()) -> None:
+        """Learn how long messages take, from short recordings at rest.
+
+        If two `odd_s` brackets of passes agree, a long trace simply takes longer to come.
+        """
         timing = self._timing
         before_s = timing.bracket_s if timing.brackets_s else math.inf
         self._travel.arrive()
-        self._recorder.sound(frequency_hz)  # the first includes setting up
+        # The rest must outlast the messages that follow a trigger, as a line's trace does.
+        seconds = round(self._recorder.sound(frequency_hz, _SHORTEST_TRACE_S), 2) + _SHORTEST_TRACE_S
         timing.brackets_s = []
         while len(timing.brackets_s) < _FEWEST_SOUNDINGS or (
             len(timing.brackets_s) < _MOST_SOUNDINGS
             and np.ptp(timing.brackets_s) * self.pace.cost.speed_mm_s > 3 * self.pace.tolerance_mm
         ):
-            timing.note([self._recorder.sound(frequency_hz)])
-        if abs(timing.bracket_s - before_s) * self.pace.cost.speed_mm_s > self.pace.tolerance_mm:
+            timing.note([self._recorder.sound(frequency_hz, seconds)])
+        if odd_s and np.ptp(odd_s) * self.pace.cost.speed_mm_s < 2 * self.pace.tolerance_mm:
+            more_s = float(np.mean(odd_s)) - timing.bracket_s
+            timing.brackets_s = [round(each + more_s, 6) for each in timing.brackets_s]
+        if abs(timing.bracket_s - before_s) * self.pace.cost.speed_mm_s > 2 * self.pace.tolerance_mm:
             timing.shifts_s, timing.unchecked_lines = [], 0
 
     def _doubt(self, recording: Recording, speed_mm_s: float) -> str:

@@ -17,7 +17,6 @@ from .series import Series
 from .timing import Timing
 
 _UNKNOWN_LAG_S = 0.12
-_SHORT_TRACE_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Recording:
 
 
 class Recorder(Protocol):
-    def sound(self, frequency_hz: float) -> float:
+    def sound(self, frequency_hz: float, seconds: float) -> float:
         """Return the bracket of one short recording."""
 
     def at_rest(self, frequency_hz: float, seconds: float, lowest_range: int) -> Series: ...
@@ -115,8 +114,8 @@ class Traces(_Bench):
         super().__init__(travel, clock, settings)
         self._receiver = receiver
 
-    def sound(self, frequency_hz: float) -> float:
-        trace = self._receiver.read_trace(self._request(frequency_hz, _SHORT_TRACE_S, 0))
+    def sound(self, frequency_hz: float, seconds: float) -> float:
+        trace = self._receiver.read_trace(self._request(frequency_hz, seconds, 0))
         return round(trace.latest_s - trace.earliest_s, 6)
 
     def at_rest(self, frequency_hz: float, seconds: float, lowest_range: int) -> Series:
@@ -166,7 +165,7 @@ class Readings(_Bench):
         self._receiver = receiver
         self._detector = "rms" if isinstance(receiver, Analyzer) else "average"
 
-    def sound(self, frequency_hz: float) -> float:
+    def sound(self, frequency_hz: float, seconds: float) -> float:
         return round(self._read(frequency_hz)[1], 6)
 
     def at_rest(self, frequency_hz: float, seconds: float, lowest_range: int) -> Series:
