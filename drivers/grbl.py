@@ -26,6 +26,7 @@ _MODES = "G21 G90 G94"
 _MM_PER_INCH = 25.4
 _REPORT_EVERY_S = 0.2
 """GRBL's authors advise no more than five reports a second. A short move still needs a few."""
+_REPORT_TAKES_S = 0.011
 _FEWEST_REPORTS = 5
 _LOOKS_FOR_THE_END = 8
 _STARTS_AFTER_S = 0.008
@@ -240,6 +241,8 @@ class Grbl(LineStage):
             due_s = move.sent_s + first_s + (last_s - first_s) * (index + 1) / count
             self._pass_time(due_s, meanwhile)
             asked_s, position = self._dialogue.glance()
+            if meanwhile is not None:  # or its times would hang on which fields the report had
+                self._clock.sleep(asked_s + _REPORT_TAKES_S - self._clock.now())
             if position is not None:
                 reports.append((asked_s, move.share_at(self._by_axis(position))))
         return profile.fitted(reports, move.sent_s)

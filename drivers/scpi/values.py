@@ -48,12 +48,13 @@ class Scpi(Conversation):
         self, *commands: str, seconds: float = 0.0, meanwhile: Callable[[], None] = lambda: None
     ) -> None:
         """Start work that should take about `seconds`, and return when it is complete."""
-        deadline = self._clock.now() + 2 * seconds + self._timeout_s
+        due_s = self._clock.now() + seconds
+        deadline = due_s + seconds + self._timeout_s
         reply = self.ask(*commands, "*OPC?", seconds=seconds, meanwhile=meanwhile)
         while reply.lstrip("+") == "0":  # Rigol's answer while the work goes on
             if self._clock.now() > deadline:
                 raise InstrumentError(f"{self.name} did not finish its work in time.")
-            self._clock.sleep(max(seconds / 10, 0.02))
+            self._clock.sleep(max(due_s - self._clock.now(), 0.005))
             reply = self.ask("*OPC?")
         if reply.lstrip("+") != "1":
             raise self._senseless("*OPC?", reply)
