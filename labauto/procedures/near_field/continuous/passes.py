@@ -167,7 +167,9 @@ class Passes:
         before_s = timing.bracket_s if timing.brackets_s else math.inf
         self._travel.arrive()
         # The rest must outlast the messages that follow a trigger, as a line's trace does.
-        seconds = round(self._recorder.sound(frequency_hz, _SHORTEST_TRACE_S), 2) + _SHORTEST_TRACE_S
+        seconds = (
+            round(self._recorder.sound(frequency_hz, _SHORTEST_TRACE_S), 2) + _SHORTEST_TRACE_S
+        )
         timing.brackets_s = []
         while len(timing.brackets_s) < _FEWEST_SOUNDINGS or (
             len(timing.brackets_s) < _MOST_SOUNDINGS
@@ -177,7 +179,10 @@ class Passes:
         if odd_s and np.ptp(odd_s) * self.pace.cost.speed_mm_s < 2 * self.pace.tolerance_mm:
             more_s = float(np.mean(odd_s)) - timing.bracket_s
             timing.brackets_s = [round(each + more_s, 6) for each in timing.brackets_s]
-        if abs(timing.bracket_s - before_s) * self.pace.cost.speed_mm_s > 2 * self.pace.tolerance_mm:
+        if (
+            abs(timing.bracket_s - before_s) * self.pace.cost.speed_mm_s
+            > 2 * self.pace.tolerance_mm
+        ):
             timing.shifts_s, timing.unchecked_lines = [], 0
 
     def _doubt(self, recording: Recording, speed_mm_s: float) -> str:
