@@ -22,6 +22,7 @@ from .holding import holding
 from .overloads import BoundedReader
 from .settings import NearFieldSettings
 from .survey import Surveyor, cell_centres
+from .tall_parts import height_warnings, with_tall_parts
 from .travel import Travel
 from .turning import BothWays, Turning
 
@@ -35,6 +36,7 @@ class NearField:
     carrier = Carrier
 
     def __init__(self, settings: NearFieldSettings, bench: Bench) -> None:
+        settings = with_tall_parts(settings)
         self._settings, self._bench = settings, bench
         self._scanner = bench.find(Positioner, settings.scanner, "scanner")
         self._receiver = bench.find(Receiver, settings.receiver, "receiver")
@@ -75,16 +77,17 @@ class NearField:
             cost=self._cost(),
             source_distance_mm=height if height > 0 else None,
             lines=self._lines.cost if self._lines else None,
+            raised=self._travel.raised,
         )
 
     @property
     def photo(self) -> Photo | None:
         photo = self._settings.photo
-        return None if photo is None else Photo(photo.file.name, photo.x, photo.y)
+        return None if photo is None else photo.placed
 
     @property
     def warnings(self) -> list[str]:
-        return list(getattr(self._travel, "warnings", ()))
+        return [*self._travel.warnings, *height_warnings(self._settings)]
 
     @property
     def own_plan(self) -> list[Configuration] | None:
@@ -140,6 +143,10 @@ class NearField:
             "level_db": level_db.tolist(),
             "unit": self._corrections.unit,
         }
+        if self._travel.raised:
+            values["raised_mm"] = round(
+                self._travel.height_at(x_mm, y_mm) - self._settings.height, 6
+            )
         if np.iscomplexobj(field):
             values["phase_deg"] = np.angle(field, deg=True).tolist()
         if self._reader is not None:

@@ -1,14 +1,16 @@
 """The `[procedure]` table of a near-field scan."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..._basics import limits
 from ...errors import InputError
+from ...layouts.settings import LayoutSettings
 from ...settings import InputFile, Settings
 from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Power, Range
+from .photo import BoardPhoto
 
 
 class Area(Settings):
@@ -91,18 +93,12 @@ class Reference(Settings):
     """How long to wait for a silent device before the run stops."""
 
 
-class BoardPhoto(Area):
-    """A picture of the board from above, and where its edges lie."""
-
-    file: InputFile
-    """PNG or JPEG."""
-
-
 class NearFieldSettings(Settings):
     """A map of the field in a plane above a board."""
 
-    area: Area
-    """The rectangle to scan."""
+    layout: LayoutSettings | None = None
+    area: Area = Field(None, validate_default=True)  # type: ignore[assignment]
+    """The rectangle to scan. It is needed unless a `layout` gives it."""
     height: Length
     """The z of the probe, above the board's surface."""
     frequencies: tuple[Positive[Frequency], ...] | None = Field(
@@ -140,6 +136,8 @@ class NearFieldSettings(Settings):
     """The output at which the preamplifier compresses by 1 dB. Readings from 10 dB below it are
     marked as lower bounds."""
     keep_out: tuple[KeepOut, ...] = ()
+    over_keep_outs: Literal["skip", "rise"] = "skip"
+    """`rise` reads over each keep-out and tall part, just clear of it, and marks those readings."""
     clearance: Positive[Length] = 1.0
     """Kept beside and above every keep-out. Make it more than the probe's radius."""
     safe_height: Length | None = None
@@ -150,6 +148,27 @@ class NearFieldSettings(Settings):
     """Which instrument moves the probe, if several could."""
     receiver: str | None = None
     """Which instrument reads it, if several could."""
+
+    @field_validator("area", mode="before")
+    @classmethod
+    def _outline_by_default(cls, area: Any, info: ValidationInfo) -> Any:
+        if area is not None:
+            return area
+        if "layout" not in info.data:  # it is faulty, which is complaint enough
+            return Area.model_construct(x=(0.0, 1.0), y=(0.0, 1.0))
+        if (layout := info.data["layout"]) is None:
+            raise InputError("It is missing. Add it, or a layout. (The rectangle to scan.)")
+        x, y = map(tuple, layout.read().corners.T.tolist())
+        return Area.model_construct(x=x, y=y)
+
+    @model_validator(mode="after")
+    def _can_rise(self) -> Self:
+        if self.over_keep_outs == "rise" and self.motion == "continuous":
+            raise InputError(
+                'A line is read at one height, so a continuous scan cannot "rise" over keep-outs. '
+                "Remove over_keep_outs, or motion."
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_frequencies(self) -> Self:

@@ -1,6 +1,6 @@
 """Turns the layout's tall parts into keep-outs."""
 
-from ...errors import blaming
+from ...errors import blaming, first_few
 from .settings import KeepOut, NearFieldSettings
 
 
@@ -23,10 +23,23 @@ def with_tall_parts(settings: NearFieldSettings) -> NearFieldSettings:
 
 
 def height_warnings(settings: NearFieldSettings) -> list[str]:
-    if settings.layout is None or settings.layout.heights is not None:
-        return []
-    return [
-        "The heights of the layout's parts are unknown, and the probe does not avoid them. Any "
-        f"part over {settings.height:g} mm that is not in a keep-out will be hit. Give their "
-        "heights in procedure.layout.heights."
+    """Say what the probe may hit, and where it leaves the scan's height."""
+    warnings = list(settings.layout.read().warnings) if settings.layout else []
+    if settings.layout is not None and settings.layout.heights is None:
+        warnings.append(
+            "The heights of the layout's parts are unknown, and the probe does not avoid them. "
+            f"Any part over {settings.height:g} mm that is not in a keep-out will be hit. Give "
+            "their heights in procedure.layout.heights."
+        )
+    tall = [
+        zone for zone in settings.keep_out if zone.height + settings.clearance > settings.height
     ]
+    if tall and settings.over_keep_outs == "rise":
+        over = [
+            f"{it.name or 'a keep-out'} at {it.height + settings.clearance:g} mm" for it in tall
+        ]
+        warnings.append(
+            f"The probe reads higher than {settings.height:g} mm over {first_few(over, 6)}. Levels "
+            "there are lower for that alone. Maps stripe those areas."
+        )
+    return warnings

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ...errors import InputError
+from ...planning import Raised
 from ...roles import Positioner
 from ...spaces import Axis, Box, Space
 from .settings import NearFieldSettings
@@ -36,12 +37,17 @@ class Travel:
             self._turn = {"angle_deg": settings.angle}
         gap = settings.clearance
         obstacles = [zone for zone in settings.keep_out if zone.height + gap > settings.height]
+        self._tops = tuple(
+            Raised(
+                Box((zone.x[0] - gap, zone.y[0] - gap), (zone.x[1] + gap, zone.y[1] + gap)),
+                zone.height + gap,
+            )
+            for zone in obstacles
+        )
+        self.raised = self._tops if settings.over_keep_outs == "rise" else ()
         self.space = Space(
             (Axis("x_mm", *settings.area.x), Axis("y_mm", *settings.area.y)),
-            tuple(
-                Box((zone.x[0] - gap, zone.y[0] - gap), (zone.x[1] + gap, zone.y[1] + gap))
-                for zone in obstacles
-            ),
+            () if self.raised else tuple(top.box for top in self._tops),
         )
         lowest_safe = max((zone.height + gap for zone in obstacles), default=settings.height)
         self._safe_height = lowest_safe if settings.safe_height is None else settings.safe_height
@@ -73,12 +79,16 @@ class Travel:
             if not is_high:
                 self._scanner.move_to({"z_mm": self._safe_height})
             self._scanner.move_to(level | self._turn)
-            position = self._scanner.move_to({"z_mm": self._height})
+            position = self._scanner.move_to({"z_mm": self.height_at(x_mm, y_mm)})
         else:
             position = self._scanner.move_to(level)
         self._last = (x_mm, y_mm)
         z_mm = position["z_mm"] if self._has_lift else self._height
         return {"x_mm": position["x_mm"], "y_mm": position["y_mm"], "z_mm": z_mm}
+
+    def height_at(self, x_mm: float, y_mm: float) -> float:
+        over = (top.z_mm for top in self.raised if top.box.contains(np.array([x_mm, y_mm])))
+        return max(over, default=self._height)
 
     def park(self) -> None:
         if self._has_lift and self._last is not None and self._safe_height > self._height:
@@ -102,7 +112,11 @@ class Travel:
         return None
 
     def _is_blocked(self, start: tuple[float, float], end: tuple[float, float]) -> bool:
-        return any(box.crossed_by(np.array(start), np.array(end)) for box in self.space.keep_outs)
+        z_mm = self.height_at(*start)
+        return z_mm != self.height_at(*end) or any(
+            top.z_mm > z_mm and top.box.crossed_by(np.array(start), np.array(end))
+            for top in self._tops
+        )
 
     def _check(self, settings: NearFieldSettings, lowest_safe: float) -> None:
         self._require("area.x", "x_mm", *settings.area.x)
@@ -118,7 +132,7 @@ class Travel:
             )
         if settings.safe_height is not None:
             self._require("safe_height", "z_mm", self._safe_height)
-        elif self.space.keep_outs:
+        elif self._tops:
             tallest = max(settings.keep_out, key=lambda zone: zone.height)
             called = f'"{tallest.name}"' if tallest.name else "the tallest"
             self._require(f"keep_out: To clear {called}", "z_mm", self._safe_height)
