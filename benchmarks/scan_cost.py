@@ -8,9 +8,9 @@ import time
 import tracemalloc
 
 import numpy as np
-from scan_scoring import Trial
+from scan_scoring import Trial, grid
 
-from labauto.history import History
+from labauto.history import History, Samples
 from labauto.models.accuracy import estimate_accuracy
 from labauto.models.field_map import FieldMap
 from labauto.planners.lola_vet import LolaVet
@@ -64,11 +64,12 @@ def main() -> None:
     print(f"Peak memory of one more pass: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
     tracemalloc.stop()
 
-    samples, start = trial.raster(20_000), time.process_time()
-    grid = problem.space.from_unit_cube(np.mgrid[0:1:300j, 0:1:300j].reshape(2, -1).T)
+    raster = grid(trial.axes(0.595))
+    samples, start = Samples(raster, trial.read(raster)[:, None]), time.process_time()
+    nodes = problem.space.from_unit_cube(np.mgrid[0:1:300j, 0:1:300j].reshape(2, -1).T)
     field_map = FieldMap(samples, problem)
-    field_map.predict(grid)
-    field_map.uncertainty(grid)
+    field_map.predict(nodes)
+    field_map.uncertainty(nodes)
     seconds = time.process_time() - start
     print(f"Map and uncertainty of {len(samples)} points on 300 x 300: {seconds:.1f} s")
 

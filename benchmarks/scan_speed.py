@@ -1,130 +1,129 @@
-"""Map error against bench time for each planner, on built-in boards.
+"""Time to a map error of 5 %, for stepped and continuous scans, against a stepped raster.
 
-    python benchmarks/scan_speed.py [--seeds 3] [--points 900] [--plot FILE.png]
+    python benchmarks/scan_speed.py [--case routed] [--motion continuous] [--planner lola-vet]
 
-The baseline is a raster with a bicubic spline. Every other scan is mapped by labauto's model, so
-the row "raster" shows what the model gains alone. Odd seeds measure phase, even ones only level.
+Each scan is a dry run on a simulated GRBL stage, with noise, that ends by its own stop rule. Its
+time is the bench's, homing included, plus planning. Ending below 5 % earns nothing. None of these
+boards was used to develop the planners. The case "large" runs only when it is named.
 """
 
 import argparse
-import importlib.util
-from collections import defaultdict
-from collections.abc import Callable
-from functools import partial
+import tempfile
+import time
+from dataclasses import dataclass, field
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from scan_scoring import Trial, bench_seconds
+from peak_memory import peak_mb
+from scan_scoring import Trial, grid
 
-from labauto._basics.arrays import Floats
-from labauto.history import Samples
-from labauto.planners.lola_vet import LolaVet
-from labauto.planners.lola_voronoi import LolaVoronoi
-from labauto.planners.offline import explore
-from labauto.planners.tour import Tour
-from labauto.planning import Budget, PlannerSettings
-from labauto.simulators.physics.random_boards import STYLES, random_board
+import labauto
+from labauto.analysis.scan_result import ScanResult
+from labauto.simulators.physics.random_boards import Style, random_board
+from labauto.store import Run
 
-CASES = {style: (style, 0.0) for style in STYLES} | {"bends, 10 % noise": ("bends", 0.1)}
-BOARD_MM = (100.0, 70.0)
-FIRST_BOARD = 500
-SHARES = (0.2, 0.45, 1.0)
-"""The shares of the budget after which each scan is also stopped and mapped."""
-BASELINE = "raster, bicubic spline"
+TARGET = 0.05
+SEQUENCE = """
+[instruments.scanner]
+driver = "grbl"
+address = "COM3"
+speed = "30 mm/s"
+limits = {{ x = ["-5 mm", "{0} mm"], y = ["-5 mm", "{1} mm"], z = ["1 mm", "40 mm"] }}
 
+[instruments.receiver]
+driver = "rs-fsv"
+address = "TCPIP::127.0.0.1::5025::SOCKET"
 
-def stops(samples: Samples) -> list[Samples]:
-    counts = (round(share * len(samples)) for share in SHARES)
-    return [Samples(samples.points[:count], samples.responses[:count]) for count in counts]
+[procedure]
+kind = "near-field"
+area = {{ x = ["0 mm", "{0} mm"], y = ["0 mm", "{1} mm"] }}
+height = "{2} mm"
+frequencies = ["1 GHz"]
 
+[stop]
+error = "5 %"
 
-def planned(planner: type, trial: Trial, points: int, seed: int) -> list[Samples]:
-    problem = trial.problem(Budget(points=points))
-    settings = getattr(planner, "Settings", PlannerSettings)(seed=seed)
-    return stops(explore(planner(settings, problem), problem, trial.read).samples)
-
-
-def rasters(trial: Trial, points: int, seed: int) -> list[Samples]:
-    return [trial.raster(share * points) for share in SHARES]
-
-
-def learner_2d(trial: Trial, points: int, seed: int) -> list[Samples]:
-    from adaptive import Learner2D
-
-    learner = Learner2D(None, [(0, size) for size in trial.board.size_mm])
-    path, readings = [], []
-    for _ in range(points):
-        (point,), _ = learner.ask(1)
-        reading = trial.read(np.array([point]))
-        learner.tell(point, reading.view(float) if np.iscomplexobj(reading) else reading[0])
-        path.append(point)
-        readings.append(reading)
-    return stops(Samples(np.array(path, float), np.array(readings)))
+[simulation]
+replay = "field.csv"
+"""
 
 
-def geometric_mean(values: object) -> Floats:
-    return np.exp(np.mean(np.log(np.asarray(values)), axis=0))
+@dataclass(frozen=True)
+class Case:
+    style: Style
+    seeds: tuple[int, ...]
+    size_mm: tuple[float, float] = (70.0, 45.0)
+    overrides: dict[str, object] = field(default_factory=dict)
+    tiles: int = 1
 
 
-def plot(curves: dict[str, dict[str, list[Floats]]], file: Path) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter, ScalarFormatter
+CASES = {
+    "routed": Case("routed", (500, 501, 502, 503)),
+    "three-frequencies": Case(
+        "routed", (500,), overrides={"procedure.frequencies": ["100 MHz", "400 MHz", "800 MHz"]}
+    ),
+    "tinysa": Case(
+        "routed",
+        (500,),
+        overrides={
+            "instruments.receiver": {"driver": "tinysa", "address": "COM4"},
+            "procedure.frequencies": ["300 MHz"],
+        },
+    ),
+    "traces": Case("traces", (500, 501), (100.0, 70.0)),
+    "small-sources": Case("small-sources", (500, 501), (100.0, 70.0)),
+    "large": Case("routed", (504,), (75.0, 50.0), tiles=4),
+}
 
-    figure = Figure(figsize=(10, 6), layout="constrained")
-    *panels, legend = figure.subplots(2, 3).flat
-    for panel, (case, scans) in zip(panels, curves.items(), strict=True):
-        for name, runs in scans.items():
-            seconds, errors = geometric_mean(runs)
-            style = {"color": "black"} if name == BASELINE else {"marker": "o", "markersize": 4}
-            panel.loglog(seconds, 100 * errors, label=name, **style)
-        panel.set(title=case, xlabel="Bench time (s)", ylabel="Map error (%)")
-        panel.set(xlim=(40, 6000), ylim=(0.1, 130))
-        panel.grid(alpha=0.3)
-        for axis in (panel.xaxis, panel.yaxis):
-            axis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-    legend.axis("off")
-    legend.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
-    figure.savefig(file, dpi=90)
+
+def scan(trial: Trial, overrides: dict[str, object]) -> tuple[float, float, float, float]:
+    """Return the bench's seconds, planning's seconds, the true error and the speed-up."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder, nodes = Path(name), grid(trial.nodes)
+        table = np.column_stack([nodes, trial.field(nodes)[:, None].view(float)])
+        np.savetxt(folder / "field.csv", table, "%.9g", ",", header="x_mm,y_mm,re,im", comments="")
+        text = SEQUENCE.format(*trial.size_mm, trial.board.height_mm)
+        (folder / "scan.toml").write_text(text, encoding="utf-8")
+        # Planning is timed by the processor's clock, so that a busy machine does not count.
+        with patch("time.perf_counter", time.process_time):
+            status = labauto.run(
+                folder / "scan.toml", folder / "scan.run", dry_run=True, overrides=overrides
+            )
+        result = ScanResult(Run(status.path))
+        mapped, truth = result.at(trial.judged).values.T, trial.read(trial.judged)
+        error = max(trial.error(each * (each @ truth) / (each @ each)) for each in mapped)
+        raster_s = trial.raster_seconds(max(error, TARGET), result.header.problem.cost)
+    bench_s, planning_s = status.bench_seconds, status.planning_seconds
+    return bench_s, planning_s, error, raster_s / (bench_s + planning_s)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--points", type=int, default=900)
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--case", choices=CASES, action="append")
+    parser.add_argument("--motion", choices=["continuous", "stepped"], action="append")
+    parser.add_argument("--planner", help="in place of each motion's default")
     options = parser.parse_args()
 
-    scanners: dict[str, Callable[[Trial, int, int], list[Samples]]] = {
-        "tour": partial(planned, Tour),
-        "lola-vet": partial(planned, LolaVet),
-        "lola-voronoi": partial(planned, LolaVoronoi),
-        "raster": rasters,
-    }
-    if importlib.util.find_spec("adaptive"):
-        scanners["Learner2D"] = learner_2d
-    else:
-        print("Learner2D is skipped: the package adaptive is not installed.")
-
-    print(f"Speed-up over a raster (least to most), and map error, at {options.points} points\n")
-    print("| Boards |", " | ".join(scanners), "|\n|---|" + "---|" * len(scanners))
-    curves: dict[str, dict[str, list[Floats]]] = {case: defaultdict(list) for case in CASES}
-    for case, (style, noise) in CASES.items():
-        finals = defaultdict(list)
-        for seed in range(options.seeds):
-            trial = Trial(random_board(FIRST_BOARD + seed, style, BOARD_MM), seed % 2 == 1, noise)
-            curves[case][BASELINE].append(np.array(trial.raster_curve))
-            for name, scanner in scanners.items():
-                scans = scanner(trial, options.points, seed)
-                curve = [(bench_seconds(scan.points), trial.map_error(scan)) for scan in scans]
-                curves[case][name].append(np.array(curve).T)
-                finals[name].append((trial.speed_up(*curve[-1]), curve[-1][1]))
-        cells = []
-        for results in finals.values():
-            (speed_up, error), least, most = geometric_mean(results), min(results), max(results)
-            cells.append(f"{speed_up:.1f} ({least[0]:.1f} to {most[0]:.1f}), {100 * error:.1f} %")
-        print(f"| {case} |", " | ".join(cells), "|", flush=True)
-    if options.plot:
-        plot(curves, options.plot)
+    print("Case               Board  Motion       Bench  Planning   Error  Speed-up")
+    for name in options.case or [name for name in CASES if name != "large"]:
+        case = CASES[name]
+        boards = (random_board(seed, case.style, case.size_mm) for seed in case.seeds)
+        trials = [Trial(board, tiles=case.tiles) for board in boards]
+        for motion in options.motion or ["continuous", "stepped"]:
+            overrides = case.overrides | {"procedure.motion": motion}
+            overrides |= {"planner.kind": options.planner} if options.planner else {}
+            speed_ups = []
+            for seed, trial in zip(case.seeds, trials, strict=True):
+                bench_s, planning_s, error, speed_up = scan(trial, overrides)
+                speed_ups.append(speed_up)
+                print(
+                    f"{name:17}  {seed:5}  {motion:10}  {bench_s:4.0f} s  {planning_s:6.1f} s  "
+                    f"{error:6.1%}  {speed_up:8.1f}",
+                    flush=True,
+                )
+            print(f"{'Geometric mean':>62}  {np.exp(np.log(speed_ups).mean()):8.1f}")
+    print(f"Peak memory, with the simulators and the scoring: {peak_mb():.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,20 +1,22 @@
-"""The true error of scans that the tour planner ends on its own estimate.
+"""The true error of scans that end on their own estimate.
 
-    python benchmarks/scan_stop_rule.py [--boards 24] [--target 0.05]
+    python benchmarks/scan_stop_rule.py [--continuous] [--boards 24] [--target 0.05]
 
-None of these boards was used to develop the planner or to calibrate the estimate.
+None of these boards was used to develop the planners or to calibrate the estimate.
 """
 
 import argparse
+from collections.abc import Sequence
 
 import numpy as np
 from scan_scoring import Trial
 
 from labauto.history import History
 from labauto.models.accuracy import estimate_accuracy
+from labauto.planners.lines import Lines
 from labauto.planners.offline import explore
 from labauto.planners.tour import Tour
-from labauto.planning import Budget, PlannerSettings, Problem
+from labauto.planning import Budget, Planner, PlannerSettings, Problem
 from labauto.simulators.physics.random_boards import STYLES, random_board
 from labauto.spaces import Configuration
 
@@ -22,36 +24,40 @@ BUSY_BOARD_MM = (60.0, 45.0)
 """At full size a busy board needs up to 15,000 points, which would make this slow."""
 
 
-class TourToTarget(Tour):
-    """Ends the scan as the sequencer does."""
+class ToTarget:
+    """A planner that ends the scan as the sequencer does."""
 
-    def __init__(self, seed: int, problem: Problem) -> None:
-        super().__init__(PlannerSettings(seed=seed), problem)
-        self.problem, self.estimate = problem, np.inf
+    def __init__(self, planner: Planner, problem: Problem) -> None:
+        self._planner, self._problem, self.estimate = planner, problem, np.inf
 
-    def plan(self, history: History) -> list[Configuration]:
-        if accuracy := estimate_accuracy(history.samples, self.problem):
+    def plan(self, history: History) -> Sequence[Configuration]:
+        if accuracy := estimate_accuracy(history.samples, self._problem):
             self.estimate = accuracy.error
-        return [] if self.estimate <= self.problem.budget.error else super().plan(history)
+        return [] if self.estimate <= self._problem.budget.error else self._planner.plan(history)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--continuous", action="store_true", help="lines, and routed boards too")
     parser.add_argument("--boards", type=int, default=24)
     parser.add_argument("--target", type=float, default=0.05)
     parser.add_argument("--first", type=int, default=3000, help="the first board's seed")
     options = parser.parse_args()
 
-    errors = []
+    errors, styles = [], (*STYLES, "routed", "routed") if options.continuous else STYLES
     print("Board  Style          Phase  Points  Estimated    True")
     for number in range(options.boards):
-        turn, style = number // len(STYLES), STYLES[number % len(STYLES)]
+        turn, style = number // len(styles), styles[number % len(styles)]
         board = random_board(
-            options.first + number, style, BUSY_BOARD_MM if style == "busy" else None
+            options.first + number, style, BUSY_BOARD_MM if style in ("busy", "routed") else None
         )
         trial = Trial(board, with_phase=turn % 2 == 1)
-        planner = TourToTarget(number, trial.problem(Budget(error=options.target)))
-        samples = explore(planner, planner.problem, trial.read).samples
+        problem = trial.problem(Budget(error=options.target), options.continuous)
+        if options.continuous:
+            planner = ToTarget(Lines(Lines.Settings(), problem), problem)
+        else:
+            planner = ToTarget(Tour(PlannerSettings(seed=number), problem), problem)
+        samples = explore(planner, problem, trial.read).samples
         errors.append(trial.map_error(samples))
         print(
             f"{options.first + number:5}  {style:13}  {'yes' if turn % 2 else 'no':5}  "

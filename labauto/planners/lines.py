@@ -18,8 +18,8 @@ from .lining.route import ordered, stretched
 from .lining.splitting import Splitting
 from .lining.strips import Strips
 
-_TRIALS = ((0.4,), (0.4, 0.7))
-"""Where across the area lines are read each way: one, and two if that does not settle it."""
+_TRIALS = (((0.6,), (0.4,)), ((0.6, 0.3), (0.4, 0.7)))
+"""Where across the area lines are read along x and y: one each, then two if need be."""
 _CLEAR_LEAD = 0.5
 _DETAIL_PER_TIME = 5.0
 """The power of the time by which the squared error falls."""
@@ -31,7 +31,7 @@ _FIRST_SHARE = 0.5
 """Of a budget of time or points."""
 _HOP = 3.0
 """In probe heights, the usual way from one line to the next."""
-_AIM = 0.93
+_AIM = 0.97
 """Of an error target."""
 _LEAST_GAIN = 0.88
 """A pass aims at no more than this share of the present error."""
@@ -95,7 +95,8 @@ class Lines:
         with one_thread():
             ends = self._next_lines(tried, history)
         comes_back = self._cost.passes % 2 == 0
-        here = tried.ends[-1, 0 if comes_back else 1] if len(tried.ends) else self._space.low
+        # Stock GRBL homes to the high corner.
+        here = tried.ends[-1, 0 if comes_back else 1] if len(tried.ends) else self._space.high
         route = ordered(here, ends, self._space, comes_back)
         if self._cost.passes == 1:
             route = stretched(route, tried.ends, self._space)
@@ -104,7 +105,7 @@ class Lines:
     def _next_lines(self, tried: _Tried, history: History) -> Floats:
         along = self._along
         for shares in _TRIALS if along is None else ():
-            trials = [self._trial_lines(strips, shares) for strips in self._strips]
+            trials = list(map(self._trial_lines, self._strips, shares))
             if len(untried := tried.others(np.concatenate(trials))):
                 return untried
             along, is_clear = self._better_way(trials, tried, history.samples)
