@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .files.arithmetic import difference as difference
     from .files.arithmetic import subtract_background as subtract_background
     from .files.export import export as export
+    from .files.findings import compare as compare
+    from .files.findings import sources as sources
     from .files.importing import import_scan as import_scan
     from .files.results import open_run as open_run
     from .sequence.examples import copy_examples as copy_examples
@@ -35,6 +37,7 @@ _HOMES = {
     "RunInterrupted": "sequencer.runner",
     "check": "sequencer.checking",
     "combine_orientations": "files.arithmetic",
+    "compare": "files.findings",
     "copy_examples": "sequence.examples",
     "difference": "files.arithmetic",
     "export": "files.export",
@@ -46,6 +49,7 @@ _HOMES = {
     "resume": "sequencer.jobs",
     "run": "sequencer.jobs",
     "serve": "sequencer.serving",
+    "sources": "files.findings",
     "status": "sequencer.remote",
     "stop": "sequencer.remote",
     "study_uncertainty": "analysis.studies",

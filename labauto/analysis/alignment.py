@@ -1,6 +1,6 @@
 """Brings several scans to the same positions, or says why they cannot be compared."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +11,11 @@ from ..errors import InputError, first_few
 from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
 from ..units import format_frequency
+from .matching import pair_frequencies
 from .scan_result import ScanResult
 from .scans import DIFFERENCE, Scan
 
 _SAME_POSITION_MM = 0.02
-_SAME_FREQUENCY = 1e-6
 _AREA_SLACK = 0.02
 """Of a side. An imported scan's area is only that of its positions."""
 
@@ -27,20 +27,33 @@ class Aligned:
     space: Space
     """The first run's area, with every run's keep-outs."""
     warnings: tuple[str, ...]
+    results: list[ScanResult]
+    columns: list[list[int]]
+    """Where each run has those frequencies."""
 
 
-def align(runs: Sequence[Run]) -> Aligned:
-    """Use a run's own readings where it has the first run's positions, and otherwise its map."""
+def align(runs: Sequence[Run], *, may_leave_out: bool = False) -> Aligned:
+    """Use a run's own readings where it has the first run's positions, and otherwise its map.
+
+    With `may_leave_out`, frequencies that a run lacks are no reason to refuse.
+    """
     results = [ScanResult(run) for run in runs]
     _refuse_unfit(runs)
     boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)
     space = replace(results[0].space, keep_outs=tuple(boxes))
     warnings = [f"{each.run.path.name}: {text}" for each in results for text in each.warnings]
-    first, orders = results[0].readings, []
+    first = results[0].readings
     for run, other in zip(runs[1:], results[1:], strict=True):
         _refuse_unlike(runs[0], first, run, other.readings)
-        orders.append(_frequency_order(runs[0], first, run, other.readings))
         _refuse_other_area(runs[0], first, run, other.readings)
+    columns = _shared_columns(results, may_leave_out)
+    warnings += [
+        f"Only {each.run.path.name} has {_listed(each.readings, its, True)}, which is not "
+        "compared. `labauto run --like` repeats a run's frequencies."
+        for each, its in zip(results, columns, strict=True)
+        if len(its) < len(each.readings.frequency_hz)
+    ]
+    first, orders = first.at_frequencies(columns[0]), columns[1:]
     is_shared = np.all([other.support.covers(results[0].points) for other in results[1:]], axis=0)
     if not is_shared.any():
         raise InputError(f"{runs[0].path} lies wholly where another run has no readings.")
@@ -57,7 +70,7 @@ def align(runs: Sequence[Run]) -> Aligned:
         else:
             aligned.append(other.at(points, order))
             warnings.append(_map_warning(other.run, aligned[-1].columns()["uncertainty_db"]))
-    return Aligned(aligned, space, tuple(warnings))
+    return Aligned(aligned, space, tuple(warnings), results, columns)
 
 
 def _map_warning(run: Run, uncertainty_db: Floats) -> str:
@@ -67,7 +80,7 @@ def _map_warning(run: Run, uncertainty_db: Floats) -> str:
         f"{run.path.name} has other positions, so its map was used. That is uncertain by "
         f"{typical:.1f} dB typically and {worst:.1f} dB at worst (one standard deviation), and by "
         "more if the scan was too sparse to show the field's detail. "
-        "Scan the same positions to avoid this."
+        "`labauto run --like` scans the same positions."
     )
 
 
@@ -93,24 +106,27 @@ def _refuse_unlike(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
         )
 
 
-def _frequency_order(first_run: Run, first: Scan, run: Run, scan: Scan) -> list[int]:
-    wanted, had = first.frequency_hz, scan.frequency_hz
-    order = np.argsort(had)
-    if len(had) != len(wanted) or not np.allclose(
-        had[order], np.sort(wanted), rtol=_SAME_FREQUENCY, equal_nan=True
-    ):
-        raise InputError(
-            f"{first_run.path} has {_listed(first, scan)}, and {run.path} has "
-            f"{_listed(scan, first)}. Give scans at the same frequencies."
-        )
-    return order[np.argsort(np.argsort(wanted))].tolist()
+def _shared_columns(results: list[ScanResult], may_leave_out: bool) -> list[list[int]]:
+    """Return each run's columns of the frequencies that all have, in the first run's order."""
+    first, pairings = results[0], []
+    for other in results[1:]:
+        pairings.append(pairs := pair_frequencies(first, other))
+        counts = {len(pairs), len(first.readings.frequency_hz), len(other.readings.frequency_hz)}
+        if not pairs or (len(counts) > 1 and not may_leave_out):
+            raise InputError(
+                f"{first.run.path} has {_listed(first.readings, pairs.keys())}, and "
+                f"{other.run.path} has {_listed(other.readings, pairs.values())}. "
+                "Give scans at the same frequencies: `labauto run --like` repeats those of a run."
+            )
+    shared = [column for column in pairings[0] if all(column in pairs for pairs in pairings)]
+    return [shared, *([pairs[column] for column in shared] for pairs in pairings)]
 
 
-def _listed(scan: Scan, other: Scan) -> str:
+def _listed(scan: Scan, last: Collection[int], only_others: bool = False) -> str:
     if np.isnan(scan.frequency_hz).any():
         return "no stated frequency"
-    # Those that the other scan lacks come first.
-    listed = sorted(scan.frequency_hz, key=set(other.frequency_hz).__contains__)
+    others = np.delete(scan.frequency_hz, list(last)).tolist()
+    listed = others if only_others else [*others, *scan.frequency_hz[list(last)]]
     return first_few([format_frequency(each) for each in listed], 4)
 
 

@@ -15,15 +15,14 @@ from .hot_spots import HotSpot, find_peaks, peaked_db
 from .interpolation import Interpolation
 from .naming import named
 from .run_layouts import LayoutChoice, given_layout, misfits, stored_layout
-from .scans import DIFFERENCE, Scan, scan_of, scan_records
+from .scans import DIFFERENCE, SWEPT, Scan, scan_of, scan_records
 from .support import Support
 
 _FEWEST_MAPS, _MOST_MAPS = 5, 12
 _MOST_MODELLED = 25_000
 """Readings times maps, which bounds the time that a page takes."""
-_SWEPT = 100
-"""With more frequencies than this, neighbours show the same emission, so only peaks count."""
 _PROMINENCE_DB = 3.0
+_LEAST_CHANGE_DB = 1.0
 _NOISE_SCATTER_DB = 1.5
 _BOUNDED_BY = 4
 """A node is a mere bound if one of so many nearest readings is."""
@@ -41,6 +40,11 @@ class GridMap:
     def level_db(self) -> Floats:
         """Of shape (y, x, frequency), with NaN where there is no support."""
         return self.grid.spread(self.nodes.level_db)
+
+    @property
+    def shown_db(self) -> Floats:
+        """The same as a picture has it: also with NaN where a change is ignored."""
+        return self.grid.spread(self.nodes.shown_db)
 
 
 class ScanResult:
@@ -82,6 +86,12 @@ class ScanResult:
                 dict.fromkeys([*self.warnings, *misfits(self.layout, self.points)])
             )
 
+    def of(self, view: Run) -> "ScanResult":
+        """Return the result of another view of this run, over the same layout."""
+        other = ScanResult(view)
+        other.layout = self.layout
+        return other
+
     @cached_property
     def support(self) -> Support:
         return Support(self.points, self.space, self.height_mm)
@@ -105,7 +115,7 @@ class ScanResult:
         """The columns that get pictures and hot spots, the strongest first."""
         strength = self._strength.max(axis=0)
         candidates = np.arange(len(strength))
-        if len(strength) > _SWEPT:
+        if len(strength) > SWEPT:
             from scipy import signal
 
             # The padding lets the first or last frequency be a peak, and the highest always is one.
@@ -137,13 +147,21 @@ class ScanResult:
         return self._spots[column]
 
     def _peaks(self, column: int) -> list[HotSpot]:
-        picture, levels, rows = self.picture(column), self.readings.level_db[:, column], []
+        picture, levels, rows = (
+            self.picture(column),
+            np.nan_to_num(self.readings.shown_db[:, column]),
+            [],
+        )
         at_least, at_most = (marks[:, column] for marks in self.readings.bounds())
         ranked = levels if self.is_difference else peaked_db(self.points, levels, at_least)
         for sign in (1, -1) if self.is_difference else (1,):
-            mapped = sign * picture.level_db[..., 0]
+            mapped = sign * picture.shown_db[..., 0]
             found = find_peaks(self.points, sign * ranked, picture.grid, mapped, self.height_mm)
-            rows += [i for i in found[:2] if sign * levels[i] > 0] if self.is_difference else found
+            rows += (
+                [i for i in found[:2] if sign * levels[i] >= _LEAST_CHANGE_DB]
+                if self.is_difference
+                else found
+            )
         frequency_hz = float(self.readings.frequency_hz[column])
         rows.sort(key=lambda row: not at_least[row])
         spots = np.column_stack([self.points, levels, at_least, at_most])[rows].tolist()
@@ -179,8 +197,14 @@ class ScanResult:
             for marks in (scan.at_least, scan.at_most)
         )
         if self.is_difference:
-            return Scan(
+            mapped = Scan(
                 positions, frequency_hz, values, scan.unit, None, deviations, at_least, at_most
+            )
+            if scan.ignored is None:
+                return mapped
+            return replace(
+                mapped,
+                ignored=self.interpolation.nearby(scan.ignored[:, columns], points)[:, 0] > 0,
             )
         mapped = Scan.of_values(positions, frequency_hz, values, scan.unit)
         if scan.phase_deg is None:  # with no phase, a null or a peak that nothing read is a guess
@@ -197,4 +221,8 @@ class ScanResult:
 
     @property
     def _strength(self) -> Floats:
-        return np.abs(self.readings.level_db) if self.is_difference else self.readings.level_db
+        return (
+            np.abs(np.nan_to_num(self.readings.shown_db))
+            if self.is_difference
+            else self.readings.level_db
+        )

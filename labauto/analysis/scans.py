@@ -19,7 +19,10 @@ DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
 SCAN_KINDS = ("near-field", DIFFERENCE)
 SCAN_COLUMNS = ("x_mm", "y_mm", "z_mm", "frequency_hz", "level_db", "unit")
+SWEPT = 100
+"""With more frequencies than this, neighbours show the same emission, so only peaks count."""
 BOUNDS = ("at_least", "at_most")
+_COMPARED = ("before_db", "after_db", "ignored")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,11 @@ class Scan:
     """Where an overload makes the level a lower bound. None if there is no such place."""
     at_most: Mask | None = None
     """Where an overloaded reading was subtracted. A level with both marks is unknown."""
+    before_db: Floats | None = None
+    after_db: Floats | None = None
+    """Of a difference: the two levels."""
+    ignored: Mask | None = None
+    """Of a difference: where it says nothing of the board, as in a null or in noise."""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -57,9 +65,16 @@ class Scan:
             return 10 ** (self.level_db / 20)
         return from_polar(self.level_db, self.phase_deg)
 
+    @property
+    def shown_db(self) -> Floats:
+        """The levels, with NaN where a change is ignored."""
+        return (
+            self.level_db if self.ignored is None else np.where(self.ignored, np.nan, self.level_db)
+        )
+
     def columns(self) -> dict[str, Values]:
         """Return all that it has for each position and frequency."""
-        names = ("level_db", "phase_deg", "uncertainty_db", *BOUNDS)
+        names = ("level_db", "phase_deg", "uncertainty_db", *BOUNDS, *_COMPARED)
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def bounds(self) -> tuple[Mask, Mask]:
@@ -95,6 +110,8 @@ class Scan:
             }
             if self.phase_deg is not None:
                 values["phase_deg"] = self.phase_deg[index].tolist()
+            for name in _COMPARED * (self.ignored is not None):
+                values[name] = getattr(self, name)[index].tolist()
             for name, marks in zip(BOUNDS, bounds, strict=True):
                 if marks[index].any():
                     values[name] = marks[index].tolist()
@@ -163,6 +180,9 @@ def scan_of(run: Run, records: Iterable[Record]) -> Scan:
         phase_deg=column("phase_deg") if "phase_deg" in last else None,
         at_least=marks("at_least"),
         at_most=marks("at_most"),
+        before_db=column("before_db") if "before_db" in last else None,
+        after_db=column("after_db") if "after_db" in last else None,
+        ignored=marks("ignored"),
     )
 
 

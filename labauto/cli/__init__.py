@@ -12,7 +12,18 @@ from typing import Annotated
 import typer
 
 from ..errors import explain
-from . import exchange, listing, output, predict, running, sar, terminal, uncertainty, viewing
+from . import (
+    exchange,
+    findings,
+    listing,
+    output,
+    predict,
+    running,
+    sar,
+    terminal,
+    uncertainty,
+    viewing,
+)
 from .output import Exit
 
 app = typer.Typer(
@@ -30,13 +41,14 @@ for _command in (
     running.pause,
     running.stop,
     running.sim,
+    findings.sources,
     viewing.report,
     viewing.watch,
     exchange.export,
     exchange.import_,
     exchange.subtract,
     exchange.combine,
-    exchange.difference,
+    findings.difference,
     uncertainty.uncertainty,
     predict.predict,
     listing.examples,

@@ -27,16 +27,19 @@ def export(
     layout: layout_options.File = None,
     side: layout_options.Side = None,
     corner: layout_options.Corner = None,
+    frequency: output.Frequencies = None,
 ) -> None:
     """Export a run's readings, its map or its spectra."""
+    from ..analysis.tuning import tuned
     from ..files.export import export as write
-    from ..files.results import open_run
+    from ..store import Run
     from ..views.wording import first_warnings
 
-    results = open_run(run)
     board = layout_options.chosen(layout, side, corner)
-    output.out.print(f"Wrote {write(run, out, map_step, spectra=spectra, layout=board)}")
-    for warning in first_warnings(results.warnings(), 8):
+    output.out.print(
+        f"Wrote {write(run, out, map_step, spectra=spectra, layout=board, frequencies=frequency)}"
+    )
+    for warning in first_warnings(tuned(Run(run), frequency).status().warnings, 8):
         output.err.print(f"Warning: {warning}", style="yellow")
 
 
@@ -116,20 +119,13 @@ def combine(
     _announce(combine_orientations(runs, out))
 
 
-def difference(
-    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The scan before a change.")],
-    after: Annotated[Path, typer.Argument(metavar="AFTER", help="The scan after it.")],
-    out: _NewRun,
-) -> None:
-    """Give the change between two scans in dB. Below zero is quieter."""
-    from ..files import arithmetic
-
-    _announce(arithmetic.difference(before, after, out))
-
-
 def _announce(results: "Results") -> None:
     for warning in results.warnings():
         output.err.print(f"Note: {warning}")
+    show_written(results)
+
+
+def show_written(results: "Results") -> None:
     status = results.status()
     simulated = ", simulated" * status.simulated
     positions = f"{status.points:,} position{'s' * (status.points != 1)}"

@@ -21,6 +21,14 @@ class Exit(IntEnum):
 
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run file.")]
+Frequencies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--frequency",
+        metavar="F",
+        help='A frequency that the scan holds, or a band: "88 MHz to 108 MHz". May be repeated.',
+    ),
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 # Markup is off so that users' text, such as a run called "[bold]", stays text.

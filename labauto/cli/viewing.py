@@ -23,12 +23,13 @@ def report(
     layout: layout_options.File = None,
     side: layout_options.Side = None,
     corner: layout_options.Corner = None,
+    frequency: output.Frequencies = None,
 ) -> None:
     """Write a self-contained, printable report of a run, finished or not."""
     from ..views.report import report as write_report
 
     board = layout_options.chosen(layout, side, corner)
-    output.out.print(f"Wrote {write_report(run, out, layout=board)}")
+    output.out.print(f"Wrote {write_report(run, out, layout=board, frequencies=frequency)}")
 
 
 def watch(

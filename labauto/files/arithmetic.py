@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.decibels import to_db
 from ..analysis.alignment import Aligned, align
+from ..analysis.comparison import compare_peaks, ignored
 from ..analysis.orientations import ANGLES, crossed_angles, shared_angles, twins
 from ..analysis.run_layouts import stored_layout
 from ..analysis.scans import DIFFERENCE, NewRun, Scan
@@ -83,22 +84,37 @@ def combine_orientations(runs: Sequence[str | Path], out: str | Path) -> Results
 
 
 def difference(before: str | Path, after: str | Path, out: str | Path) -> Results:
-    """Give `after` less `before` in dB, at the positions of `after`. Below zero is quieter."""
-    runs, aligned = _open([after, before], out)
+    """Give `after` less `before` in dB, at the positions of `after`. Below zero is quieter.
+
+    The result's `comparison()` has each frequency's peak before and after.
+    """
+    runs, aligned = _open([after, before], out, may_leave_out=True)
     shared_angles(runs)
     later, earlier = aligned.scans
     change = replace(later, level_db=later.level_db - earlier.level_db, unit="dB", phase_deg=None)
+    change = replace(
+        change, before_db=earlier.level_db, after_db=later.level_db, ignored=ignored(aligned)
+    )
     change = change.bounded([later], [earlier])
     origin = f"The level of {_named(runs[0])} less that of {_named(runs[1])}, both in {later.unit}."
     name = f"{runs[0].path.stem} against {runs[1].path.stem}"
-    new = NewRun(change, name, origin, DIFFERENCE, warnings=aligned.warnings)
+    new = NewRun(
+        change,
+        name,
+        origin,
+        DIFFERENCE,
+        warnings=aligned.warnings,
+        kept=compare_peaks(aligned).kept(),
+    )
     return _write(new, runs, aligned, out)
 
 
-def _open(paths: Sequence[str | Path], out: str | Path) -> tuple[list[Run], Aligned]:
+def _open(
+    paths: Sequence[str | Path], out: str | Path, *, may_leave_out: bool = False
+) -> tuple[list[Run], Aligned]:
     refuse_taken(Path(out))
     runs = [Run(path) for path in paths]
-    return runs, align(runs)
+    return runs, align(runs, may_leave_out=may_leave_out)
 
 
 def _named(run: Run) -> str:

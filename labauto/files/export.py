@@ -7,6 +7,7 @@ from pathlib import Path
 from .._basics.drafts import replacing
 from ..analysis.run_layouts import LayoutChoice
 from ..analysis.scan_result import ScanResult
+from ..analysis.tuning import Wanted, tuned
 from ..errors import InputError
 from ..formats.datasets import write_netcdf
 from ..formats.iec_writer import write_xml, write_zip
@@ -23,9 +24,11 @@ def export(
     *,
     spectra: bool = False,
     layout: LayoutChoice = None,
+    frequencies: Wanted | None = None,
 ) -> Path:
     """Export the readings, or the map with a step such as "0.5 mm", or the full spectra.
 
+    `frequencies` picks some that were read, or any frequency or band of the stored spectra.
     A picture is drawn over the `layout`, or else over the run's own.
     An existing file is replaced, but only by a complete one, and a run file never is.
     """
@@ -38,7 +41,9 @@ def export(
         if write is not _write_png:
             raise InputError("Only a picture shows a layout. Export a .png, or remove --layout.")
         write = partial(_write_png, layout=layout)
-    part = Part(Run(run_path), map_step, spectra)
+    if spectra and frequencies:
+        raise InputError("--spectra exports every frequency. Leave it out to pick some.")
+    part = Part(tuned(Run(run_path), frequencies), map_step, spectra)
     with replacing(out) as draft:
         write(part, draft)
     return out

@@ -4,9 +4,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.comparison import Comparison, comparison_of
 from ..analysis.hot_spots import HotSpot
 from ..analysis.run_layouts import LayoutChoice
 from ..analysis.scan_result import ScanResult
+from ..analysis.tuning import Wanted, tuned
+from ..errors import InputError
 from ..formats.datasets import to_dataset, to_frame
 from ..formats.tabulation import Part
 from ..store import Event, Run, Status
@@ -48,6 +51,14 @@ class Results:
         """
         return ScanResult(self._run, layout).hot_spots
 
+    def comparison(self) -> Comparison:
+        """Return a difference's peaks before and after, at each frequency."""
+        if (found := comparison_of(self._run)) is None:
+            raise InputError(
+                f"{self.path} holds no comparison. Make one with `labauto difference`."
+            )
+        return found
+
     def readings(self) -> "DataFrame":
         """Return the table that a CSV export holds."""
         return to_frame(Part(self._run))
@@ -63,16 +74,21 @@ class Results:
         """Return the readings: a scan's by point and frequency, any other run's by row."""
         return to_dataset(Part(self._run))
 
-    def map(self, step: str | float) -> "Dataset":
+    def map(self, step: str | float, frequencies: Wanted | None = None) -> "Dataset":
         """Return the map on a grid with a step such as "0.5 mm", and NaN where it is blank."""
-        return to_dataset(Part(self._run, map_step=step))
+        return to_dataset(Part(tuned(self._run, frequencies), map_step=step))
 
     def spectra(self) -> "Dataset":
         """Return the full spectra by point and frequency."""
         return to_dataset(Part(self._run, spectra=True))
 
     def export(
-        self, out: str | Path, map_step: str | float | None = None, *, spectra: bool = False
+        self,
+        out: str | Path,
+        map_step: str | float | None = None,
+        *,
+        spectra: bool = False,
+        frequencies: Wanted | None = None,
     ) -> Path:
         """Write a file, as `labauto export` does."""
-        return export(self.path, out, map_step, spectra=spectra)
+        return export(self.path, out, map_step, spectra=spectra, frequencies=frequencies)

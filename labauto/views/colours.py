@@ -14,6 +14,9 @@ from .wording import symbol_of
 RANGE_DB = 40.0
 """How far below its peak a level's colours reach."""
 
+_LEAST_REACH_DB = 3.0
+"""Of a difference's colours, so that what did not change looks pale."""
+
 
 @dataclass(frozen=True)
 class ColourScale:
@@ -45,14 +48,17 @@ class ColourScale:
         return self.paint(np.linspace(self.low, self.high, 128)[:, None])
 
 
-def level_scale(result: ScanResult, column: int) -> ColourScale:
-    """The readings set the scale. That of a difference has no change in the middle."""
-    levels_db = result.readings.level_db[:, column]
+def level_scale(result: ScanResult, column: int, *others: ScanResult) -> ColourScale:
+    """The readings, and any others', set the scale. A difference has no change in the middle."""
+    levels_db = np.nan_to_num(
+        np.concatenate([it.readings.shown_db[:, column] for it in (result, *others)])
+    )
     low, top = float(levels_db.min()), float(levels_db.max())
     if result.is_difference:
-        reach = max(-low, top, 1.0)
+        reach = max(-low, top, _LEAST_REACH_DB)
         return ColourScale("RdBu_r", -reach, reach)
-    return ColourScale("inferno", min(max(low, top - RANGE_DB), top - 1), top)
+    weakest = min(float(it.readings.level_db[:, column].max()) for it in (result, *others))
+    return ColourScale("inferno", min(max(low, weakest - RANGE_DB), top - 1), top)
 
 
 def level_label(result: ScanResult) -> str:

@@ -1,4 +1,7 @@
-"""A scan as one picture: its strongest frequencies' maps, and the path that the probe took."""
+"""A scan as one picture: its strongest frequencies' maps, and the path that the probe took.
+
+A difference has a row for each frequency: before, after and the change.
+"""
 
 import math
 import textwrap
@@ -9,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from ..analysis.comparison import sides_of
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
 from .board_overlay import overlay_of
@@ -21,8 +25,9 @@ _MOST_MAPS = 5
 def save_map_picture(result: ScanResult, path: Path) -> None:
     shown, space = sorted(result.strongest[:_MOST_MAPS]), result.space
     spans = np.maximum(space.high - space.low, 1e-3)
-    columns = 2 if len(shown) < 4 else 3
-    rows = math.ceil((len(shown) + 1) / columns)
+    sides = sides_of(result)
+    columns = 2 if len(shown) < 4 and not sides else 3
+    rows = len(shown) if sides else math.ceil((len(shown) + 1) / columns)
     height = 4.2 * float(np.clip(spans[1] / spans[0], 0.3, 1.5)) + 0.8
     notes = [textwrap.fill(each, 75 * columns) for each in first_warnings(result.warnings, 3)]
     size = (5.6 * columns, height * rows + 0.4 + 0.3 * len(notes))
@@ -31,21 +36,29 @@ def save_map_picture(result: ScanResult, path: Path) -> None:
     figure.suptitle(f"{result.header.name}{label}", fontweight="bold", parse_math=False)
     if notes:
         figure.supxlabel("\n".join(notes), color="#9a3412", fontsize=10, parse_math=False)
-    for index, column in enumerate(shown, 1):
-        _draw_map(figure.add_subplot(rows, columns, index), result, column)
-    axes = figure.add_subplot(rows, columns, len(shown) + 1)
-    x_mm, y_mm = result.points.T
-    axes.plot(x_mm, y_mm, color="0.7", linewidth=0.4, zorder=1)
-    axes.scatter(x_mm, y_mm, s=min(4000 / len(x_mm), 8), color="#1f3b73", linewidths=0)
-    _frame(axes, space, f"Path through {len(x_mm):,} points")
+    places = (figure.add_subplot(rows, columns, index + 1) for index in range(rows * columns))
+    for column in shown:
+        for name, side in sides.items():
+            _draw_map(axes := next(places), side, column, *sides.values())
+            axes.set_title(f"{name}, {axes.get_title()}")
+        _draw_map(next(places), result, column)
+    if not sides:
+        _draw_path(next(places), result)
     figure.savefig(path, format="png", dpi=110)
 
 
-def _draw_map(axes: Axes, result: ScanResult, column: int) -> None:
-    picture, scale = result.picture(column), level_scale(result, column)
+def _draw_path(axes: Axes, result: ScanResult) -> None:
+    x_mm, y_mm = result.points.T
+    axes.plot(x_mm, y_mm, color="0.7", linewidth=0.4, zorder=1)
+    axes.scatter(x_mm, y_mm, s=min(4000 / len(x_mm), 8), color="#1f3b73", linewidths=0)
+    _frame(axes, result.space, f"Path through {len(x_mm):,} points")
+
+
+def _draw_map(axes: Axes, result: ScanResult, column: int, *others: ScanResult) -> None:
+    picture, scale = result.picture(column), level_scale(result, column, *others)
     (left, bottom), (right, top) = picture.grid.corners
     image = axes.imshow(
-        picture.level_db[..., 0],
+        picture.shown_db[..., 0],
         scale.colours,
         vmin=scale.low,
         vmax=scale.high,
@@ -53,6 +66,8 @@ def _draw_map(axes: Axes, result: ScanResult, column: int) -> None:
         extent=(left, right, bottom, top),
         interpolation="nearest",
     )
+    if result.is_difference:  # or a blank would look like no change
+        axes.set_facecolor("0.8")
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(level_label(result), parse_math=False)
     bounds = [marks[:, column] for marks in result.readings.bounds()]

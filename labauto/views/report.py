@@ -4,6 +4,7 @@ from pathlib import Path
 
 from .._basics.drafts import replacing
 from ..analysis.run_layouts import LayoutChoice
+from ..analysis.tuning import Wanted, tuned
 from ..errors import InputError
 from ..store import Run
 from . import course, kinds
@@ -11,13 +12,20 @@ from .page import render
 from .wording import first_warnings
 
 
-def report(run: str | Path, out: str | Path | None = None, *, layout: LayoutChoice = None) -> Path:
+def report(
+    run: str | Path,
+    out: str | Path | None = None,
+    *,
+    layout: LayoutChoice = None,
+    frequencies: Wanted | None = None,
+) -> Path:
     """Write the report of a run, finished or not. By default it goes beside the run file.
 
     A scan's maps are drawn over the `layout`, or else over the run's own.
+    They are those of its strongest frequencies, or of any `frequencies` or bands that it holds.
     An existing file is replaced, but only by a complete one, and a run file never is.
     """
-    opened = Run(run)
+    opened = tuned(Run(run), frequencies)
     out = opened.path.with_suffix(".html") if out is None else Path(out)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(

@@ -99,7 +99,11 @@ def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
     saved = mocker.spy(Figure, "savefig")
     results.export(tmp_path / "m.png")
     figure = saved.call_args.args[0]
-    image, rings = figure.axes[0].images[0], figure.axes[0].lines
+    axes = figure.axes[2 if kind == "derived" else 0]  # after the maps before and after
+    image, rings = axes.images[0], axes.lines
+    if kind == "derived":  # what the table marks, a picture leaves blank
+        marks = [row["ignored"] in ("True", "true", "1", "1.0") for row in rows]
+        levels[on_grid(column(rows, "x_mm"), column(rows, "y_mm"), marks) == 1] = np.nan
     assert image.get_array().filled(np.nan) == same
     assert np.array([ring.get_xydata()[0] for ring in rings]) == pytest.approx(spots[:, :2])
     assert all(text[:30] in figure.get_supxlabel() for text in results.warnings())

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.comparison import comparison_of, sides_of
+from ...analysis.emissions import sources_of
 from ...analysis.run_layouts import LayoutChoice
 from ...analysis.scan_result import ScanResult
+from ...analysis.scans import SWEPT
+from ...analysis.tuning import RunView
 from ...store import Run
 from ...units import format_duration
 from ..area_maps import MOST_DOTS, AreaMap, Layer
 from ..board_overlay import overlay_of
 from ..colours import RANGE_DB, ColourScale, level_label, level_scale
+from ..emissions import ABOUT_CHANGES, changes_table, describe_change, sources_table
 from ..explorer import Explorer, gather_spectra, load_backdrop
 from ..frames import Frame, Ruler
 from ..page import ACCENT, CAUTION, Plot
@@ -31,6 +36,7 @@ def in_full(run: Run, layout: LayoutChoice = None) -> Findings:
     if run.header.photo and not explorer.photo:
         notes.append(f"The photo {run.header.photo.name} cannot be read. Use PNG or JPEG.")
     sections = [
+        *(_before_and_after(result, shown) if result.is_difference else _emissions(result)),
         _hot_spots(result, result.strongest),
         Section("Maps", _about_levels(result, shown), maps=levels),
         *_phases(result, shown),
@@ -56,12 +62,14 @@ def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: 
         result.picture(column),
         describe_frequency(result.readings.frequency_hz[column]),
     )
-    layer = Layer.of(picture.grid, picture.nodes.columns()[name][:, 0], scale, label)
+    values = picture.nodes.shown_db if name == "level_db" else picture.nodes.columns()[name]
+    layer = Layer.of(picture.grid, values[:, 0], scale, label)
     return AreaMap(title, result.space, Frame.around(result.space), layer=layer)
 
 
-def _level_map(result: ScanResult, column: int) -> AreaMap:
-    plain = _map(result, column, "level_db", level_scale(result, column), level_label(result))
+def _level_map(result: ScanResult, column: int, *others: ScanResult) -> AreaMap:
+    scale = level_scale(result, column, *others)
+    plain = _map(result, column, "level_db", scale, level_label(result))
     spots = [(each.x_mm, each.y_mm) for each in result.hot_spots_at(column)]
     if overlay := overlay_of(result):
         labels = overlay.labels({each.part for each in result.hot_spots_at(column)})
@@ -69,6 +77,31 @@ def _level_map(result: ScanResult, column: int) -> AreaMap:
     low, high = (result.points[marks[:, column]].tolist() for marks in result.readings.bounds())
     caption = describe_bounds(bool(low), bool(high))
     return replace(plain, caption=caption, at_least=low, at_most=high, spots=spots)
+
+
+def _emissions(result: ScanResult) -> Iterator[Section]:
+    """Where a scan has only the frequencies that the user named, its hot spots say it all."""
+    has_sweeps = any(result.run.recall(key) for key in ("survey", "spectrum_hz"))
+    if (has_sweeps or len(result.readings.frequency_hz) > SWEPT) and not isinstance(
+        result.run, RunView
+    ):
+        found = sources_of(result)
+        text = "Harmonics stand together. An ambient signal is the same everywhere."
+        if found.emissions:
+            yield Section("Emissions", text, table=replace(sources_table(found), numeric=False))
+
+
+def _before_and_after(result: ScanResult, shown: list[int]) -> Iterator[Section]:
+    if (comparison := comparison_of(result.run)) is None:
+        return
+    yield Section("Peaks before and after", ABOUT_CHANGES, table=changes_table(comparison))
+    sides = sides_of(result)
+    maps = [
+        replace(plain := _level_map(side, column, *sides.values()), title=f"{name}, {plain.title}")
+        for column in shown
+        for name, side in sides.items()
+    ]
+    yield Section("Maps before and after", "Each pair has one scale.", maps=maps)
 
 
 def _phases(result: ScanResult, shown: list[int]) -> Iterator[Section]:
@@ -100,6 +133,11 @@ def _peak(result: ScanResult) -> dict[str, str]:
     level, frequency_hz = scan.level_db[row, column], scan.frequency_hz[column]
     where = f", {describe_frequency(frequency_hz)}" * bool(frequency_hz >= 0)
     at_least, at_most = scan.bounds()
+    if result.is_difference and (comparison := comparison_of(result.run)):
+        if (largest := comparison.largest) is None:
+            return {"Largest change of a peak": "cannot be told"}
+        where = f", {describe_frequency(largest.frequency_hz)}" * (largest.frequency_hz >= 0)
+        return {f"Largest change of a peak{where}": describe_change(largest)}
     if result.is_difference:
         bounds = at_least[row, column], at_most[row, column]
         return {f"Largest change{where}": describe_level(f"{level:+z.1f} dB", *bounds)}
@@ -130,7 +168,8 @@ def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
     headings = [("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last]
     table = Table(headings + [("Likeliest source", "")] * is_named, rows, numeric=not is_named)
     if is_change:
-        return Section("Largest changes", "After minus before: below zero is quieter.", table=table)
+        text = "At single positions, outside nulls and noise. Below zero is quieter."
+        return Section("Largest changes", text, table=table)
     text = "One for each source, at each mapped frequency. These are readings, not modelled values."
     return Section("Hot spots", text, table=table)
 
@@ -140,7 +179,7 @@ def _about_levels(result: ScanResult, shown: list[int]) -> str:
         f"Each map has its own scale, from its highest reading down by {RANGE_DB:g} dB at most."
     )
     if result.is_difference:
-        colours = "Blue is quieter and red is louder."
+        colours = "Blue is quieter and red is louder. Nulls, noise and weak fields are left blank."
     hatching = " Keep-outs are hatched." * bool(result.space.keep_outs)
     how = "Interpolated linearly" if any(map(result.interpolation.is_linear, shown)) else "Modelled"
     return f"{how} between the readings. {colours}{hatching}{_left_out(result, shown)}"

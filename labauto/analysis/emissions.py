@@ -1,0 +1,180 @@
+"""Every emission that a scan shows, from its survey, its spectra and its readings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._basics.arrays import Floats
+from ..errors import InputError
+from ..models.emissions import Emission, find_emissions, is_wide, under_clocks, without_raised_noise
+from .hot_spots import HotSpot
+from .scan_result import ScanResult
+from .scans import SWEPT
+from .tuning import Tuner, bandwidth_of
+
+_ABOVE_FLOOR_DB = 6.0
+_MOST_SWEEPS = 500
+"""That show what is typical of the board. The peaks come from all."""
+_TYPED = 1e-4
+"""How closely, as a fraction, a frequency that was typed is taken to be that of its line."""
+_SAME_LINE_DB = 3.0
+_MOST_LOCATED = 16
+"""Besides the strongest of each source, since each takes a map."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    emissions: list[Emission]
+    """By frequency."""
+    hot_spots: list[HotSpot]
+    """The strongest first. Each has the frequency of one of the emissions."""
+    unit: str
+    simulated: bool
+    warnings: list[str]
+
+    def strongest_at(self, emission: Emission) -> HotSpot | None:
+        hz = emission.frequency_hz
+        spots = (it for it in self.hot_spots if it.frequency_hz == hz or np.isnan(hz))
+        return next(spots, None)
+
+
+def emissions_of(result: ScanResult) -> list[Emission]:
+    """The survey knows frequencies best, and the scan levels, as it went closer to the peaks."""
+    scan, found = result.readings, _surveyed(result)
+    is_swept, axes = len(scan.frequency_hz) > SWEPT, [scan.frequency_hz]
+    if (survey := result.run.recall("survey")) is not None:
+        axes.append(survey["frequency_hz"])
+    if (sweeps := _sweeps(result)) is not None:
+        axes.append(sweeps[0])
+        wide, bandwidth_hz = is_wide(result.points, result.height_mm), bandwidth_of(result.run)
+        for each in find_emissions(*sweeps, _ABOVE_FLOOR_DB, bandwidth_hz, is_wide_area=wide):
+            same = [i for i, it in enumerate(found) if _are_one(it, each)]
+            if not same:
+                found.append(each)
+            elif len(same) == 1 and each.level_db > found[same[0]].level_db:
+                found[same[0]] = replace(found[same[0]], level_db=each.level_db)
+    if not is_swept:
+        found = _with_readings(found, result)
+    overloaded = scan.frequency_hz[scan.bounds()[0].any(axis=0)]
+    found = [replace(it, at_least=any(map(it.covers, overloaded))) for it in found]
+    everything = np.concatenate(axes)
+    found = under_clocks(found, (float(everything.min()), float(everything.max())))
+    if is_swept:  # each then bears the name of the column that shows it
+        found = [replace(each, frequency_hz=_column_hz(result, each)) for each in found]
+    return sorted(found, key=lambda each: each.frequency_hz)
+
+
+def sources_of(result: ScanResult) -> Sources:
+    if result.is_difference:
+        raise InputError(f"{result.run.path} holds a difference, not a field. Give a scan.")
+    emissions, read = emissions_of(result), result.readings.frequency_hz
+    stored_hz = result.run.recall("spectrum_hz") or [np.inf]
+    spots, unread = list[HotSpot](), list[Emission]()
+    for each in _worth_locating(emissions):
+        if len(columns := np.flatnonzero((read == each.frequency_hz) | np.isnan(read))):
+            spots += result.hot_spots_at(int(columns[0]))
+        elif stored_hz[0] <= each.frequency_hz <= stored_hz[-1]:
+            unread.append(each)
+    if unread:
+        tuner = Tuner(result.run)
+        stored = result.of(tuner.view([tuner.stored(it.frequency_hz, it.band_hz) for it in unread]))
+        spots += [spot for column in range(len(unread)) for spot in stored.hot_spots_at(column)]
+    spots.sort(key=lambda spot: -spot.level_db)
+    unit, simulated = result.readings.unit, result.header.simulated
+    return Sources(emissions, spots, unit, simulated, list(result.warnings))
+
+
+def _surveyed(result: ScanResult) -> list[Emission]:
+    if (survey := result.run.recall("survey")) is None:
+        return []
+    if "emissions" not in survey:
+        axis, held = np.array(survey["frequency_hz"]), np.array(survey["level_db"])
+        return find_emissions(axis, held, None, _ABOVE_FLOOR_DB, bandwidth_of(result.run))
+    kept = survey["emissions"]
+    return [
+        Emission(**each | {"band_hz": each["band_hz"] and tuple(each["band_hz"])}) for each in kept
+    ]
+
+
+def _sweeps(result: ScanResult) -> tuple[Floats, Floats, Floats] | None:
+    """Return the frequencies, their highest levels, and the levels at some of the positions."""
+    scan, stored_hz = result.readings, result.run.recall("spectrum_hz")
+    rows = _spread_out(result.points)
+    if stored_hz is None:
+        if len(scan.frequency_hz) <= SWEPT:
+            return None
+        order = np.unique(scan.frequency_hz, return_index=True)[1]
+        return (
+            scan.frequency_hz[order],
+            scan.level_db.max(axis=0)[order],
+            scan.level_db[rows][:, order],
+        )
+
+    def spectrum(number: int) -> Floats:
+        return result.run.arrays(number)["spectrum_db"].astype(float).round(4)
+
+    sample = np.array([spectrum(number) for number in result.numbers[rows].tolist()])
+    held = typical = np.median(sample, axis=0)
+    for number in result.numbers.tolist():
+        held = np.maximum(held, without_raised_noise(spectrum(number), typical))
+    return np.array(stored_hz), held, sample
+
+
+def _spread_out(points: Floats) -> list[int]:
+    """Return one reading from each cell of a grid, since an adaptive scan crowds at the sources."""
+    side = int(min(len(points), _MOST_SWEEPS) ** 0.5) + 1
+    fractions = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    return sorted(
+        np.unique(np.round(fractions * (side - 1)), axis=0, return_index=True)[1].tolist()
+    )
+
+
+def _are_one(one: Emission, other: Emission) -> bool:
+    if (one.kind == "broadband") != (other.kind == "broadband") and None in (
+        one.band_hz,
+        other.band_hz,
+    ):
+        return False  # a line on top of a hump
+    return one.covers(other.frequency_hz, other.tolerance_hz) or other.covers(one.frequency_hz)
+
+
+def _with_readings(found: list[Emission], result: ScanResult) -> list[Emission]:
+    scan, found = result.readings, list(found)
+    half_hz = (bandwidth_of(result.run) or 0.0) / 2
+    for hz, level_db, is_signal in zip(
+        scan.frequency_hz.tolist(),
+        scan.level_db.max(axis=0).tolist(),
+        result.has_signal,
+        strict=True,
+    ):
+        read = Emission(hz, level_db, tolerance_hz=half_hz or _TYPED * hz)
+        near = [i for i, it in enumerate(found) if it.covers(hz, half_hz)]
+        i = min(near, key=lambda i: abs(found[i].frequency_hz - hz), default=None)
+        if i is not None and found[i].frequency_hz == hz:
+            found[i] = replace(found[i], level_db=max(found[i].level_db, level_db))
+        elif i is not None and found[i].band_hz is not None:
+            if is_signal and found[i].frequency_hz not in scan.frequency_hz:
+                found[i] = replace(found[i], frequency_hz=hz)
+        elif i is not None and level_db > found[i].level_db - _SAME_LINE_DB:
+            level_db = max(found[i].level_db, level_db)
+            found[i] = replace(
+                found[i], frequency_hz=hz, level_db=level_db, tolerance_hz=read.tolerance_hz
+            )
+        elif is_signal:
+            found.append(read)
+    return found
+
+
+def _column_hz(result: ScanResult, emission: Emission) -> float:
+    scan = result.readings
+    if emission.kind == "broadband":
+        return emission.frequency_hz
+    inside = np.flatnonzero([emission.covers(hz) for hz in scan.frequency_hz])
+    return float(scan.frequency_hz[inside[scan.level_db[:, inside].max(axis=0).argmax()]])
+
+
+def _worth_locating(emissions: list[Emission]) -> list[Emission]:
+    own = sorted((it for it in emissions if not it.ambient), key=lambda it: -it.level_db)
+    leaders = {it.clock_hz or it.frequency_hz: it for it in reversed(own)}.values()
+    others = [it for it in own[_MOST_LOCATED:] if it in leaders]
+    return own[:_MOST_LOCATED] + others[:_MOST_LOCATED]
