@@ -3,17 +3,20 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from . import signatures
 from .refusals import InputError
+
+_numbers = count()  # a command may have several drafts in one folder
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, with the same suffix. It becomes `path` if all goes well."""
     target = path.resolve()
-    draft = target.with_name(f".draft-{os.getpid()}{path.suffix}")
+    draft = target.with_name(f".draft-{os.getpid()}-{next(_numbers)}{path.suffix}")
     try:
         _refuse_unfit(path)
         draft.touch()  # so that a locked folder is found before the work, not after it

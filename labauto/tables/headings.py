@@ -62,19 +62,13 @@ def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> list[M
     """Return, for each heading that names one of the columns, the closest one."""
     if not any(map(_readings, headings)):
         return []
-    names: dict[str, tuple[Column, str]] = {}
-    for column in columns:
-        names[_key(column.name)] = (column, unit_of(column.name))
-    for column in columns:
-        for name in (column.name, *column.aliases):
-            names.setdefault(_key(name), (column, unit_of(name)))
-            names.setdefault(_key(stem_of(name)), (column, ""))
+    names = _names(tuple((column.name, *column.aliases) for column in columns))
     matches = []
     for index, heading in enumerate(headings):
         for key, unit, bracketed in _readings(heading):
             if key not in names:
                 continue
-            column, named_unit = names[key]
+            column, named_unit = columns[names[key][0]], names[key][1]
             # "x (kg)" is x in a wrong unit, but "x_error" is another column.
             if bracketed or not unit or (not column.text and is_unit_for(unit, column)):
                 matches.append(Match(column, index, unit or named_unit))
@@ -105,6 +99,17 @@ def is_unit_for(unit: str, column: Column) -> bool:
     except InputError:
         return False
     return True
+
+
+@lru_cache(maxsize=64)
+def _names(columns: tuple[tuple[str, ...], ...]) -> dict[str, tuple[int, str]]:
+    """Given each column's name and aliases, return each key's column and the unit in that name."""
+    names = {_key(name): (number, unit_of(name)) for number, (name, *_) in enumerate(columns)}
+    for number, column in enumerate(columns):
+        for name in column:
+            names.setdefault(_key(name), (number, unit_of(name)))
+            names.setdefault(_key(stem_of(name)), (number, ""))
+    return names
 
 
 @lru_cache(maxsize=1024)
