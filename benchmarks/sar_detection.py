@@ -1,6 +1,6 @@
 """How often a healthy SAR system is validated, and how often each search finds a planted defect.
 
-    python benchmarks/sar_detection.py [--seeds 20]
+    python benchmarks/sar_detection.py [--seeds 20] [--only health|detection|lists|drift]
 
 Each seed is another specimen, with its own samples and noise. The readings come straight from the
 simulated bench's model of the system, without the wire. A find counts only if the reading is beyond
@@ -11,6 +11,7 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count, groupby, islice
 from typing import Any
 
@@ -18,10 +19,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from labauto.history import History, Reading, Record
+from labauto.models import gpi
 from labauto.planners.gpi_search import GpiSearch, GpiSearchSettings
 from labauto.planning import Problem
 from labauto.sar import steps
 from labauto.sar.catalogue import load_catalogue
+from labauto.sar.critical import Regions
+from labauto.sar.dossier import validate
+from labauto.sar.drift import drift_warning
 from labauto.sar.exposure import Exposure, Measurements, mpe_db, resolve
 from labauto.sar.lists import collect
 from labauto.sar.model_file import dump_model
@@ -98,11 +103,12 @@ def first_failure(specimen: Specimen, seed: int, kind: SystemKind) -> str | None
     """Carry out all three steps, and name the first criterion that fails."""
     training = draw_sample(CATALOGUE, 400, 2 * seed, kind)
     test = draw_sample(CATALOGUE, 50, 2 * seed + 1, kind, exclude=training)
-    created = steps.create_model(specimen.measure(training))
-    criteria = [*created.criteria]
-    criteria += steps.confirm_model(created.model, specimen.measure(test)).criteria
-    if critical := steps.search_model(created.model, seed).exposures:
-        criteria += steps.verify_measurements(specimen.measure(critical)).criteria
+    trained, tested = specimen.measure(training), specimen.measure(test)
+    validated = validate(trained, tested, replace(trained, rows=()))
+    if validated.creation and validated.unmeasured:
+        listed = steps.search_model(validated.creation.model, seed).exposures
+        validated = validate(trained, tested, specimen.measure(listed))
+    criteria = (each for step in validated.steps for each in step.criteria)
     return next((each.name for each in criteria if not each.passed), None)
 
 
@@ -164,13 +170,75 @@ def report_detection(seeds: Sequence[int]) -> None:
             print(f"| {name} | {arose} | {share} | {' | '.join(map(str, counts))} |", flush=True)
 
 
+NEAR_THEIR_LIMIT: dict[str, dict[str, Any]] = {
+    "reads 0.6 dB low": {"defects": [{"error": "-0.6 dB"}]},
+    "uneven sensors and bands": {"scatter": "0.8 dB", "band_scatter": "0.4 dB"},
+    "compresses by 1.2 dB": {"nonlinearity": "1.2 dB"},
+    "scanning, reads 1.3 dB high": {"system": "scanning", "defects": [{"error": "1.3 dB"}]},
+}
+
+
+def report_lists(seeds: Sequence[int]) -> None:
+    """The second list doubles `--trajectories`. The regions double the search behind a dossier."""
+    print("\n| System | Critical trajectories of 500 | Rows | With 1,000 | Most growth ", end="")
+    print("| Regions | With twice the search |\n|---|---|---|---|---|---|---|")
+    for name, table in NEAR_THEIR_LIMIT.items():
+        found = []
+        for seed in seeds[::4]:
+            sample = draw_sample(CATALOGUE, 400, 2 * seed, table.get("system", "array"))
+            model = steps.create_model(Specimen(seed, **table).measure(sample)).model
+            regions = [Regions(model, effort) for effort in (1, 2)]
+            ends = regions[0].climb(gpi.spread_population(model.gpi, 500, seed), MPE_DB, seed)
+            found.append(
+                [np.sum(regions[0].assess(ends).probabilities() >= 0.05)]
+                + [
+                    steps.search_model(model, seed, trajectories=(n, n)).critical
+                    for n in (500, 1000)
+                ]
+                + [len(each.centres.exposures) for each in regions]
+            )
+        every, rows, doubled, once, twice = np.array(found).T
+        growth = f"{np.max(doubled / np.maximum(rows, 1) - (rows > 0)):.0%}"
+        cells = [" ".join(map(str, it)) for it in (every, rows, doubled, [growth], once, twice)]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def report_drift(seeds: Sequence[int]) -> None:
+    """Daily checks that scatter by 1.5 % about an offset, and start to drift after 20 days."""
+    print("\n| Drift a day | Warned before failing | Median notice |\n|---|---|---|")
+    days, runs = np.arange(120.0), 10 * len(seeds)
+    for rate in (0.0, 0.002, 0.005, 0.01):
+        notices, alarms = [], 0
+        for seed in range(runs):
+            random = np.random.default_rng(seed)
+            found = random.uniform(-0.04, 0.04) + random.normal(0, 0.015, len(days))
+            found += rate * np.maximum(days - 20, 0)
+            end = int(np.argmax([*(np.abs(found) > 0.1), True]))
+            warned = [
+                n for n in range(20, end) if drift_warning(days[: n + 1], found[: n + 1], 0.1)
+            ]
+            notices += [end - warned[0]] if warned else []
+            alarms += len(warned)
+        if rate:
+            print(f"| {rate:.1%} | {len(notices)} of {runs} | {np.median(notices):.0f} days |")
+        else:
+            print(f"| none | on {alarms / runs / 100:.1%} of days | |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=20)
-    seeds = range(parser.parse_args().seeds)
+    reports = {
+        "health": report_health,
+        "detection": report_detection,
+        "lists": report_lists,
+        "drift": report_drift,
+    }
+    parser.add_argument("--only", choices=reports)
+    arguments = parser.parse_args()
     with threadpool_limits(1):
-        report_health(seeds)
-        report_detection(seeds)
+        for name in [arguments.only] if arguments.only else reports:
+            reports[name](range(arguments.seeds))
     print(f"\n{time.process_time():.0f} CPU seconds")
 
 

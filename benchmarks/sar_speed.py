@@ -72,12 +72,16 @@ def time_labauto(training: Path) -> tuple[list[float], int]:
     return [fitted - started, time.process_time() - fitted], model.training.mass_g
 
 
-def time_peer(tool: Path, training: Path, mass_g: int) -> list[float]:
+def python_of(tool: Path) -> Path:
     places = (tool, tool / "bin" / "python", tool / "Scripts" / "python.exe")
     if (python := next((place for place in places if place.is_file()), None)) is None:
         raise SystemExit(f"{tool} is neither a Python nor a virtual environment.")
+    return python
+
+
+def time_peer(tool: Path, training: Path, mass_g: int) -> list[float]:
     done = subprocess.run(
-        [python, "-c", PEER, training, f"{mass_g}g"],
+        [python_of(tool), "-c", PEER, training, f"{mass_g}g"],
         env=os.environ | thread_limits(1) | {"MPLBACKEND": "Agg"},
         capture_output=True,
         text=True,

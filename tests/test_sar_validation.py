@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from labauto.settings import FileContent
 from labauto.spaces import Space
 from labauto.store import Header, RunWriter
 
-TRAINING = measure(configurations(200, 1))
+TRAINING = measure(configurations(400, 1))
 TEST = measure(configurations(50, 2), seed=1)
 HEADER = Header("Phantom 7", "sar", Problem(Space()), simulated=True)
 WHOLE = replace(HEADER, sequence={"planner": {"kind": "gpi-search"}})
@@ -150,12 +150,13 @@ def test_the_one_residual_that_fails_shapiro_wilk_is_named(model_file, tmp_path)
 
 
 def test_a_search_says_when_the_systems_own_mpe_would_list_more(tmp_path):
-    rows = measure(configurations(200, 1), lambda points: healthy(points) + 0.2)
+    rows = measure(configurations(400, 1), lambda points: healthy(points) + 0.2, noise_db=0.1)
     training = write_rows(tmp_path / "training.csv", [row | {"u10g": 0.05} for row in rows])
     sar.model(training, model := tmp_path / "model.json")
-    found = sar.search(model, tmp_path / "list.csv", seed=0, trajectories=(50, 50))
-    assert not found.critical and "--limit 0.79dB" in found.notes[-1]
-    assert sar.search(model, seed=0, limit_db=0.79, trajectories=(50, 50)).critical
+    found = sar.search(model, tmp_path / "list.csv", seed=0, limit_db=1.5, trajectories=(50, 50))
+    assert not found.critical and "critical at their own MPE" in found.caveat
+    own = sar.search(model, seed=0, trajectories=(50, 50))
+    assert own.critical and not own.caveat and own.mpes_db == pytest.approx(0.792, abs=1e-3)
     with pytest.raises(InputError, match="nothing to measure"):
         sar.verify(tmp_path / "list.csv")
 
@@ -164,7 +165,7 @@ def test_a_model_of_one_slice_of_the_space_says_so(tmp_path):
     level = write_rows(tmp_path / "training.csv", [row | {"angle": 0} for row in TRAINING])
     assert "never varies angle" in sar.model(level, tmp_path / "model.json").notes[-1]
     confirmed = sar.confirm(tmp_path / "model.json", write_rows(tmp_path / "test.csv", TEST))
-    assert "The test varies angle" in confirmed.notes[0]
+    assert "outside what was modelled" in confirmed.reasons[-1]
 
 
 def test_a_system_that_has_drifted_is_not_confirmed(model_file, tmp_path):
@@ -184,12 +185,12 @@ def test_a_model_cannot_be_confirmed_by_its_own_sample_or_another_mass(model_fil
     mixed = write_rows(tmp_path / "mixed.csv", TRAINING[:1] + TEST)
     confirmed = sar.confirm(model_file, mixed, report=tmp_path / "report.html")
     assert len(confirmed.residuals.normalised) == 50
-    assert "row 2" in confirmed.notes[0]
+    assert not confirmed.is_unseen[0] and confirmed.passed
 
 
-def test_a_test_sample_that_stays_in_one_place_is_pointed_out(model_file, tmp_path):
+def test_a_test_sample_that_stays_in_one_place_confirms_nothing(model_file, tmp_path):
     centred = write_rows(tmp_path / "test.csv", measure(configurations(60, 0, "scanning")))
-    assert "never varies x, y" in sar.confirm(model_file, centred).notes[0]
+    assert "no rows for x from -40 to 0 mm" in sar.confirm(model_file, centred).reasons[-1]
 
 
 def test_a_critical_list_holds_what_is_likely_to_fail_and_must_all_be_measured(
@@ -233,9 +234,9 @@ def test_a_run_with_no_reading_or_of_another_kind_is_refused(tmp_path):
 def test_each_step_takes_its_own_rows_of_a_whole_validation_and_stays_marked(tmp_path):
     run = write_run(tmp_path / "all.run", [TRAINING, TEST, measure(configurations(5, 3))], WHOLE)
     model = tmp_path / "model.json"
-    assert sar.model(run, model).rows == 200
+    assert sar.model(run, model).rows == 400
     assert sar.confirm(model, run).rows == 50
-    assert sar.verify(run).rows == 255
+    assert sar.verify(run).rows == 455
     assert sar.confirm(model, write_rows(tmp_path / "test.csv", TEST)).simulated
     sar.search(model, tmp_path / "list.csv", seed=0, threshold=0)
     filled = [row | {"sar10g": 1, "u10g": 0.3} for row in read_rows(tmp_path / "list.csv")]
@@ -265,7 +266,7 @@ def test_a_labs_catalogue_sets_the_targets_and_travels_with_runs_and_models(mode
     header = replace(HEADER, sequence={"procedure": {"catalogue": "lab"}})
     run = write_run(tmp_path / "lab.run", [TRAINING], header, lab=text.encode())
     assert not sar.model(run, tmp_path / "model.json").passed
-    assert "beyond their MPE" in sar.search(tmp_path / "model.json", seed=0).notes[-1]
+    assert "beyond their MPE" in sar.search(tmp_path / "model.json", seed=0).reasons[-1]
     with pytest.raises(InputError, match="another catalogue"):
         sar.search(model_file, catalogue=own)
 
@@ -288,5 +289,26 @@ def test_no_output_replaces_measurements_and_a_refusal_writes_nothing(tmp_path):
 
 
 def test_a_sample_leaves_out_what_a_model_was_made_from(model_file):
-    again = sar.sample(size=200, seed=1, exclude=[model_file])
-    assert not set(again.exposures) & set(configurations(200, 1))
+    again = sar.sample(size=400, seed=1, exclude=[model_file])
+    assert not set(again.exposures) & set(configurations(400, 1))
+
+
+def test_a_model_remembers_that_its_run_fell_short_in_either_kind_of_file(tmp_path):
+    run = write_run(tmp_path / "a.run", [[*TRAINING, TEST[0]]], failed=[400])
+    assert not sar.model(run, tmp_path / "ours.json", itis=tmp_path / "itis.json").passed
+    for name in ("ours.json", "itis.json"):
+        confirmed = sar.confirm(tmp_path / name, write_rows(tmp_path / "test.csv", TEST))
+        assert confirmed.simulated and "gave no reading (401)" in confirmed.reasons[0]
+
+
+def test_the_tools_figures_are_those_that_it_prints(shared, tmp_path):
+    """The expected ones are from version 1.0.10 of the tool itself."""
+    sar.model(shared / "sar/training.csv", tmp_path / "model.json", itis=tmp_path / "itis.json")
+    ours, exported = (
+        sar.confirm(tmp_path / it, shared / "sar/test.csv") for it in ("model.json", "itis.json")
+    )
+    assert astuple(ours.itis["own_model"]) == pytest.approx((0.062, 0.277, -0.152, 1.043), abs=0.02)
+    assert astuple(ours.itis["this_model"]) == pytest.approx(
+        (0.0746, 0.0985, -0.1261, 0.8828), abs=1e-3
+    )
+    assert exported.residuals.predicted == pytest.approx(ours.residuals.predicted)

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -10,16 +11,49 @@ from .._basics import signatures
 from ..errors import InputError
 from ..history import Record
 from ..sar.catalogue import Catalogue, load_catalogue
+from ..sar.certificates import as_catalogue
 from ..sar.exposure import Measurements
-from ..sar.lists import collect, read_measurements
+from ..sar.lists import Row, collect, is_simulated, masses_in, read_rows
 from ..settings import FileContent
 from ..store import Run
 
-Part: TypeAlias = Literal["training", "test", "all"]
+Part: TypeAlias = Literal["training", "test", "critical", "all"]
 """Which rows to take of a run that holds a whole validation. Other files are taken whole."""
 
 _POINTS_NAMED = 10
-_ROWS_ONLY = "This judges the rows only. `labauto sar model` and `confirm` judge the model."
+_ROWS_ONLY = "This judges the rows only. `labauto sar dossier` judges the validation."
+
+
+@dataclass(frozen=True)
+class SarFile:
+    """The rows of a table or a run, before they are judged."""
+
+    name: str
+    rows: Sequence[tuple[str, Row]]
+    simulated: bool
+    details: Mapping[str, str]
+    unread: Sequence[Row] = ()
+    """What a run was to measure, and did not."""
+    gaps: tuple[str, ...] = ()
+    """The same in words."""
+    unfinished: tuple[str, ...] = ()
+    """Why there may be more to measure that the run has not planned yet."""
+    is_whole_validation: bool = False
+    catalogue: Catalogue | None = None
+    certificate: FileContent | None = None
+    """That of a run which is a system check."""
+    days: tuple[date, date] | None = None
+    instruments: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def masses_g(self) -> list[int]:
+        return masses_in(row for _, row in self.rows)
+
+    def judge(self, catalogue: Catalogue | None, mass_g: int | None) -> Measurements:
+        """Without a `catalogue`, a run is judged by its own."""
+        chosen = catalogue or self.catalogue or load_catalogue()
+        measured = collect(self.name, self.rows, chosen, mass_g, self.simulated)
+        return replace(measured, missing=self.gaps + self.unfinished, details=self.details)
 
 
 def is_run_file(path: str | Path) -> bool:
@@ -33,49 +67,99 @@ def is_run_file(path: str | Path) -> bool:
 def load_measurements(
     path: str | Path, catalogue: Catalogue | None, mass_g: int | None, part: Part
 ) -> Measurements:
-    """Read measurements. Without a `catalogue`, a run is judged by its own."""
+    return _open_for_validation(path, part).judge(catalogue, mass_g)
+
+
+def load_each_mass(
+    path: str | Path, catalogue: Catalogue | None, mass_g: int | None
+) -> list[Measurements]:
+    """Read every row: over one mass if it is given, and else over all that were measured."""
+    file = _open_for_validation(path, "all")
+    masses = [mass_g] if mass_g or not file.masses_g else file.masses_g
+    notes = (_ROWS_ONLY,) * file.is_whole_validation
+    return [replace(file.judge(catalogue, mass), notes=notes) for mass in masses]
+
+
+def open_file(path: str | Path, part: Part) -> SarFile:
     if is_run_file(path):
-        return _from_run(Run(path), catalogue, mass_g, part)
+        return _from_run(Run(path), part)
     file = FileContent.read(path)
-    measured = read_measurements(file, catalogue or load_catalogue(), mass_g)
-    return replace(measured, details=fingerprint(file))
+    return table_of(file, read_rows(file))
+
+
+def table_of(file: FileContent, rows: Sequence[tuple[str, Row]]) -> SarFile:
+    return SarFile(file.name, rows, any(is_simulated(row) for _, row in rows), fingerprint(file))
+
+
+def is_system_check(run: Run) -> bool:
+    return bool(run.header.sequence.get("procedure", {}).get("certificate"))
+
+
+def refuse_system_check(file: SarFile) -> SarFile:
+    if file.certificate is not None:
+        raise InputError(f"{file.name} is a system check. Judge it with `labauto sar check`.")
+    return file
 
 
 def fingerprint(file: FileContent) -> dict[str, str]:
     """Return the detail by which an auditor can tell that a report is of this file."""
-    return {f"SHA-256 of {Path(file.name).name}": hashlib.sha256(file.data).hexdigest()}
+    return {f"SHA-256 of {Path(file.name).name}": sha256(file)}
 
 
-def _from_run(
-    run: Run, catalogue: Catalogue | None, mass_g: int | None, part: Part
-) -> Measurements:
+def sha256(file: FileContent) -> str:
+    return hashlib.sha256(file.data).hexdigest()
+
+
+def _open_for_validation(path: str | Path, part: Part) -> SarFile:
+    if not (file := refuse_system_check(open_file(path, part))).rows:
+        what = f"{part} sample" if file.is_whole_validation and part != "all" else "measurements"
+        raise InputError(f"{path} holds no {what}. `labauto status` tells how far it got.")
+    return file
+
+
+def _from_run(run: Run, part: Part) -> SarFile:
     header = run.header
     if header.kind != "sar":
         raise InputError(f'{run.path} is a {header.kind} run. Give a run of the "sar" procedure.')
-    batch = _batch_of(run, part)
+    samples = _sample_batches(run)
+    batch = samples.index(part) if part in samples else None
+    first = len(samples) if part == "critical" else 0
     records = {
         number: record
         for number, record in enumerate(run.records, 1)
-        if batch in (None, record.batch)
+        if batch in (None, record.batch) and record.batch >= first
     }
     rows = [
         (f"{run.path}, point {number}", {**record.reading.reached, **record.reading.values})
         for number, record in records.items()
         if record.reading is not None
     ]
-    if not rows:
-        what = "measurements" if batch is None else f"{part} sample"
-        raise InputError(f"{run.path} holds no {what}. `labauto status` tells how far it got.")
-    if catalogue is None:
-        name = header.sequence.get("procedure", {}).get("catalogue")
-        catalogue = load_catalogue(FileContent(name, run.inputs()[name]) if name else None)
+    last, left = run.unmeasured()
+    if batch not in (None, last) or (_searches(run) and last >= len(samples)):
+        left = []  # another sample's, or a search's, which is judged by how it ended
+    unmeasured = f"{len(left)} planned configuration(s) were not measured. Resume the run."
+    catalogue, certificate = (_input(run, key) for key in ("catalogue", "certificate"))
+    days = sorted(datetime.fromtimestamp(each.time).date() for each in run.events())
     identities = {f"Instrument: {name}": text for name, text in run.identities.items()}
-    return replace(
-        collect(str(run.path), rows, catalogue, mass_g, header.simulated),
-        missing=(*_failed(records), *_unmeasured(run, batch)),
-        notes=(_ROWS_ONLY,) if batch is None and _sample_batches(run) else (),
-        details={"Run": header.name, **identities},
+    return SarFile(
+        str(run.path),
+        rows,
+        header.simulated,
+        {"Run": header.name, **identities},
+        unread=[*(each.asked for each in records.values() if each.reading is None), *left],
+        gaps=(*_failed(records), *[unmeasured] * bool(left)),
+        unfinished=() if left or batch is not None else tuple(_unfinished(run)),
+        is_whole_validation=bool(samples),
+        catalogue=as_catalogue(certificate) if certificate else load_catalogue(catalogue),
+        certificate=certificate,
+        days=(days[0], days[-1]) if days else None,
+        instruments=run.identities,
     )
+
+
+def _input(run: Run, key: str) -> FileContent | None:
+    name = run.header.sequence.get("procedure", {}).get(key)
+    return FileContent(name, run.inputs()[name]) if name else None
 
 
 def _searches(run: Run) -> bool:
@@ -88,26 +172,16 @@ def _sample_batches(run: Run) -> Sequence[Part]:
     return ("training", "test") if _searches(run) and not planner.get("model") else ()
 
 
-def _batch_of(run: Run, part: Part) -> int | None:
-    parts = _sample_batches(run)
-    return parts.index(part) if part in parts else None
-
-
 def _failed(records: Mapping[int, Record]) -> Iterator[str]:
     if failed := [str(number) for number, record in records.items() if record.reading is None]:
         named = ", ".join(failed[:_POINTS_NAMED]) + ", ..." * (len(failed) > _POINTS_NAMED)
         yield f"{len(failed)} of the run's points gave no reading ({named}). Measure them again."
 
 
-def _unmeasured(run: Run, batch: int | None) -> Iterator[str]:
-    last, left = run.unmeasured()
-    status = run.status()
-    in_search = _searches(run) and last >= len(_sample_batches(run))
-    if left and batch in (None, last) and not in_search:
-        yield f"{len(left)} planned configuration(s) were not measured. Resume the run."
-    elif batch is None and status.state != "finished":
+def _unfinished(run: Run) -> Iterator[str]:
+    if (status := run.status()).state != "finished":
         yield f"The run is {status.state}, not finished. Let it finish, or resume it."
-    elif batch is None and _searches(run) and status.stopped_by in ("points", "time"):
+    elif _searches(run) and status.stopped_by in ("points", "time"):
         yield (
             "The stop rule ended the run before its search was done, so critical configurations "
             "may remain. Resume it with a wider one, such as --set stop.points=N."

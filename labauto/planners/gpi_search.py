@@ -2,12 +2,13 @@
 
 Bujard et al. search their model once and measure the whole list. Here each batch is chosen in
 the light of the last, so the search follows a lead and drops one that comes to nothing. Half of
-each batch is random, since a model cannot point to a defect that arose after it was made.
+each batch is random, since a model cannot point to a defect that arose after it was made. At the
+end it measures any critical region that is left, so that the run holds all that a dossier asks for.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from pydantic import Field
@@ -20,14 +21,18 @@ from ..models.gpi.confirmation import FEWEST_RESIDUALS
 from ..models.gpi.fitting import FEWEST_READINGS
 from ..models.gpi.sequential import Guide, fill_batch, sharpen
 from ..planning import PlannerSettings, Problem
+from ..sar.bounds import Bounds
 from ..sar.catalogue import load_catalogue
+from ..sar.critical import Regions
 from ..sar.exposure import Exposure, order_for_mounting, points_of, resolve
+from ..sar.lists import collect, masses_in
 from ..sar.model_file import load_model
 from ..sar.sampling import DEFAULT_REACH_MM, SystemKind, draw_sample
+from ..sar.sar_model import SarModel
 from ..sar.snapping import Grid
 from ..settings import InputFile
 from ..spaces import Configuration
-from ..units import Fraction, Gain, Length, NotNegative, Positive
+from ..units import Fraction, Frequency, Gain, Length, NotNegative, Positive, Power, Range
 
 _TRAJECTORIES, _SCATTERED, _VARIED = 25, 1000, 1000
 
@@ -45,8 +50,16 @@ class GpiSearchSettings(PlannerSettings):
     """`array`, or `scanning`, whose samples stay at x = y = 0."""
     reach: tuple[NotNegative[Length], NotNegative[Length]] = DEFAULT_REACH_MM
     """How far from the centre the samples go, along x and along y."""
+    frequency: Range[Frequency] | None = None
+    """The band that the samples keep to. Like the next three, it narrows the scope."""
+    min_power: Power | None = None
+    """The least forward power in the samples."""
+    max_power: Power | None = None
+    """The most average forward power in the samples."""
+    max_peak_power: Power | None = None
+    """The most average power plus PAR in the samples."""
     limit: Positive[Gain] = 1.5
-    """The MPE to assume for what is not yet measured."""
+    """The MPE that steers the search. Regions critical at their own are measured at the end."""
     threshold: Positive[Fraction] = Field(0.05, le=1)
     """The search goes on while any configuration is at least this likely to exceed `limit`."""
     min_points: int = Field(48, ge=1)
@@ -86,7 +99,8 @@ class GpiSearch:
         self._check_mass(searched)
         if self._settings.stop_at_violation and any(map(self._violates, searched)):
             return []
-        return [each.configuration for each in self._next_batch(records, sampled)]
+        batch = self._next_batch(records, sampled) or self._regions_left(records, sampled)
+        return [each.configuration for each in batch]
 
     def converged(self, history: History) -> bool:
         """The search ends only by its own rules: a violation, or nothing critical left."""
@@ -97,15 +111,21 @@ class GpiSearch:
         if self._given:
             return []
         it, catalogue = self._settings, self._catalogue
-        training = draw_sample(catalogue, it.training_points, 2 * it.seed, it.system, it.reach)
-        test = draw_sample(
-            catalogue, it.test_points, 2 * it.seed + 1, it.system, it.reach, training
-        )
+        low_hz, high_hz = it.frequency or (0.0, math.inf)
+        powers = {
+            f"{name}_dbm": dbm
+            for name in ("min_power", "max_power", "max_peak_power")
+            if (dbm := getattr(it, name)) is not None
+        }
+        bounds = Bounds((low_hz / 1e6, high_hz / 1e6), **powers)
+        draw = partial(draw_sample, catalogue, system=it.system, reach_mm=it.reach, bounds=bounds)
+        training = draw(it.training_points, 2 * it.seed)
+        test = draw(it.test_points, 2 * it.seed + 1, exclude=training)
         objections = [self._objection(each.configuration) for each in training + test]
         if refused := [each for each in objections if each]:
             raise InputError(
                 f"planner: {len(refused)} sampled configuration(s) are beyond this bench. To keep "
-                f"within it, set reach or edit a catalogue. The first: {refused[0]}"
+                f"within it, set reach, frequency or max_power. The first: {refused[0]}"
             )
         return [training, test]
 
@@ -117,7 +137,7 @@ class GpiSearch:
     def _next_batch(self, records: Sequence[Record], sampled: int) -> list[Exposure]:
         settings = self._settings
         asked = [resolve(record.asked, self._catalogue) for record in records]
-        points, values = points_of(asked), np.array([_deviation(each) for each in records])
+        points, values = points_of(asked), np.array(list(map(self._deviation, records)))
         trained = 0 if self._given else settings.training_points
         model, sharpened = self._models(points[:trained], values[:trained])
         since = np.isfinite(values) & (np.arange(len(values)) >= trained)
@@ -140,6 +160,22 @@ class GpiSearch:
         at_random = np.arange(len(candidates) - len(spares), len(candidates))
         chosen = fill_batch(chosen, at_random, settings.batch, set_ups, settings.mountings)
         return order_for_mounting([candidates[index] for index in chosen], mounted)
+
+    def _regions_left(self, records: Sequence[Record], sampled: int) -> list[Exposure]:
+        """Return a row for each critical region, of each mass, that the search has not touched."""
+        rows = [{**it.reading.reached, **it.reading.values} if it.reading else {} for it in records]
+        if self._given:
+            models = [self._given]
+        else:
+            trained = [("training", row) for row in rows[: self._settings.training_points] if row]
+            masses = masses_in(row for _, row in trained)
+            samples = (collect("training", trained, self._catalogue, mass) for mass in masses)
+            models = [SarModel(gpi.fit_model(it.points, it.deviations_db), it) for it in samples]
+        measured = [resolve(row, self._catalogue) for row in rows[sampled:] if row]
+        tried = [resolve(record.asked, self._catalogue) for record in records[sampled:]]
+        left = (each for model in models for each in Regions(model).unmeasured(measured))
+        mounted = tried[-1].mounting if tried else None
+        return order_for_mounting(self._measurable(it for it in left if it not in tried), mounted)
 
     def _models(self, points: Floats, values: Floats) -> tuple[gpi.GpiModel, gpi.GpiModel]:
         """Return the paper's model, which decides when to end, and the one that steers."""
@@ -186,17 +222,22 @@ class GpiSearch:
             return
         mass = self._given.training.mass_g
         other = f"sar{10 if mass == 1 else 1}g"
-        if any(each.reading and other in each.reading.values for each in records):
+        measured = [each.reading.values for each in records if each.reading]
+        if any(other in values and f"sar{mass}g" not in values for values in measured):
             raise SafetyError(
                 f"The model is of SAR over {mass} g, but the procedure measures {other}. "
                 f'Start a new run with procedure.mass = "{mass} g".'
             )
 
     def _violates(self, record: Record) -> bool:
-        mpe = record.reading.values.get("mpe_db") if record.reading else None
-        limit = mpe if isinstance(mpe, float) else self._settings.limit
-        return abs(_deviation(record)) > limit
+        values = record.reading.values if record.reading else {}
+        found, mpe = values.get("deviation_db"), values.get("mpe_db")
+        deviation = found if isinstance(found, float) else self._deviation(record)
+        return abs(deviation) > (mpe if isinstance(mpe, float) else self._settings.limit)
 
-
-def _deviation(record: Record) -> float:
-    return np.nan if record.reading is None else float(record.reading.response[0])
+    def _deviation(self, record: Record) -> float:
+        """Of both masses, that of the model steers, or else 1 g, which shows defects better."""
+        if record.reading is None:
+            return np.nan
+        is_second = self._given is not None and self._given.training.mass_g == 10
+        return float(record.reading.response[-1 if is_second else 0])

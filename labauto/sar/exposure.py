@@ -15,7 +15,12 @@ AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
 COLUMNS = ("antenna", "frequency", "power", "modulation", *AXES[2:])
 MASSES_G = (1, 10)
 REPEATS = ("first_sar", "repeat_sar", "third_sar")
-"""The columns that keep every reading of a row that was measured more than once."""
+"""The columns that keep every reading of a row that was measured more than once.
+
+Where both masses are measured, each name ends with one: `first_sar10g`.
+"""
+SAME_SPOT_MM = 2.0
+"""Two rows of a sample that differ by no more than this, and in nothing else, are one."""
 
 _SAME_PLACE = 0.25
 """In mm and degrees. A stage stops on a whole motor step, and a list's places are 1 apart."""
@@ -85,7 +90,7 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Measurements:
-    """A table's or a run's measurements. There is at least one, and every number is finite."""
+    """A table's or a run's measurements. All numbers are finite. Only a dossier's may be empty."""
 
     name: str
     mass_g: int
@@ -116,6 +121,12 @@ def mpe_db(uncertainty: float, catalogue: Catalogue) -> float:
     return 10 * math.log10(1 + uncertainty + catalogue.source_uncertainty)
 
 
+def least_mpes_db(measured: Measurements) -> dict[str, float]:
+    """Return each antenna's MPE. Where its rows state several uncertainties, the least counts."""
+    rows = sorted(measured.rows, key=lambda row: -row.mpe_db)
+    return {row.exposure.source.antenna: row.mpe_db for row in rows}
+
+
 def resolve(configuration: Mapping[str, object], catalogue: Catalogue) -> Exposure:
     """Check a configuration against the catalogue and fill in its signal, or raise `InputError`.
 
@@ -125,18 +136,18 @@ def resolve(configuration: Mapping[str, object], catalogue: Catalogue) -> Exposu
     if not antenna:
         raise InputError("The antenna is missing. Fill it in.")
     frequency, power, distance, angle = (
-        _required(configuration, name) for name in ("frequency", "power", "distance", "angle")
+        required_in(configuration, name) for name in ("frequency", "power", "distance", "angle")
     )
     source = catalogue.source(antenna, frequency, distance)
     label = catalogue.label(
         str(configuration.get("modulation") or "").strip(),
-        _number(configuration, "par"),
-        _number(configuration, "bandwidth"),
+        number_in(configuration, "par"),
+        number_in(configuration, "bandwidth"),
     )
     catalogue.check_power(source, label, power)
     if abs(angle) > 360:
         raise InputError(f"An angle of {angle:g}° is more than a turn. Use 0 to 360°.")
-    x, y = (_required(configuration, name) if name in configuration else 0.0 for name in "xy")
+    x, y = (required_in(configuration, name) if name in configuration else 0.0 for name in "xy")
     signal = catalogue.modulations[label]
     return Exposure(source, power, label, signal.par_db, signal.bandwidth_mhz, angle, x, y)
 
@@ -146,13 +157,13 @@ def judge(
 ) -> Measurement:
     """Work out a row's deviation and MPE afresh from its SAR, or raise `InputError`."""
     exposure = resolve(row, catalogue)
-    sar, uncertainty = _required(row, f"sar{mass_g}g"), _required(row, f"u{mass_g}g")
+    sar, uncertainty = required_in(row, f"sar{mass_g}g"), required_in(row, f"u{mass_g}g")
     if sar <= 0:
         raise InputError(f"sar{mass_g}g is {sar:g}, but a SAR is above zero. Measure it again.")
     if not 0 <= uncertainty < 1:
         raise InputError(f"u{mass_g}g is {uncertainty:g}. Give a fraction: 0.3 for 30 %.")
     deviation = exposure.deviation_db(sar, mass_g)
-    repeats = (_number(row, name) for name in REPEATS)
+    repeats = (number_in(row, f"{name}{mass_g}g") or number_in(row, name) for name in REPEATS)
     readings = tuple(exposure.deviation_db(it, mass_g) for it in repeats if it and it > 0)
     limit = mpe_db(uncertainty, catalogue)
     return Measurement(exposure, sar, uncertainty, deviation, limit, where, readings)
@@ -190,7 +201,8 @@ def order_for_mounting(
     return sorted(exposures, key=turn)
 
 
-def _number(row: Mapping[str, object], name: str) -> float | None:
+def number_in(row: Mapping[str, object], name: str) -> float | None:
+    """Return a cell's number, or None if it is blank."""
     value = row.get(name)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return None
@@ -199,7 +211,7 @@ def _number(row: Mapping[str, object], name: str) -> float | None:
     return float(value)
 
 
-def _required(row: Mapping[str, object], name: str) -> float:
-    if (value := _number(row, name)) is None:
+def required_in(row: Mapping[str, object], name: str) -> float:
+    if (value := number_in(row, name)) is None:
         raise InputError(f"{name} is missing. Fill it in.")
     return value

@@ -1,5 +1,7 @@
-"""The `model.json` that the IT'IS Foundation's tool for IEC 62209-3 writes."""
+"""The `model.json` that the IT'IS Foundation's tool for IEC 62209-3 writes and loads."""
 
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -8,10 +10,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..errors import InputError
-from ..models.gpi import Empirical, GpiModel, Variogram
+from ..models.gpi import Empirical, GpiModel, Variogram, find_outliers
+from ..models.gpi.confirmation import MAX_NRMSE
 from ..models.gpi.variogram import Shape
 from .catalogue import Catalogue
-from .exposure import AXES
+from .exposure import AXES, COLUMNS
+from .itis_rules import BINS, DIAMETER_BINNED
 from .lists import collect
 from .sar_model import SAMPLE_SIZE, Layout, NotNegative, Positive, SarModel
 
@@ -38,13 +42,21 @@ class _Map(Layout):
     sigma: list[list[float]]
 
 
-_DETAILS: Mapping[str, str] = {
+IDENTITY: Mapping[str, str] = {
     "systemName": "System",
     "manufacturer": "Manufacturer",
     "phantomType": "Phantom",
     "hardwareVersion": "Hardware version",
     "softwareVersion": "Software version",
 }
+"""The details that name a system, by the tool's keys for them."""
+
+
+class _Shortfalls(Layout):
+    """What labauto adds to a file for the tool, so that reading it back hides nothing."""
+
+    simulated: bool = False
+    missing: tuple[str, ...] = ()
 
 
 class ItisModel(Layout):
@@ -55,6 +67,7 @@ class ItisModel(Layout):
     vgz: list[float]
     vgparam: _Curve
     calibration: tuple[float, Positive] = (0.0, 1.0)
+    labauto: _Shortfalls = Field(default_factory=_Shortfalls)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -102,11 +115,68 @@ class ItisModel(Layout):
             (1 + empirical.nrmse(variogram)) * error_factor,
         )
         known = self.metadata or {}
-        details = {label: str(known[key]) for key, label in _DETAILS.items() if key in known}
+        details = {label: str(known[key]) for key, label in IDENTITY.items() if known.get(key)}
         notes = []
         if (gap := np.abs(training.deviations_db - stated).max()) > _ROUNDING_DB:
             notes.append(
                 f"The model's deviations differ by up to {gap:.2f} dB from those that the "
                 "catalogue's targets give. Use the catalogue that it was made with."
             )
-        return SarModel(gpi, replace(training, details=details, notes=tuple(notes)))
+        training = replace(training, details=details, notes=tuple(notes), **dict(self.labauto))
+        return SarModel(gpi, training)
+
+
+def dump_for_the_tool(model: SarModel, passed: bool) -> str:
+    """Return the text of a file that the tool loads as this model."""
+    from scipy.spatial.distance import pdist
+
+    gpi, training, curve = model.gpi, model.training, model.gpi.variogram
+    mass, rows, usual = training.mass_g, training.rows, ~find_outliers(gpi.values)
+    scales = np.where(gpi.scales > 0, gpi.scales, 1e-9)  # the tool inverts the map
+    shift = -gpi.points.mean(axis=0) * scales
+    isotropic = (gpi.points * scales + shift)[usual]
+    data: dict[str, list[Any]] = {
+        name: [row.exposure.configuration[name] for row in rows] for name in COLUMNS
+    }
+    data |= {
+        "frequency": [int(each) if each % 1 == 0 else each for each in data["frequency"]],
+        f"sar{mass}g": [row.sar_w_per_kg for row in rows],
+        f"u{mass}g": [row.uncertainty for row in rows],
+        f"sard{mass}g": gpi.values.tolist(),
+        f"mpe{mass}g": [round(row.mpe_db, 2) for row in rows],
+    }
+    x, y = (round(max(map(abs, data[name]))) for name in "xy")
+    named = {key: training.details.get(label, "") for key, label in IDENTITY.items()}
+    named["systemName"] = ("SIMULATED " * training.simulated + named["systemName"]).strip()
+    fit = f"{100 * gpi.nrmse:.1f} {'< 25% (Pass)' if gpi.nrmse <= MAX_NRMSE else '> 25% (Fail)'}"
+    document = {
+        "metadata": named
+        | {"acceptanceCriteria": "Pass" if passed else "Fail", "normalizedRMSError": fit}
+        | {"modelAreaX": str(x), "modelAreaY": str(y)},
+        "sample": {
+            "metadata": {"xmax": x, "xsup": math.ceil(1.05 * x)}
+            | {"ymax": y, "ysup": math.ceil(1.05 * y)},
+            "xvar": AXES,
+            "zvar": [f"sard{mass}g"],
+            "data": data,
+        },
+        "iota": {"sigma": np.diag(scales).tolist(), "mu": shift.tolist()},
+        "vgx": isotropic.tolist(),
+        "vgz": gpi.values[usual].tolist(),
+        "vgparam": {
+            "model": curve.shape,
+            "estimator": "matheron",
+            "dist_func": "euclidean",
+            "bin_func": "even",
+            "fit_method": "trf",
+            "n_lags": BINS,
+            "maxlag": DIAMETER_BINNED * float(pdist(isotropic).max()),
+            "range": curve.range,
+            "partial_sill": curve.partial_sill,
+            "sill": curve.total_sill,
+            "nugget": curve.nugget,
+        },
+        "calibration": [0, 1],
+        "labauto": {"simulated": training.simulated, "missing": training.missing},
+    }
+    return json.dumps(document, allow_nan=False) + "\n"

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ..errors import InputError
 from ..settings import FileContent
-from ..tables import Column, read_table
+from ..tables import Column, Table, read_table
 from .catalogue import Catalogue
 from .exposure import COLUMNS, MASSES_G, REPEATS, Exposure, Measurements, judge, resolve
 from .refusals import convert_all
@@ -16,29 +16,34 @@ from .refusals import convert_all
 Row = Mapping[str, object]
 
 
-def _numeric(name: str, unit: str, *aliases: str, required: bool = True) -> Column:
+def numeric(name: str, unit: str, *aliases: str, required: bool = True) -> Column:
     return Column(name, aliases, required=required, unit=unit, bare_unit=unit)
 
 
 _LIST = (
     Column("antenna", ("antenna name", "source"), text=True),
-    _numeric("frequency", "MHz", "f", "freq"),
-    _numeric("power", "dBm", "pin", "input power"),
+    numeric("frequency", "MHz", "f", "freq"),
+    numeric("power", "dBm", "pin", "input power"),
     Column("modulation", ("mod", "signal"), text=True, required=False),
-    _numeric("par", "dB", "papr", required=False),
-    _numeric("bandwidth", "MHz", "bw", required=False),
-    _numeric("distance", "mm", "s"),
-    _numeric("angle", "deg", "θ", "theta", "rotation"),
-    _numeric("x", "mm", required=False),
-    _numeric("y", "mm", required=False),
+    numeric("par", "dB", "papr", required=False),
+    numeric("bandwidth", "MHz", "bw", required=False),
+    numeric("distance", "mm", "s"),
+    numeric("angle", "deg", "θ", "theta", "rotation"),
+    numeric("x", "mm", required=False),
+    numeric("y", "mm", required=False),
     Column("simulated", text=True, required=False),
 )
 _RESULTS = (
-    *(_numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
+    *(numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
     *(Column(f"u{mass}g", required=False, unit="") for mass in MASSES_G),
-    *(_numeric(name, "W/kg", required=False) for name in REPEATS),
+    *(numeric(name + end, "W/kg", required=False) for name in REPEATS for end in ("", "1g", "10g")),
 )
 _SAR_CELLS = {m: Column(f"sar{m}g", (f"pssar{m}g",), text=True, required=False) for m in MASSES_G}
+_MARKS = (
+    Column("antenna", ("antenna name", "source"), text=True),
+    Column("failure_probability", ("pass",), text=True, required=False),
+    Column("caveat", text=True, required=False),
+)
 _POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|off)", re.IGNORECASE)
 _EMPTY_CRITICAL_LIST = re.compile(rb"antenna\W.*failure_probability.*\s*")
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
@@ -59,9 +64,35 @@ def read_measurements(
     file: FileContent, catalogue: Catalogue, mass_g: int | None = None
 ) -> Measurements:
     """Return a table's measurements, or refuse it whole. Every row must have been measured."""
-    rows = _rows(file, _LIST + _RESULTS)
-    simulated = any(str(row.get("simulated", "")).lower() not in _NOT_SIMULATED for _, row in rows)
-    return collect(file.name, rows, catalogue, mass_g, simulated)
+    rows = read_rows(file)
+    return collect(file.name, rows, catalogue, mass_g, any(is_simulated(row) for _, row in rows))
+
+
+def read_rows(file: FileContent) -> list[tuple[str, Row]]:
+    """Return a table's rows with their places, be they measured or not."""
+    return _rows(file, _LIST + _RESULTS)
+
+
+def read_columns(file: FileContent, columns: Sequence[Column]) -> list[tuple[str, Row]]:
+    """Return the rows of any table with their places. A blank number is NaN."""
+    table = read_table(file, columns)
+    return _placed(table, _cells(table, columns))
+
+
+def is_simulated(row: Row) -> bool:
+    return str(row.get("simulated", "")).lower() not in _NOT_SIMULATED
+
+
+def is_empty_critical_list(file: FileContent) -> bool:
+    return bool(_EMPTY_CRITICAL_LIST.fullmatch(file.data))
+
+
+def caveat_of_list(file: FileContent) -> str | None:
+    """Return why a critical list cannot settle step 3, or "". None if it is no critical list."""
+    table = read_table(file, _MARKS)
+    if "failure_probability" not in table:
+        return None
+    return next(filter(None, table.texts("caveat")), "") if "caveat" in table else ""
 
 
 def collect(
@@ -72,7 +103,7 @@ def collect(
     simulated: bool = False,
 ) -> Measurements:
     """Judge rows, each given with its place. Without `mass_g`, they must be of one mass."""
-    masses = _masses(row for _, row in rows)
+    masses = masses_in(row for _, row in rows)
     if not masses:
         raise InputError(
             f"{name} holds no measurements. Fill in sar1g and u1g, or sar10g and u10g."
@@ -106,7 +137,7 @@ def masses_of_list(file: FileContent) -> list[int]:
 
 def format_list(
     exposures: Sequence[Exposure],
-    mass_g: int,
+    mass_g: int | Sequence[int],
     extras: Mapping[str, Sequence[float | str]] | None = None,
     delimiter: str = ",",
 ) -> str:
@@ -114,38 +145,49 @@ def format_list(
     extras = extras or {}
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerow([*COLUMNS, f"sar{mass_g}g", f"u{mass_g}g", *extras])
+    masses = [mass_g] if isinstance(mass_g, int) else mass_g
+    blanks = [f"{name}{mass}g" for mass in masses for name in ("sar", "u")]
+    writer.writerow([*COLUMNS, *blanks, *extras])
     for exposure, *more in zip(exposures, *extras.values(), strict=True):
-        cells = [*exposure.configuration.values(), "", "", *more]
+        cells = [*exposure.configuration.values(), *[""] * len(blanks), *more]
         writer.writerow(cell if isinstance(cell, str) else f"{cell + 0.0:.10g}" for cell in cells)
     return text.getvalue()
 
 
 def _rows(file: FileContent, columns: Sequence[Column]) -> list[tuple[str, Row]]:
-    if _EMPTY_CRITICAL_LIST.fullmatch(file.data):
+    if is_empty_critical_list(file):
         raise InputError(
             f"{file.name} is empty, since the search found no critical configuration. "
             "There is nothing to measure or to verify."
         )
     table = read_table(file, columns)
-    cells: dict[str, Sequence[object]] = {
-        it.name: table.texts(it.name) if it.text else table.numbers(it.name).tolist()
-        for it in columns
-        if it.name in table
-    }
+    cells = _cells(table, columns)
     if not any(_is_given(cell) for name in "xy" for cell in cells.get(name, ())):
         if "x" not in cells and (near := list(filter(_POSITION.search, table.headings))):
             raise InputError(f'{table.where(0)}: if "{near[0]}" is a position, head it x or y.')
         cells |= {name: [0.0] * len(table) for name in "xy"}  # a scanning system
     elif absent := [name for name in "xy" if name not in cells]:
         raise InputError(f'{table.where(0)}: there is no column "{absent[0]}". Give both x and y.')
+    return _placed(table, cells)
+
+
+def _cells(table: Table, columns: Sequence[Column]) -> dict[str, Sequence[object]]:
+    return {
+        it.name: table.texts(it.name) if it.text else table.numbers(it.name).tolist()
+        for it in columns
+        if it.name in table
+    }
+
+
+def _placed(table: Table, cells: Mapping[str, Sequence[object]]) -> list[tuple[str, Row]]:
     return [
         (table.where(index), {name: column[index] for name, column in cells.items()})
         for index in range(len(table))
     ]
 
 
-def _masses(rows: Iterable[Row]) -> list[int]:
+def masses_in(rows: Iterable[Row]) -> list[int]:
+    """Return the averaging masses over which any of the rows was measured."""
     return sorted({mass for row in rows for mass in MASSES_G if _is_given(row.get(f"sar{mass}g"))})
 
 

@@ -34,6 +34,7 @@ def dump_model(model: SarModel) -> str:
         "written_by": f"labauto {version('labauto')}",
         "simulated": training.simulated,
         "details": dict(training.details),
+        "missing": list(training.missing),
         "mass_g": mass,
         "nrmse": gpi.nrmse,
         "variogram": asdict(gpi.variogram),
@@ -99,6 +100,7 @@ class _Bins(Layout):
 class _Ours(Layout):
     simulated: bool
     details: dict[str, str]
+    missing: tuple[str, ...] = ()
     mass_g: Literal[1, 10]
     variogram: _Curve
     scales: dict[str, NotNegative]
@@ -128,4 +130,4 @@ class _Ours(Layout):
                 "Make the model again."
             )
         gpi = GpiModel(points, values, scales, variogram, empirical, 1 + empirical.nrmse(variogram))
-        return SarModel(gpi, replace(training, details=self.details))
+        return SarModel(gpi, replace(training, details=self.details, missing=self.missing))

@@ -1,13 +1,19 @@
 """What each step of a validation gives: its criteria, its verdict and its figures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 
 from .._basics.arrays import Floats, Mask
 from ..models.gpi import Residuals
+from ..models.gpi.confirmation import MAX_NRMSE
 from .catalogue import Catalogue
 from .exposure import Exposure, Measurements
+from .itis_rules import ToolFigures, with_model, with_own_model
 from .sar_model import SarModel
+from .scope import Scope, scope_of
+
+ALL_MEASURED = "Configurations measured"
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,16 @@ class Criterion:
     found: str
     required: str
     passed: bool
+    reason: str = ""
+    """Why it is not met, where the figures alone do not tell."""
+
+
+def reasons_of(criteria: Iterable[Criterion]) -> tuple[str, ...]:
+    return tuple(
+        it.reason or f"{it.name} is {it.found}, but must be {it.required}."
+        for it in criteria
+        if not it.passed
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,14 +51,21 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Verdict(Outcome):
-    """The outcome of judging measurements. On its own, that of step 3."""
+    """The outcome of judging measurements."""
 
     measurements: Measurements
     criteria: tuple[Criterion, ...]
+    step: int | None = None
+    """Which step of a validation it judges. None for a mere check of rows."""
 
     @property
     def passed(self) -> bool:
         return bool(self.measurements.rows) and all(each.passed for each in self.criteria)
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it does not pass."""
+        return reasons_of(self.criteria)
 
     @property
     def rows(self) -> int:
@@ -61,6 +84,8 @@ class Verdict(Outcome):
     def summary(self) -> dict[str, object]:
         return {
             "passed": self.passed,
+            "step": self.step,
+            "reasons": list(self.reasons),
             "rows": self.rows,
             "failures": self.failures,
             "worst_deviation_db": self.worst_deviation_db,
@@ -75,10 +100,14 @@ class Creation(Verdict):
     model: SarModel = field(repr=False)
     is_outlier: Mask = field(repr=False)
 
+    @property
+    def scope(self) -> Scope:
+        return scope_of(self.model.training.exposures)
+
     def summary(self) -> dict[str, object]:
         gpi = self.model.gpi
         figures = {"outliers": int(self.is_outlier.sum()), "nrmse": gpi.nrmse}
-        return super().summary() | figures | asdict(gpi.variogram)
+        return super().summary() | figures | asdict(gpi.variogram) | {"scope": self.scope.summary()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,11 +116,36 @@ class Confirmation(Verdict):
 
     model: SarModel = field(repr=False)
     is_unseen: Mask = field(repr=False)
-    """Which rows are not in the model's own sample. Only they have residuals."""
+    """Which rows repeat neither the model's sample nor each other. Only they have residuals."""
     residuals: Residuals = field(repr=False)
 
+    @property
+    def scope(self) -> Scope:
+        return scope_of(self.model.training.exposures)
+
+    @property
+    def statistics_pass(self) -> bool:
+        """Whether the fit and the residuals do, which is all that the IT'IS tool's figures tell."""
+        found = self.residuals
+        return (
+            self.model.gpi.nrmse <= MAX_NRMSE and found.normal and found.centred and found.to_scale
+        )
+
+    @cached_property
+    def itis(self) -> dict[str, ToolFigures | None]:
+        """What the IT'IS tool finds if it fits its `own_model`, and if it loads `this_model`."""
+        training, test = self.model.training, self.measurements
+        tested = test.points, test.deviations_db
+        return {
+            "own_model": with_own_model(training.points, training.deviations_db, *tested),
+            "this_model": with_model(self.model.gpi, *tested),
+        }
+
     def summary(self) -> dict[str, object]:
+        itis = {how: it and asdict(it) | {"passed": it.passed} for how, it in self.itis.items()}
         return super().summary() | {
+            "scope": self.scope.summary(),
+            "itis": itis,
             "nrmse": self.model.gpi.nrmse,
             "shapiro_p": self.residuals.shapiro_p,
             "qq_location": self.residuals.qq_location,
@@ -107,27 +161,44 @@ class Sample(Outcome):
     seed: int
 
     @property
+    def scope(self) -> Scope:
+        """What a validation would claim with this as its training sample."""
+        return scope_of(self.exposures)
+
+    @property
     def mountings(self) -> int:
         return len({each.mounting for each in self.exposures})
 
     def summary(self) -> dict[str, object]:
         figures = {"rows": len(self.exposures), "mountings": self.mountings, "seed": self.seed}
-        return figures | super().summary()
+        return figures | {"scope": self.scope.summary()} | super().summary()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CriticalList(Sample):
-    """Step 3's search: the configurations likely enough to fail, the likeliest first."""
+    """Step 3's search: a configuration for each critical region, the likeliest first."""
 
     model: SarModel = field(repr=False)
     deviations_db: Floats = field(repr=False)
     errors_db: Floats = field(repr=False)
     probabilities: Floats = field(repr=False)
     limit_db: float
+    """The limit that was given, or else the least of the sources' MPEs."""
     threshold: float
     trajectories: int
     highest_probability: float
     """Of all that the search reached, listed or not."""
+    mpes_db: Floats | None = field(default=None, repr=False)
+    """Each row's own limit, unless one was given for all."""
+    reasons: tuple[str, ...] = ()
+    """Why the model fails step 1."""
+    caveat: str = ""
+    """Why measuring the list cannot settle step 3, if it cannot."""
+
+    @property
+    def scope(self) -> Scope:
+        """What was searched."""
+        return scope_of(self.model.training.exposures)
 
     @property
     def critical(self) -> int:
@@ -136,6 +207,8 @@ class CriticalList(Sample):
     def summary(self) -> dict[str, object]:
         return {
             "critical": self.critical,
+            "reasons": list(self.reasons),
+            "caveat": self.caveat or None,
             "highest_probability": self.highest_probability,
             "trajectories": self.trajectories,
             "limit_db": self.limit_db,

@@ -8,6 +8,7 @@ from .._basics.arrays import Floats, Indices
 from ..errors import InputError
 from .catalogue import Catalogue
 from .exposure import AXES, Exposure, points_of
+from .scope import scope_of
 
 _POWER, _ANGLE = AXES.index("power"), AXES.index("angle")
 _FIXED_BY_CHOICE = [AXES.index(name) for name in ("frequency", "par", "bandwidth", "distance")]
@@ -16,15 +17,15 @@ _FIXED_BY_CHOICE = [AXES.index(name) for name in ("frequency", "par", "bandwidth
 class Grid:
     """The catalogue's configurations within the region that a sample covers.
 
-    As in the paper's critical list, any source goes with any signal. An antenna that the sample
-    never used is left out: the lab may not own it.
+    As in the paper's critical list, any source goes with any signal. An antenna or a signal that
+    the sample never used is left out, as is a higher peak power: the lab may not have them.
     """
 
     def __init__(self, catalogue: Catalogue, sample: Sequence[Exposure]) -> None:
         points = points_of(sample)
         self._low, self._high = points.min(axis=0), points.max(axis=0)
         self._step = catalogue.angle_step_deg
-        antennas = {each.source.antenna for each in sample}
+        scope = scope_of(sample)
         choices = [
             Exposure(
                 source,
@@ -35,12 +36,15 @@ class Grid:
                 0.0,
             )
             for source in catalogue.sources
-            if source.antenna in antennas and source.min_power_dbm is not None
+            if source.antenna in scope.antennas and source.min_power_dbm is not None
             for label, signal in catalogue.modulations.items()
+            if label in scope.signals
         ]
         starts = points_of(choices)
         lowest = np.maximum(starts[:, _POWER], self._low[_POWER])
         highest = np.minimum(starts[:, _POWER] + catalogue.power_span_db, self._high[_POWER])
+        by_peak = scope.max_peak_power_dbm - starts[:, AXES.index("par")]
+        highest = np.minimum(highest, np.floor(by_peak + 1e-6))
         inside = ((starts >= self._low) & (starts <= self._high))[:, _FIXED_BY_CHOICE].all(axis=1)
         kept = np.flatnonzero(inside & (lowest <= highest))
         if not len(kept):

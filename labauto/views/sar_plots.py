@@ -1,11 +1,13 @@
 """The plots of the SAR reports."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._basics.arrays import Values
 from ..models.gpi import GpiModel, Residuals
+from ..sar.check_history import Entry
 from ..sar.exposure import AXES, Measurements, points_of
 from ..sar.outcomes import CriticalList, Sample
 from .page import ACCENT, BAD, CAUTION, INK, MUTED, RULE, Plot
@@ -99,8 +101,10 @@ def predictions(found: CriticalList) -> Plot:
         means, reach = found.deviations_db, 2 * found.errors_db
         axes.vlines(numbers, means - reach, means + reach, color=CAUTION, lw=0.8, alpha=0.3)
         axes.plot(numbers, means, "o", ms=3.5, color=CAUTION, label="Predicted")
-        axes.axhline(found.limit_db, color=INK, lw=1, label="Assumed MPE")
-        axes.axhline(-found.limit_db, color=INK, lw=1)
+        limits = np.full(found.critical, found.limit_db) if found.mpes_db is None else found.mpes_db
+        edges = np.append(numbers, found.critical + 1) - 0.5
+        axes.stairs(limits, edges, baseline=None, color=INK, label="MPE")
+        axes.stairs(-limits, edges, baseline=None, color=INK)
         axes.set(xlabel="Number", ylabel="Deviation (dB)")
         axes.locator_params(axis="x", integer=True)
         _legend(axes)
@@ -114,6 +118,32 @@ def coverage(sample: Sample, across: str, up: str) -> Plot:
         points = points_of(sample.exposures)
         axes.plot(*points[:, [AXES.index(across), AXES.index(up)]].T, "o", ms=3, color=ACCENT)
         axes.set(xlabel=f"{across_name} ({across_unit})", ylabel=f"{up_name} ({up_unit})")
+    return plot
+
+
+def trend(masses: Sequence[Sequence[Entry]]) -> Plot:
+    """Draw one dipole's history, given for each mass."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+
+    last = masses[0][-1]
+    plot = Plot(
+        f"{last.antenna} no. {last.serial} at {last.frequency_mhz:g} MHz",
+        "Each check against the certificate that now holds. Crosses are beyond the tolerance.",
+    )
+    with plot.draw() as axes:
+        for entries, colour, marker in zip(masses, (ACCENT, CAUTION), "os", strict=False):
+            days = date2num([each.date for each in entries])
+            found = 100 * np.array([each.deviation for each in entries])
+            label, failed = f"{entries[0].mass_g} g", [not each.passed for each in entries]
+            axes.plot(days, found, marker=marker, ms=3.5, lw=0.8, color=colour, label=label)
+            axes.plot(days[failed], found[failed], "X", ms=8, color=BAD)
+        axes.axhline(100 * last.tolerance, color=INK, lw=1, label="Tolerance")
+        axes.axhline(-100 * last.tolerance, color=INK, lw=1)
+        first, end = date2num([min(each[0].date for each in masses), last.date])
+        axes.set(xlim=(min(first - 1, end - 6), end + 1), ylabel="Deviation (%)")
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        _legend(axes)
     return plot
 
 

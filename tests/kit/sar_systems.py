@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from labauto.sar.catalogue import load_catalogue
-from labauto.sar.exposure import points_of
+from labauto.sar.exposure import points_of, resolve
 from labauto.sar.sampling import draw_sample
 
 
@@ -46,3 +46,10 @@ def write_rows(path, rows):
 def read_rows(path):
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def resolve_row(row):
+    """Return the configuration of a row that `read_rows` gave."""
+    names = ("frequency", "power", "distance", "angle", "x", "y")
+    given = {name: row[name] for name in ("antenna", "modulation")}
+    return resolve(given | {name: float(row[name]) for name in names}, load_catalogue())

@@ -1,10 +1,13 @@
-"""A SAR run: its deviations against their limits, judged as `labauto sar verify` judges them."""
+"""A SAR run: its deviations against their limits, as `labauto sar verify` or `check` has them."""
 
 from dataclasses import replace
 
-from ...analysis.sar_runs import load_measurements
+from ...analysis.sar_checks import check_system
+from ...analysis.sar_runs import is_system_check, load_each_mass
+from ...sar.outcomes import ALL_MEASURED, reasons_of
 from ...sar.steps import verify_measurements
 from ...store import Run
+from ..sar_checks import check_banner, readings_table
 from ..sar_report import passed_banner, verdict_page
 from ..sections import Findings, Section, Table
 
@@ -16,12 +19,16 @@ _LIMITS = (
 
 
 def in_full(run: Run) -> Findings:
-    verdict = verify_measurements(load_measurements(run.path, None, None, "all"))
+    if is_system_check(run):
+        return _system_check(run)
+    verdict = verify_measurements(*load_each_mass(run.path, None, None))
     page = verdict_page(verdict, "verify", "")
     banner = passed_banner(verdict, f"All {verdict.rows:,} measurements are within their MPE.")
     if verdict.failures:
         beyond = f"Beyond their MPE: {verdict.failures:,} of {verdict.rows:,} measurements."
         banner = ("Failed", beyond, "bad")
+    elif unmet := [it for it in verdict.criteria if not it.passed and it.name != ALL_MEASURED]:
+        banner = ("Failed", " ".join(reasons_of(unmet)), "bad")
     elif not verdict.passed:
         within = "No measurement is beyond its MPE so far, but some are missing."
         banner = ("Incomplete", within, "caution")
@@ -37,6 +44,8 @@ def in_full(run: Run) -> Findings:
 
 def at_a_glance(run: Run) -> Findings:
     found = in_full(run)
+    if is_system_check(run):
+        return found
     deviations, every_row = found.sections
     assert every_row.table is not None and found.verdict is not None
     rows, plots = every_row.table.rows[::-1], [*deviations.plots]
@@ -48,3 +57,12 @@ def at_a_glance(run: Run) -> Findings:
             sections.append(Section(title, table=replace(every_row.table, rows=some[:_LATEST])))
     is_news = beyond or run.status().state != "running"
     return Findings(sections, found.figures, verdict=found.verdict if is_news else None)
+
+
+def _system_check(run: Run) -> Findings:
+    checked, _ = check_system(run.path)
+    banner = check_banner(checked)
+    if [it.name for it in checked.criteria if not it.passed] == [ALL_MEASURED]:
+        banner = ("Incomplete", "No dipole has failed so far, but some are missing.", "caution")
+    section = Section("Dipoles against their certificates", table=readings_table(checked))
+    return Findings([section], notes=(*checked.reasons, *checked.warnings), verdict=banner)

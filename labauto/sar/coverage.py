@@ -1,0 +1,226 @@
+"""Does a sample cover a scope, stay within it, and repeat neither itself nor another sample?
+
+Each is answered by comparison with a large sample that is drawn as the method draws one, so a
+narrow scope or a lab's own catalogue needs no rule of its own. Only what chance would almost never
+give is held against a sample.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from itertools import combinations, pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices, Mask
+from .bounds import Bounds
+from .catalogue import Catalogue
+from .exposure import AXES, SAME_SPOT_MM, Exposure, points_of
+from .scope import Scope
+
+_Parts: TypeAlias = tuple[Indices, Indices, list[str]]
+"""Which part each row of a sample is in, the same for the ideal sample, and the parts' names."""
+
+_F, _POWER, _PAR, _BANDWIDTH, _DISTANCE, _ANGLE, _X, _Y = range(len(AXES))
+_IDEAL_ROWS, _ROWS_FOR_CHANCE = 12_000, 2_000
+_RARE = 1e-4
+"""The most that chance may explain a gap by. Rows that follow other rows must be rarer still."""
+_THIN = 0.25
+"""A gap holds at most this share of the rows that are due there."""
+_SURELY_DUE = 4
+_EDGE = 0.025
+"""How far beyond a range a test row may lie, as a share of it. The IT'IS tool allows the same."""
+_NARROWEST = {_ANGLE: 45.0, _X: 10.0, _Y: 10.0}
+_LIKENESSES = (
+    (0.01, 0.5, np.inf, np.inf),
+    (np.inf, np.inf, SAME_SPOT_MM, SAME_SPOT_MM),
+    (2.0, 30.0, 10.0, 10.0),
+)
+"""In power, angle, x and y: a row that was moved, one that was turned or turned up, or nudged."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    points: Floats
+    antennas: Indices
+    signals: Indices
+    lowest_dbm: Floats
+    """Where the powers of each row's source and signal begin."""
+
+    def take(self, which: Indices | slice) -> "_Rows":
+        return _Rows(*(column[which] for column in vars(self).values()))
+
+
+class Coverage:
+    def __init__(self, catalogue: Catalogue, scope: Scope) -> None:
+        self._catalogue, self._scope = catalogue, scope
+        self._bounds = Bounds(scope.frequency_mhz, *scope.power_dbm, scope.max_peak_power_dbm)
+        self._antennas, self._signals = list(catalogue.antennas), list(catalogue.modulations)
+        spans = list(vars(scope).values())[: len(AXES)]
+        self._low, self._high = np.array(spans).T
+
+    def gaps(self, sample: Sequence[Exposure], every_antenna: bool = False) -> list[str]:
+        """Name the parts of the scope in which the sample has next to no rows."""
+        from scipy.special import pdtr
+
+        if (ideal := self._ideal) is None:
+            return ["any source and signal that the catalogue pairs"]
+        rows, found = self._rows(sample), dict[str, list[str]]()
+        for subject, (ours, theirs, names) in self._partitions(rows, ideal):
+            counts = np.bincount(ours, minlength=len(names))
+            due = np.bincount(theirs, minlength=len(names)) * len(ours) / len(theirs)
+            is_gap = (counts <= _THIN * due) & (pdtr(counts, due) < _RARE)
+            if every_antenna and subject == "antenna":
+                is_gap |= (counts == 0) & (due >= _SURELY_DUE)
+            # A gap is named once, by the widest parts and the fewest quantities that show it.
+            if is_gap.any() and not found.keys() & {subject, *subject.split("+")}:
+                found[subject] = [names[index] for index in np.flatnonzero(is_gap)]
+        return [name for names in found.values() for name in names]
+
+    def outside(self, sample: Sequence[Exposure], training_rows: int) -> Mask:
+        """Mark the rows that lie beyond the scope."""
+        points, low, high = points_of(sample), self._low.copy(), self._high.copy()
+        slack = np.zeros(len(AXES))
+        slack[_ANGLE:] = _EDGE * (high - low)[_ANGLE:] + 0.5
+        slack[_POWER] = np.inf
+        if high[_ANGLE] - low[_ANGLE] + self._catalogue.angle_step_deg >= 360:
+            slack[_ANGLE] = np.inf
+        beyond = ((points < low - slack - 1e-6) | (points > high + slack + 1e-6)).any(axis=1)
+        beyond |= np.array([each.source.antenna not in self._scope.antennas for each in sample])
+        # The extreme powers are rare, so a sample that had no limit may fall short of them too.
+        bounds = self._bounds
+        for weights, end, freed in (
+            ((1, 0), bounds.max_power_dbm, replace(bounds, max_power_dbm=np.inf)),
+            ((-1, 0), -bounds.min_power_dbm, replace(bounds, min_power_dbm=-np.inf)),
+            ((1, 1), bounds.max_peak_power_dbm, replace(bounds, max_peak_power_dbm=np.inf)),
+        ):
+            ours = points[:, [_POWER, _PAR]] @ weights
+            if ours.max() > end + 1e-6 and (free := self._draw(freed)) is not None:
+                theirs = np.sort(free.points[:, [_POWER, _PAR]] @ weights)
+                missed = np.searchsorted(theirs[theirs > end + 1e-6], ours + 1e-6)
+                beyond |= missed * training_rows / len(theirs) > -np.log(_RARE)
+        return beyond
+
+    def repeats(self, sample: Sequence[Exposure], earlier: Sequence[Exposure] = ()) -> Mask:
+        """Mark the rows that repeat an earlier row, or that are evidently made from one."""
+        from scipy.special import bdtrc
+
+        every = self._rows([*earlier, *sample])
+        later, before, gaps = _alike(every, every)
+        is_pair = (before < later) & (later >= len(earlier))
+
+        def marked(is_near: Mask | np.bool_) -> Mask:
+            return np.bincount(later[is_pair & is_near], minlength=len(every.points)) > 0
+
+        repeats = marked((gaps <= (0.01, 0.5, SAME_SPOT_MM, SAME_SPOT_MM)).all(axis=1))
+        if self._ideal is not None:
+            others, _, by_chance = _alike(self._ideal.take(slice(_ROWS_FOR_CHANCE)), every)
+            for likeness in _LIKENESSES:
+                near = marked((gaps <= likeness).all(axis=1)) & ~repeats
+                lucky = len(np.unique(others[(by_chance <= likeness).all(axis=1)]))
+                chance, count = min((lucky + 2) / _ROWS_FOR_CHANCE, 1), int(near.sum())
+                is_rare = count and bdtrc(count - 1, len(sample), chance) < _RARE / 100
+                if is_rare and count > 2 * chance * len(sample):
+                    repeats |= near
+        return repeats[len(earlier) :]
+
+    def _partitions(self, rows: _Rows, ideal: _Rows) -> Iterator[tuple[str, _Parts]]:
+        yield "antenna", (rows.antennas, ideal.antennas, self._antennas)
+        yield "signal", (rows.signals, ideal.signals, self._signals)
+        subjects = ("antenna", "power", "distance", "angle", "x", "y")
+        split = cache(partial(self._split, rows, ideal))
+        for count in (2, 3, 5, 10, 16):
+            for subject in subjects:
+                yield subject, split(subject, count)
+        pairs = [(*pair, n, n) for n in (2, 4) for pair in combinations(subjects, 2)]
+        for one, other, across, up in [*pairs, ("x", "y", 4, 8)]:
+            a, b = split(one, across), split(other, up)
+            names = [f"{first} with {second}" for first in a[2] for second in b[2]]
+            yield f"{one}+{other}", (a[0] * len(b[2]) + b[0], a[1] * len(b[2]) + b[1], names)
+
+    def _split(self, rows: _Rows, ideal: _Rows, subject: str, count: int) -> _Parts:
+        """Divide a quantity's range into at most `count` parts."""
+        if subject == "power":
+            ours, theirs = self._drive(rows), self._drive(ideal)
+            edges = np.linspace(0, 1, min(count, 5) + 1)
+            names = [f"{a:.0%} to {b:.0%} of a source's powers" for a, b in pairwise(edges)]
+        elif (axis := AXES.index(subject.replace("antenna", "frequency"))) in _NARROWEST:
+            ours, theirs = rows.points[:, axis], ideal.points[:, axis]
+            low, high = self._low[axis], self._high[axis]
+            edges = np.linspace(
+                low, high, int(np.clip((high - low) / _NARROWEST[axis], 1, count)) + 1
+            )
+            unit = "deg" if axis == _ANGLE else "mm"
+            names = [f"{subject} from {a:z.0f} to {b:z.0f} {unit}" for a, b in pairwise(edges)]
+        else:
+            ours, theirs = rows.points[:, axis], ideal.points[:, axis]
+            starts = np.quantile(theirs, np.arange(count) / count, method="lower")
+            edges = np.append(np.unique(starts), np.inf)
+            ends = [(a, theirs[theirs < b].max()) for a, b in pairwise(edges)]
+            unit = "MHz" if axis == _F else "mm"
+            names = [f"{a:g} to {b:g} {unit}" if a < b else f"{a:g} {unit}" for a, b in ends]
+        return np.digitize(ours, edges[1:-1]), np.digitize(theirs, edges[1:-1]), names
+
+    def _rows(self, exposures: Sequence[Exposure]) -> _Rows:
+        points = points_of(exposures)
+        lowest = [
+            self._catalogue.lowest_power_dbm(it.source, it.modulation)
+            if it.source.min_power_dbm is not None
+            else it.power_dbm
+            for it in exposures
+        ]
+        antennas = [self._antennas.index(it.source.antenna) for it in exposures]
+        signals = [self._signals.index(it.modulation) for it in exposures]
+        return _Rows(points, np.array(antennas, int), np.array(signals, int), np.array(lowest))
+
+    def _drive(self, rows: _Rows) -> Floats:
+        """Return where each power lies in the range of its source and signal, from 0 to 1."""
+        by_peak = self._scope.max_peak_power_dbm - rows.points[:, _PAR]
+        high = np.minimum(rows.lowest_dbm + self._catalogue.power_span_db, np.floor(by_peak + 1e-6))
+        low, high = (
+            np.maximum(rows.lowest_dbm, self._low[_POWER]),
+            high.clip(max=self._high[_POWER]),
+        )
+        return (rows.points[:, _POWER] - low + 0.5) / np.maximum(high - low + 1, 1)
+
+    @cached_property
+    def _ideal(self) -> _Rows | None:
+        return self._draw(self._bounds)
+
+    def _draw(self, bounds: Bounds) -> _Rows | None:
+        """Draw as `sampling` does: an antenna, then its distance, signal and power."""
+        choices, weights, powers = list[Exposure](), list[float](), list[list[float]]()
+        for antenna in bounds.antennas(self._catalogue):
+            for source, signals in antenna:
+                for label, some in signals:
+                    known = self._catalogue.modulations[label]
+                    choices.append(
+                        Exposure(source, some[0], label, known.par_db, known.bandwidth_mhz, 0)
+                    )
+                    weights.append(1 / (len(antenna) * len(signals)))
+                    powers.append(some)
+        every, fixed = self._rows(choices), [_PAR, _BANDWIDTH, _DISTANCE]
+        inside = ((every.points >= self._low) & (every.points <= self._high))[:, fixed].all(axis=1)
+        if not inside.any():
+            return None
+        random, odds = np.random.default_rng(0), np.array(weights) * inside
+        drawn = random.choice(len(choices), _IDEAL_ROWS, p=odds / odds.sum())
+        rows = every.take(drawn)
+        rows.points[:, _POWER] += random.integers(np.array(list(map(len, powers)))[drawn])
+        steps = np.array([self._catalogue.angle_step_deg, 1.0, 1.0])
+        counts = np.round((self._high - self._low)[_ANGLE:] / steps).astype(int)
+        places = steps * random.integers(counts + 1, size=(_IDEAL_ROWS, 3))
+        rows.points[:, _ANGLE:] = self._low[_ANGLE:] + places
+        return rows
+
+
+def _alike(rows: _Rows, others: _Rows) -> tuple[Indices, Indices, Floats]:
+    """Pair the rows of one source and signal, with their differences in power, angle, x and y."""
+    first, second = np.nonzero(
+        (rows.antennas[:, None] == others.antennas) & (rows.signals[:, None] == others.signals)
+    )
+    gaps = np.abs(rows.points[first] - others.points[second])
+    gaps[:, _ANGLE] = np.abs((gaps[:, _ANGLE] + 180) % 360 - 180)
+    same = gaps[:, _DISTANCE] == 0
+    return first[same], second[same], gaps[same][:, [_POWER, _ANGLE, _X, _Y]]

@@ -1,0 +1,229 @@
+"""A whole validation with one verdict, worked out afresh from its measurements."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+
+from ..errors import InputError, first_few
+from ..models.gpi.variogram import Shape
+from . import notes, steps
+from .critical import Regions
+from .exposure import Exposure, Measurement, Measurements, are_among, least_mpes_db
+from .outcomes import Confirmation, Creation, Criterion, Outcome, reasons_of
+from .scope import Scope, scope_of
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file that went into a dossier."""
+
+    part: str
+    name: str
+    sha256: str
+    dates: str
+    """When it was measured, where the file says."""
+    instruments: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Step:
+    number: int
+    measurements: Measurements = field(repr=False)
+    criteria: tuple[Criterion, ...]
+
+    @property
+    def title(self) -> str:
+        return ("Model", "Confirmation", "Critical configurations")[self.number - 1]
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.criteria)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Validation:
+    """The three steps over one averaging mass."""
+
+    mass_g: int
+    steps: tuple[Step, Step, Step]
+    creation: Creation | None = field(repr=False)
+    confirmation: Confirmation | None = field(repr=False)
+    regions: int | None
+    """How many are critical. None where the model was not confirmed, and so not searched."""
+    highest_probability: float | None
+    unmeasured: tuple[Exposure, ...] = field(repr=False)
+    """A configuration for each critical region that is still to be measured."""
+    set_aside: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(step.passed for step in self.steps)
+
+    def summary(self) -> dict[str, object]:
+        itis = self.confirmation.summary()["itis"] if self.confirmation else None
+        return {
+            "mass_g": self.mass_g,
+            "passed": self.passed,
+            "steps": [
+                {"step": it.number, "passed": it.passed, "criteria": list(map(asdict, it.criteria))}
+                for it in self.steps
+            ],
+            "critical": self.regions,
+            "unmeasured": len(self.unmeasured),
+            "set_aside": list(self.set_aside),
+            "itis": itis,
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dossier(Outcome):
+    validations: tuple[Validation, ...]
+    """One for each averaging mass. All must pass."""
+    inputs: tuple[Input, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.validations)
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it does not pass."""
+        return tuple(
+            f"Step {step.number}{f', {each.mass_g} g' * (len(self.validations) > 1)}: {reason}"
+            for each in self.validations
+            for step in each.steps
+            for reason in reasons_of([it for it in step.criteria if it.name not in steps.EARLIER])
+        )
+
+    @property
+    def scope(self) -> Scope | None:
+        """What a pass claims. None without a single training row."""
+        exposures = self.validations[0].steps[0].measurements.exposures
+        return scope_of(exposures) if exposures else None
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "passed": self.passed,
+            "reasons": list(self.reasons),
+            "scope": self.scope.summary() if self.scope else None,
+            "masses_g": [each.mass_g for each in self.validations],
+            "validations": [each.summary() for each in self.validations],
+            "inputs": list(map(asdict, self.inputs)),
+        } | super().summary()
+
+
+def validate(
+    training: Measurements, test: Measurements, critical: Measurements, shape: Shape = "gaussian"
+) -> Validation:
+    """Carry out all three steps. A sample may be empty, which is a reason and no error."""
+    creation = confirmation = regions = None
+    try:
+        creation = steps.create_model(training, shape)
+        first = creation.criteria
+    except InputError as error:
+        first = _not_judged("Model", training, error)
+    if creation is None:
+        second = (steps.earlier_step(1, False), *steps.row_criteria(test))
+    else:
+        try:
+            confirmation = steps.confirm_model(creation.model, test)
+            second = confirmation.criteria
+        except InputError as error:
+            second = (
+                steps.earlier_step(1, creation.passed),
+                *_not_judged("Residuals", test, error),
+            )
+    second += tuple(_by_stated_uncertainty(test, training))
+    is_confirmed = all(each.passed for each in second)
+    third = [steps.earlier_step(2, is_confirmed)]
+    unmeasured: list[Exposure] = []
+    if creation is not None and is_confirmed:
+        regions = Regions(creation.model)
+        unmeasured = regions.unmeasured(_own_readings(critical, [*training.rows, *test.rows]))
+        third.append(_regions_measured(len(regions.centres.exposures), unmeasured))
+    third += [*steps.row_criteria(critical), *_by_stated_uncertainty(critical, training)]
+    remarks = [*training.notes, *test.notes, *critical.notes]
+    if confirmation is not None:
+        remarks += [*notes.on_shapiro_wilk(confirmation), *notes.on_the_tool(confirmation)]
+    return Validation(
+        mass_g=training.mass_g,
+        steps=(
+            Step(number=1, measurements=training, criteria=first),
+            Step(number=2, measurements=test, criteria=second),
+            Step(number=3, measurements=critical, criteria=tuple(third)),
+        ),
+        creation=creation,
+        confirmation=confirmation,
+        regions=len(regions.centres.exposures) if regions else None,
+        highest_probability=float(regions.found.probabilities().max()) if regions else None,
+        unmeasured=tuple(unmeasured),
+        set_aside=tuple(_set_aside(creation, confirmation, [training, test, critical])),
+        notes=tuple(remarks),
+    )
+
+
+def _not_judged(name: str, measured: Measurements, error: InputError) -> tuple[Criterion, ...]:
+    reason = str(error) if measured.rows else "There are no measurements for this step."
+    return (Criterion(name, "none", "needed", False, reason), *steps.row_criteria(measured))
+
+
+def _own_readings(critical: Measurements, others: Sequence[Measurement]) -> list[Exposure]:
+    """Leave out the copies: a reading counts in one step only."""
+    return [
+        row.exposure
+        for row in critical.rows
+        if not are_among(
+            [row.exposure], (it.exposure for it in others if it.sar_w_per_kg == row.sar_w_per_kg)
+        )[0]
+    ]
+
+
+def _regions_measured(count: int, unmeasured: Sequence[Exposure]) -> Criterion:
+    antennas = first_few(list(dict.fromkeys(each.source.antenna for each in unmeasured)), 5)
+    reason = (
+        f"{len(unmeasured)} of the {count} critical regions have no measurement ({antennas}). "
+        "Write them with --out LIST, measure them, and add that file with --critical."
+    )
+    found = f"{count - len(unmeasured)} of {count}" if count else "none is critical"
+    return Criterion(
+        "Critical regions measured", found, "all", not unmeasured, reason * bool(unmeasured)
+    )
+
+
+def _by_stated_uncertainty(measured: Measurements, training: Measurements) -> Iterator[Criterion]:
+    """A later sample cannot pass by stating a larger uncertainty than the training sample's."""
+    mpes = least_mpes_db(training)
+    if lenient := [
+        row
+        for row in measured.rows
+        if row.passed and abs(row.deviation_db) > mpes.get(row.exposure.source.antenna, row.mpe_db)
+    ]:
+        reason = (
+            "These rows pass only by stating a larger uncertainty than the training sample does "
+            f"for their antenna: {notes.named(lenient)}."
+        )
+        yield Criterion("Rows within the training's MPE", "not all", "all", False, reason)
+
+
+def _set_aside(
+    creation: Creation | None, confirmation: Confirmation | None, samples: Sequence[Measurements]
+) -> Iterator[str]:
+    for sample in samples:
+        yield from notes.on_rows(sample, in_full=True)
+    if creation is not None and (rows := notes.marked(samples[0].rows, creation.is_outlier)):
+        yield (
+            "Outliers, which the variogram leaves out, though the kriging and the MPE take them: "
+            f"{notes.named(rows, in_full=True)}."
+        )
+    if confirmation is not None:
+        if rows := notes.marked(samples[1].rows, ~confirmation.is_unseen):
+            yield (
+                "Test rows that repeat other rows, and so are only held to their MPE: "
+                f"{notes.named(rows, in_full=True)}."
+            )
+        counted = notes.marked(samples[1].rows, confirmation.is_unseen)
+        if rows := notes.marked(counted, ~confirmation.residuals.kept):
+            yield (
+                "The lowest and highest residuals, which the QQ line leaves out, though "
+                f"Shapiro-Wilk takes them: {notes.named(rows, in_full=True)}."
+            )

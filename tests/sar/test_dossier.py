@@ -1,0 +1,287 @@
+"""A dossier passes a sound validation, and nothing else."""
+
+import json
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from kit.runs import command
+from kit.sar_systems import configurations, healthy, measure, read_rows, write_rows
+
+from labauto import sar_validation as sar
+from labauto.sar import steps
+from labauto.sar.catalogue import load_catalogue
+from labauto.sar.lists import collect
+
+TRAINING, TEST = measure(configurations(400, 1)), measure(configurations(50, 2), seed=1)
+TOOL = "labauto.sar.notes.on_the_tool"
+PARTS = ("training", "test", "critical")
+
+
+def dossier(folder, training, test, critical=(), **options):
+    samples = zip(PARTS, (training, test, critical), strict=True)
+    paths = [write_rows(folder / f"{name}.csv", rows) if rows else None for name, rows in samples]
+    return sar.dossier(*paths, **options)
+
+
+def changed(rows, **changes):
+    return [row | {name: change(row[name]) for name, change in changes.items()} for row in rows]
+
+
+def test_the_real_system_passes_with_its_scope_and_the_hashes_of_its_files(shared, tmp_path):
+    files = [f"--{part}={shared / 'sar' / part}.csv" for part in PARTS[:2]]
+    page = tmp_path / "dossier.html"
+    answer = command("sar", "dossier", *files, "--report", page, "--detail", "system=<b>", "--json")
+    found, text = json.loads(answer.out), page.read_text(encoding="utf-8")
+    assert (answer.status, found["passed"], found["reasons"]) == (0, True, [])
+    scope = [found["scope"][axis] for axis in ("frequency_mhz", "x_mm", "y_mm")]
+    assert scope == [[300, 5800], [-40, 40], [-80, 80]]
+    wanted = ["&lt;b&gt;", "Approved by", "25 % (MPE 1.46 dB)", "fitting its own model"]
+    wanted += [each["sha256"] for each in found["inputs"]]
+    assert [each for each in wanted if each not in text] == []
+
+
+def without(rows, is_dropped):
+    return [row for row in rows if not is_dropped(row)]
+
+
+def low(rows):
+    return without(rows, lambda row: row["frequency"] > 1950)
+
+
+@cache
+def plenty():
+    return measure(configurations(900, 3), seed=2)
+
+
+CASES = {
+    "cut short": (lambda: (TRAINING[:150], TEST), 1, "has 150 independent rows"),
+    "too few": (lambda: (TRAINING[5::13][:30], TEST[::2][:20]), 1, "asks for 400"),
+    "no model at all": (lambda: (TRAINING[:9], TEST), 1, "at least 30 readings"),
+    "no test": (lambda: (TRAINING, []), 2, "no measurements"),
+    "padded": (
+        lambda: (TRAINING[::2] + changed(TRAINING[::2], x=lambda x: -x), TEST),
+        1,
+        "made from",
+    ),
+    "one beyond its MPE": (
+        lambda: (changed(TRAINING[:1], sar10g=lambda sar: 2 * sar) + TRAINING[1:], TEST),
+        1,
+        "beyond their MPE over 10 g: row 2",
+    ),
+    "unmeasured": (
+        lambda: (TRAINING + changed(TEST[:2], sar10g=lambda _: ""), TEST),
+        1,
+        "2 row(s)",
+    ),
+    "wide uncertainty": (
+        lambda: [
+            changed(it, sar10g=lambda sar: 1.55 * sar, u10g=lambda _: 0.9)
+            for it in (TRAINING, TEST)
+        ],
+        1,
+        "Uncertainty is 90.0 %",
+    ),
+    "a band left out": (
+        lambda: (without(plenty(), lambda row: row["antenna"] == "D2600")[::2], TEST),
+        1,
+        "next to no rows for D2600",
+    ),
+    "a corner left out": (
+        lambda: (without(plenty(), lambda row: row["x"] >= 20 and row["y"] >= 40)[::2], TEST),
+        1,
+        "x from 20 to 40 mm with y from 40 to 80 mm",
+    ),
+    "far off": (
+        lambda: (TRAINING, changed(TEST, x=lambda x: 5 * x, y=lambda y: 5 * y)),
+        2,
+        "outside",
+    ),
+    "other bands": (lambda: (low(plenty()), TEST), 2, "outside what was modelled"),
+    "more power": (
+        lambda: (without(plenty(), lambda row: row["power"] > 20)[:450], TEST),
+        2,
+        "outside",
+    ),
+    "tested in part": (lambda: (TRAINING, low(plenty())[::8]), 2, "does not cover the scope"),
+    "moved by 1 mm": (
+        lambda: (TRAINING, changed(TRAINING[::8], x=lambda x: x + 1)),
+        2,
+        "has 0 indep",
+    ),
+    "turned": (
+        lambda: (TRAINING, changed(TRAINING[::8], angle=lambda a: (a + 90) % 360)),
+        2,
+        "has 0 indep",
+    ),
+    "the same file": (lambda: (TRAINING, TRAINING), 2, "has not seen"),
+    "a wider MPE later": (
+        lambda: (
+            changed(TRAINING, u10g=lambda _: 0.2),
+            TEST[1:] + measure(configurations(1, 0), lambda _: 1.5, noise_db=0),
+        ),
+        2,
+        "stating a larger uncertainty",
+    ),
+}
+
+
+@pytest.fixture
+def quickly(mocker):
+    """Skips the IT'IS tool's figures, which take half of the time and decide nothing."""
+    mocker.patch(TOOL, return_value=[])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_an_unsound_step_fails_with_its_reason_and_so_do_those_after_it(tmp_path, quickly, case):
+    samples, step, reason = CASES[case]
+    made = dossier(tmp_path, *samples())
+    assert not any(each.passed for each in made.validations[0].steps[step - 1 :])
+    assert any(it.startswith(f"Step {step}") and reason in it for it in made.reasons), made.reasons
+
+
+def test_a_dossier_with_nothing_measured_is_still_a_document(tmp_path):
+    sar.sample(listed := tmp_path / "list.csv", size=5, seed=0)
+    made = sar.dossier(listed, report=tmp_path / "a.html")
+    assert not made.passed and made.summary()["scope"] is None
+    assert "not validated" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_each_mass_that_was_measured_must_pass(tmp_path, quickly):
+    def both(rows, size, seed, error):
+        over_1_g = measure(configurations(size, seed), error, seed - 1, mass=1)
+        return [row | other for row, other in zip(rows, over_1_g, strict=True)]
+
+    samples = both(TRAINING, 400, 1, healthy), both(TEST, 50, 2, lambda at: healthy(at) - 2)
+    made = dossier(tmp_path, *samples)
+    assert [(each.mass_g, each.passed) for each in made.validations] == [(1, False), (10, True)]
+    assert not made.passed and made.reasons[0].startswith("Step 2, 1 g")
+
+
+def low_in_a_corner(points):
+    """Beyond the MPE only where the highest frequencies meet one corner of the phantom."""
+    return -1.85 * points[:, 0] / 5800 * (80 - points[:, 7]) / 160 * (120 - points[:, 6]) / 160
+
+
+@cache
+def near_its_limit():
+    """The samples of a system that only its critical rows show to be defective, and that list."""
+    training = measure(configurations(400, 1), low_in_a_corner, noise_db=0.2)
+    test = measure(configurations(50, 2), low_in_a_corner, seed=1, noise_db=0.2)
+    model = steps.create_model(collect("", [("", row) for row in training], load_catalogue())).model
+    return training, test, steps.search_model(model, seed=7), model
+
+
+def test_every_critical_region_must_be_measured_whatever_the_seed(tmp_path, quickly):
+    training, test, listed, _ = near_its_limit()
+    rows = measure(listed.exposures, lambda points: -1.3, noise_db=0.05)
+    assert dossier(tmp_path, training, test, rows).passed
+    made = dossier(tmp_path, training, test, rows[1:], out=tmp_path / "left.csv")
+    assert "1 of the" in made.reasons[0] and len(read_rows(tmp_path / "left.csv")) == 1
+    last = write_rows(tmp_path / "last.csv", measure(made.validations[0].unmeasured))
+    files = [tmp_path / f"{part}.csv" for part in PARTS]
+    assert sar.dossier(*files[:2], [files[2], last]).passed
+
+
+def test_the_list_is_a_days_work_however_large_the_population():
+    model = near_its_limit()[3]
+    counts = [steps.search_model(model, 1, 0.8, trajectories=(n, n)).critical for n in (200, 400)]
+    assert counts[0] > 5 and max(counts) <= 80 and counts[1] < 1.5 * counts[0]
+
+
+def low_above_3_ghz(points):
+    return healthy(points) - 3 * (points[:, 0] > 3000)
+
+
+@cache
+def defective(name):
+    """Return a validation's three tables, and a frequency, x and y at which the system fails."""
+    if name == "in a band":  # with rows to spare, so that a narrower scope can pass
+        sizes = enumerate((640, 80), 4)
+        samples = [
+            measure(configurations(size, seed), low_above_3_ghz, seed) for seed, size in sizes
+        ]
+        return (*samples, []), (3700, 0, 0)
+    if name == "since training":
+        bad = configurations(50, 2)[20]
+        test = [*TEST[:20], *measure([bad], lambda points: -2), *TEST[21:]]
+        return (TRAINING, test, []), (bad.source.frequency_mhz, 0, 0)
+    training, test, listed, _ = near_its_limit()
+    return (training, test, measure(listed.exposures, low_in_a_corner, noise_db=0.2)), (
+        5800,
+        -39,
+        -79,
+    )
+
+
+def claims(made, place):
+    spans = (made.scope.frequency_mhz, made.scope.x_mm, made.scope.y_mm)
+    return all(ends[0] <= at <= ends[1] for at, ends in zip(place, spans, strict=True))
+
+
+def test_a_narrower_validation_passes_and_claims_no_more_than_it_covers(tmp_path, quickly):
+    tables, place = defective("in a band")
+    made = dossier(
+        tmp_path, *(without(rows, lambda row: row["frequency"] > 3000) for rows in tables)
+    )
+    assert made.passed and made.scope.frequency_mhz == (300, 2600) and not claims(made, place)
+
+
+@pytest.mark.parametrize(("name", "step"), [("since training", 2), ("in a corner", 3)])
+def test_the_defective_systems_fail_at_the_step_that_sees_them(tmp_path, quickly, name, step):
+    made = dossier(tmp_path, *defective(name)[0])
+    assert [each.passed for each in made.validations[0].steps].index(False) == step - 1
+
+
+def is_beyond(row):
+    return not collect("", [("", row)], load_catalogue()).rows[0].passed
+
+
+def mishandle(tables, random):
+    """Cut, shift, repeat or swap. The rows that fail are the likeliest to go."""
+    one, other = random.permutation(3)[:2]
+    rows, at = tables[one], random.integers(len(tables[one]) + 1)
+    axis, edge = random.choice(["x", "y"]), random.choice([1000, 2000, 3000, 5000])
+    match random.integers(9):
+        case 0:
+            tables[one] = rows[:at] if random.integers(2) else rows[at:]
+        case 1:
+            tables[:] = [without(it, lambda row: row["frequency"] > edge) for it in tables]
+        case 2:  # lose the failing rows, and make up their number with others, a little moved
+            for part, some in enumerate(tables):
+                kept, by = without(some, is_beyond), random.choice([0, 1, 5])
+                spares = changed(tables[other] or kept, **{axis: lambda mm, by=by: mm - by})
+                tables[part] = kept + spares[: len(some) - len(kept)]
+        case 3:
+            by = random.choice([-1, 3, 40])
+            tables[one] = changed(rows, **{axis: lambda mm: mm + by})
+        case 4:  # the readings slip by one row
+            sars = np.roll([row["sar10g"] for row in rows], 1).tolist()
+            tables[one] = [row | {"sar10g": sar} for row, sar in zip(rows, sars, strict=True)]
+        case 5:
+            tables[one] = (rows[:at] * len(rows))[: len(rows)] if random.integers(2) else rows * 2
+        case 6:
+            tables[one], tables[other] = tables[other], rows
+        case 7:
+            tables[one] = tables[other][:: random.choice([1, 8])]
+        case 8:
+            tables[one] = [row | {"x": row["y"], "y": row["x"]} for row in rows]
+
+
+def mishandled_dossier(folder, name, seed):
+    (tables, place), random = defective(name), np.random.default_rng(seed)
+    tables = list(tables)
+    for _ in range(random.integers(1, 4)):
+        mishandle(tables, random)
+    return (dossier(folder, *tables) if tables[0] else None), place
+
+
+@settings(max_examples=15)
+@given(st.sampled_from(["in a band", "since training", "in a corner"]), st.integers(0, 10**6))
+def test_no_mishandling_wins_a_pass_that_claims_the_defect(tmp_path_factory, name, seed):
+    with patch(TOOL, return_value=[]):
+        made, place = mishandled_dossier(tmp_path_factory.mktemp("mishandled"), name, seed)
+    assert not (made and made.passed and claims(made, place))
