@@ -1,6 +1,7 @@
 """A SAR system whose own software exports each result to a folder."""
 
 import time
+from collections.abc import Sequence
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,8 @@ from labauto.spaces import Configuration
 from labauto.units import Duration, NotNegative, Positive
 
 from .sar.exports import ExportSettings, ends_cleanly, read_export
-from .sar.requests import request
+from .sar.requests import prompt_values, request
+from .sar.statements import check_statements
 
 _POLL_S = 0.25
 _PATIENCE = 5
@@ -80,13 +82,23 @@ class SarFolder:
         """There is nothing to release."""
 
     def read_sar(self, configuration: Configuration, mass_g: float) -> float:
+        return self.read_sars(configuration, [mass_g])[0]
+
+    def read_sars(self, configuration: Configuration, masses_g: Sequence[float]) -> list[float]:
         settings = self._settings
+        if len(masses_g) > 1 and "{mass_g}" not in (
+            settings.label or settings.column or "{mass_g}"
+        ):
+            raise SafetyError(
+                f"{self._name}: One column or label cannot give both masses. Write {{mass_g}} in "
+                'it for the number, as in "SAR({mass_g} g)".'
+            )
         then = "and press Enter" if settings.wait_for_enter else "where it will be picked up"
         text = (
-            f"{request(configuration, mass_g)} Export it, not normalised, to {settings.folder}, "
+            f"{request(configuration, masses_g)} Export it, not normalised, to {settings.folder}, "
             f'{then}. Or type the path of the export, or "skip":'
         )
-        values = {**configuration, "mass_g": mass_g, "instrument": self._name}
+        values = {**prompt_values(configuration, masses_g), "instrument": self._name}
         # Files are dated by the calendar, which the bench's clock knows nothing of.
         earliest_ns = int((time.time() - settings.clock_skew) * 1e9)
         before = seen = self._listing()
@@ -106,7 +118,8 @@ class SarFolder:
                 path = settings.folder / name if name else self._await_file(watch)
                 if not self._is_fresh(path, _stamp(path), before, earliest_ns):
                     raise _Unusable(f"{path} does not exist, or is older than this measurement.")
-                return self._read_when_complete(path, mass_g, before.get(path, _Stamp(0, 0)).size)
+                old_bytes = before.get(path, _Stamp(0, 0)).size
+                return self._read_when_complete(path, configuration, masses_g, old_bytes)
             except _Unusable as error:
                 complaint, seen = f"{error} ", self._listing()
         raise InstrumentError(f"{self._name}: {complaint.strip()}")
@@ -160,25 +173,29 @@ class SarFolder:
             raise _Unusable(f"Several files are new ({names}). Name the right one.")
         return fresh[0]
 
-    def _read_when_complete(self, path: Path, mass_g: float, old_bytes: int) -> float:
+    def _read_when_complete(
+        self, path: Path, row: Configuration, masses_g: Sequence[float], old_bytes: int
+    ) -> list[float]:
         settings, clock = self._settings, self._clock
         deadline = clock.now() + settings.timeout + _PATIENCE * settings.settle_time
         stamp, since = _stamp(path), clock.now()
         while clock.now() <= deadline:
             clock.sleep(settings.settle_time)
             is_last_chance = clock.now() - since >= _PATIENCE * settings.settle_time
-            sar, problem = None, f"{path} is empty."
+            sars, problem = None, f"{path} is empty."
             try:
                 file = FileContent.read(path)  # Windows refuses this while the writer holds it
                 if file.data and (ends_cleanly(file) or is_last_chance):
-                    sar = read_export(file, settings, mass_g, old_bytes)
+                    found = [read_export(file, settings, each, old_bytes) for each in masses_g]
+                    check_statements(file, settings, row, masses_g)
+                    sars = found
             except InputError as error:
                 problem = str(error)
             if (now := _stamp(path)) != stamp:
                 stamp, since = now, clock.now()
-            elif sar is not None and stamp is not None:
+            elif sars is not None and stamp is not None:
                 self._taken.add((path, stamp))
-                return sar
+                return sars
             elif is_last_chance:
                 raise _Unusable(problem)
         raise _Unusable(f"{path} keeps changing.")

@@ -4,6 +4,7 @@ No vendor publishes a protocol. The default commands are labauto's own invention
 simulator speaks, and which a lab's bridge to its vendor's software can adopt.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field
@@ -62,7 +63,8 @@ class SarScpiSettings(DeclaredSettings):
     trigger: tuple[_Command, ...] = ("INIT",)
     """What starts a measurement, whose end `*OPC?` waits for. Empty if `query` does it all."""
     query: _Query = "FETC:SAR?"
-    """Returns the peak spatial-average SAR at the power applied, as one number."""
+    """Returns the peak spatial-average SAR at the power applied, as one number. If it alone
+    has `mass_g`, one measurement gives both masses."""
     unit: SarUnit = "W/kg"
     """The unit of that number."""
     duration: NotNegative[Duration] = 10.0
@@ -89,9 +91,14 @@ class SarScpi(DeclaredInstrument[SarScpiSettings]):
         return identity
 
     def read_sar(self, configuration: Configuration, mass_g: float) -> float:
+        return self.read_sars(configuration, [mass_g])[0]
+
+    def read_sars(self, configuration: Configuration, masses_g: Sequence[float]) -> list[float]:
         settings = self.settings
+        if len(masses_g) > 1 and not self._fetches_by_mass():
+            return [self.read_sar(configuration, each) for each in masses_g]
         values = {field: configuration[column] for field, column in _COLUMN_OF_FIELD.items()}
-        values |= {"frequency_hz": float(configuration["frequency"]) * 1e6, "mass_g": mass_g}
+        values |= {"frequency_hz": float(configuration["frequency"]) * 1e6, "mass_g": masses_g[0]}
         if not self._is_set_up:
             self.set_up()
             self._is_set_up = True
@@ -100,5 +107,11 @@ class SarScpi(DeclaredInstrument[SarScpiSettings]):
         for template in settings.trigger:
             self.scpi.wait(fill(template, values), seconds=settings.duration)
         seconds = 0.0 if settings.trigger else settings.duration
-        sar = self.scpi.number(fill(settings.query, values), seconds=seconds)
-        return sar * W_PER_KG[settings.unit]
+        queries = (fill(settings.query, values | {"mass_g": each}) for each in masses_g)
+        return [self.scpi.number(it, seconds=seconds) * W_PER_KG[settings.unit] for it in queries]
+
+    def _fetches_by_mass(self) -> bool:
+        before = (*self.settings.configure, *self.settings.trigger)
+        return "mass_g" in fields(self.settings.query) and not any(
+            "mass_g" in fields(it) for it in before
+        )

@@ -1,7 +1,7 @@
 """Finds the SAR in a file that a vendor's software has exported: a table, or a text report."""
 
 import re
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -19,6 +19,9 @@ _AFTER_LABEL = (
     r"(?![.,'’]?\d|[ed][-+]?\d|[ \xa0\u202f]\d{3})"  # never just the start of a number
     r"[ \t\xa0]*(?P<after>[a-zµμ]*W/k?g)?"
 )
+Stated: TypeAlias = Literal[
+    "antenna", "frequency", "power", "modulation", "distance", "angle", "x", "y", "mass"
+]
 
 
 class ExportSettings(InstrumentSettings):
@@ -29,9 +32,12 @@ class ExportSettings(InstrumentSettings):
     last_row: bool = False
     """Whether the table is a log that gains a row with each measurement."""
     label: str | None = Field(None, min_length=1)
-    """For a text report in place of a table: the words just before the number, "SAR(1 g)" say."""
+    """For a text report in place of a table: the words just before the number, "SAR(1 g)" say.
+    Here and in `column`, `{mass_g}` stands for 1 or 10."""
     unit: SarUnit = "W/kg"
     """The SAR's unit, where the file does not give one."""
+    ignore: tuple[Stated, ...] = ()
+    """What an export may state without matching the row, such as an x and y that are the peak's."""
 
     @model_validator(mode="after")
     def _is_one_format(self) -> Self:
@@ -53,7 +59,7 @@ def read_export(
     `old_bytes` is how long a log was before this measurement.
     """
     if settings.label is not None:
-        values = _from_report(file, settings.label, settings.unit)
+        values = _from_report(file, _for_mass(settings.label, mass_g), settings.unit)
     else:
         values = _from_table(file, settings, mass_g)
     if settings.last_row:
@@ -70,10 +76,18 @@ def read_export(
 
 
 def _from_table(file: FileContent, settings: ExportSettings, mass_g: float) -> list[float]:
-    name = settings.column or f"sar{mass_g:g}g"
+    column = sar_column(settings, mass_g)
+    return read_table(file, [column]).numbers(column.name).tolist()
+
+
+def sar_column(settings: ExportSettings, mass_g: float) -> Column:
+    name = _for_mass(settings.column or "sar{mass_g}g", mass_g)
     aliases = () if settings.column else (f"pssar{mass_g:g}g",)
-    table = read_table(file, [Column(name, aliases, unit="W/kg", bare_unit=settings.unit)])
-    return table.numbers(name).tolist()
+    return Column(name, aliases, unit="W/kg", bare_unit=settings.unit)
+
+
+def _for_mass(text: str, mass_g: float) -> str:
+    return text.replace("{mass_g}", f"{mass_g:g}")
 
 
 def _from_report(file: FileContent, label: str, usual_unit: SarUnit) -> list[float]:

@@ -23,7 +23,8 @@ class SarScpi(DeclaredDevice):
         self._scene = world.scene if isinstance(world.scene, SarScene) else None
         self._measuring_s = self._scene.settings.measuring_time if self._scene else 0.0
         self._told: dict[str, float | str] = {}
-        self._result: float | None = None
+        self._results: dict[float, float] = {}
+        """By averaging mass. A result that the query does not choose is under 0."""
         for template in self.table.configure:
             self.declare(template, self._configure)
         for template in self.table.trigger[:-1]:
@@ -42,7 +43,13 @@ class SarScpi(DeclaredDevice):
 
     def _trigger(self, fields: Mapping[str, str]) -> None:
         self._configure(fields)
-        self._result = self._scene.read_sar(self._told, self.now) if self._scene else 0.0
+        if self._scene is None:
+            self._results = dict.fromkeys((0.0, 1.0, 10.0), 0.0)
+        elif self.table.trigger and "{mass_g" in self.table.query:
+            sars = self._scene.read_sars(self._told, (1, 10), self.now)
+            self._results = dict(zip((1.0, 10.0), sars, strict=True))
+        else:
+            self._results = {0.0: self._scene.read_sar(self._told, self.now)}
         self.busy_until = self.now + self._measuring_s
 
     def _fetch(self, fields: Mapping[str, str]) -> Later:
@@ -50,9 +57,10 @@ class SarScpi(DeclaredDevice):
             self._trigger(fields)
         elif self.now < self.busy_until:
             raise Refusal(-230)
-        if self._result is None:
+        mass_g = quantity(fields["mass_g"], "") if "mass_g" in fields else 0.0
+        if (result := self._results.get(mass_g, self._results.get(0.0))) is None:
             raise Refusal(-230)
-        value = self._result * (1000 if self.table.unit == "mW/kg" else 1)
+        value = result * (1000 if self.table.unit == "mW/kg" else 1)
         if self.world.faults.strikes("overload", self.name):
             value = OVERLOAD
         elif self.world.faults.strikes("nan", self.name):

@@ -6,7 +6,7 @@ generator, so a procedure that forgets a step gets a wrong number.
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from labauto.instruments import Prompt
 from labauto.sar.catalogue import Source, load_catalogue
+from labauto.sar.certificates import as_catalogue
 from labauto.sar.exposure import Exposure
 from labauto.spaces import Configuration
 from labauto.tables import Column, read_table
@@ -44,7 +45,8 @@ class SarScene:
         self.handled_live: list[Prompt] = []
         """What the operator was asked to do by hand while RF was on."""
         self._procedure = procedure = world.rig.procedure
-        self._catalogue = load_catalogue(procedure.get("catalogue"))
+        own = procedure.get("certificate")
+        self._catalogue = as_catalogue(own) if own else load_catalogue(procedure.get("catalogue"))
         gain_db = settings.amplifier_gain
         self._amplifier = Amplifier(
             procedure.get("amplifier_gain", 0.0) if gain_db is None else gain_db,
@@ -89,7 +91,7 @@ class SarScene:
 
     def read_sar(self, told: Configuration, now: float) -> float:
         """Return what the system shows, given any of `antenna`, `frequency` and `mass_g`."""
-        mass_g = 1 if float(told.get("mass_g", self._procedure.get("mass", 1))) == 1 else 10
+        mass_g = 10 if told.get("mass_g", self._procedure.get("mass")) == 10 else 1
         exposure = self._exposure(str(told.get("antenna", "")), now)
         if exposure is None:
             return _DARK_W_PER_KG
@@ -104,6 +106,14 @@ class SarScene:
             error_db += self._world.random("sar-electronics").normal(0, ELECTRONIC_NOISE_DB)
         return exposure.target_w_per_kg(mass_g) * 10 ** (error_db / 10)
 
+    def read_sars(self, told: Configuration, masses_g: Sequence[float], now: float) -> list[float]:
+        """Return what one measurement shows over each mass. A slip spoils them all."""
+        before, sars = self._last_read, []
+        for mass_g in masses_g:
+            self._last_read = before
+            sars.append(self.read_sar({**told, "mass_g": mass_g}, now))
+        return sars
+
     def perform(self, prompt: Prompt, now: float) -> tuple[float, str] | None:
         values = prompt.values
         if prompt.action in ("mount", "move", "place") and self._world.source.on:
@@ -113,10 +123,14 @@ class SarScene:
             return self.settings.mounting_time, ""
         if prompt.action not in ("read-sar", "export-sar"):
             return None
-        sar, seconds = self.read_sar(values, now), self.settings.measuring_time + _TYPING_S
+        masses = [float(values[key]) for key in ("mass_g", "second_mass_g") if key in values]
+        sars, seconds = (
+            self.read_sars(values, masses, now),
+            self.settings.measuring_time + _TYPING_S,
+        )
         if prompt.action == "read-sar":
-            return seconds, f"{sar:.4g}"
-        return seconds, str(self._exports.write(values, sar))
+            return seconds, " ".join(f"{sar:.4g}" for sar in sars)
+        return seconds, str(self._exports.write(values, dict(zip(masses, sars, strict=True))))
 
     def _exposure(self, peak: str, now: float) -> Exposure | None:
         """Return what truly shines on the phantom. The targets allow for a good match's loss."""

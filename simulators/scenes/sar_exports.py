@@ -20,7 +20,7 @@ class Exports:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._count = 0
 
-    def write(self, request: Configuration, sar_w_per_kg: float) -> Path:
+    def write(self, request: Configuration, sars_by_mass: dict[float, float]) -> Path:
         """Write a file in the format that the instrument's table describes."""
         if self._folder is None:
             self._folder = tempfile.TemporaryDirectory(prefix="labauto-sar-")
@@ -28,11 +28,14 @@ class Exports:
         table: Any = self._world.rig.instruments[str(request["instrument"])]
         self._count += 1
         path = Path(self._folder.name, f"simulated-{self._count}.csv")
+        name = table.label or table.column or "sar{mass_g}g"
+        cells = {
+            name.replace("{mass_g}", f"{mass_g:g}"): f"{sar:.5e} W/kg"
+            for mass_g, sar in sars_by_mass.items()
+        }
         with path.open("w", encoding="utf-8", newline="") as file:
             if table.label is not None:
-                file.write(f"SIMULATED\n{table.label} {sar_w_per_kg:.5e} W/kg\n")
+                file.writelines(["SIMULATED\n", *(f"{at} {cell}\n" for at, cell in cells.items())])
             else:
-                heading = table.column or f"sar{float(request['mass_g']):g}g"
-                rows = [["origin", heading], ["SIMULATED", f"{sar_w_per_kg:.5e} W/kg"]]
-                csv.writer(file).writerows(rows)
+                csv.writer(file).writerows([["origin", *cells], ["SIMULATED", *cells.values()]])
         return path

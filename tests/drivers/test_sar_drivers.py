@@ -227,3 +227,47 @@ def test_declared_commands_are_filled_in_and_set_up_once():
 def test_an_unknown_field_is_refused():
     with pytest.raises(ValidationError, match='Did you mean "frequency_hz"'):
         wired("sar-scpi", configure=["FREQ {frequency}"])
+
+
+@pytest.mark.parametrize(
+    ("stated", "agrees"),
+    [
+        ("antenna,frequency,sar1g\nD835,835,2\n", False),
+        ("antenna,frequency,sar1g\nD2450V2 SN 835,2450,2\n", True),
+        ("Frequency (GHz);sar1g\n2,45;2\n", True),
+        ("Frequency (GHz);sar1g\n2,6;2\n", False),
+        ("Power (mW),sar1g\n100,2\n", True),
+        ("Power (mW),sar1g\n20,2\n", False),
+        ("modulation,sar1g\nCW,2\n", True),
+        ("modulation,sar1g\nM10,2\n", False),
+        ("modulation,sar1g\nLTE-FDD,2\n", False),
+        ("distance,angle,x,y,sar1g\n10,375,1,-2,2\n", True),
+        ("distance,angle,x,y,sar1g\n10,15,-2,1,2\n", False),
+        ("Antenna: D835\n\nrow,sar1g\n1,2\n", False),
+        ("Dipole: 2450 MHz; Frequency: 2450 MHz\nSAR(1 g) = 2 W/kg\n", True),
+        ("Signal: CW; Frequency: 835 MHz\nSAR(1 g) = 2 W/kg\n", False),
+    ],
+)
+def test_whatever_an_export_states_must_match_the_row(tmp_path, stated, agrees):
+    table = {"label": "SAR(1 g)"} if "SAR(" in stated else {}
+    person = Person(saving(tmp_path / "a.csv", stated), "skip")
+    if agrees:
+        assert exported(tmp_path, person, **table) == 2
+    else:
+        with pytest.raises(ReadingError):
+            exported(tmp_path, person, **table)
+        assert "is of another measurement" in person.asked[1]
+
+
+def test_a_peaks_own_position_can_be_ignored(tmp_path):
+    person = Person(saving(tmp_path / "a.csv", "x,y,sar1g\n7,7,2\n"))
+    assert exported(tmp_path, person, ignore=["x", "y"]) == 2
+
+
+@pytest.mark.parametrize("answer", ["5,2 2,4", "5.2, 2.4", "5.2;2.4", "5200 mW/kg 2.4 W/kg"])
+def test_both_masses_are_typed_in_one_answer(answer):
+    person = Person("5.2", "5,2,2,4", answer)
+    system = SarOperator(
+        SarOperatorSettings(driver="sar-operator"), Hookup("sar", None, VirtualClock(), person)
+    )
+    assert system.read_sars(ROW, (1, 10)) == pytest.approx([5.2, 2.4])

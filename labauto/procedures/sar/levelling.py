@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from ...clock import Clock
 from ...errors import InstrumentError, ReadingError, SafetyError
-from ...roles import Generator
+from ...roles import Generator, Waveform
 from .coupler import Coupler
 from .settings import SarSettings
 from .signals import CLEAR_OF_FLOOR_DB, Signal
@@ -28,6 +28,8 @@ _TELLING_STEP_DB = 0.3
 _RISE_DB = 0.03
 """A meter that has stuck does not rise by this much."""
 _STEP_BACK_DB = 0.1
+_BACKED_OFF_DB, _QUIET_DB = 6.0, 15.0
+"""The gain is compared with that at least so far below, and so far above the meter's floor."""
 _MOST_STEPS = 30
 _CHECK_THE_PATH = "Check the amplifier, the cables, the sensor, amplifier_gain and the coupling."
 
@@ -119,6 +121,7 @@ class Leveller:
             if abs(step.level_dbm - anchor.level_dbm) >= _TELLING_STEP_DB:
                 self._check_following(signal, anchor, step)
                 anchor = step
+            self._check_compression(signal, steps)
             gap_db = aim_dbm - step.forward_dbm
             if abs(gap_db) <= 0.4 * tolerance_db:
                 return step.forward_dbm
@@ -164,6 +167,23 @@ class Leveller:
                 f"The meter does not follow the generator: it finds {qualifier}"
                 f"{step.forward_dbm:.1f} dBm of forward power where there should be "
                 f"{expected_dbm:.1f} dBm. {_CHECK_THE_PATH}"
+            )
+
+    def _check_compression(self, signal: Signal, steps: Sequence[_Step]) -> None:
+        """Levelling makes up for lost gain, but not for the peaks that a waveform loses."""
+        floor_dbm, top = self._coupler.forward.floor_dbm(signal.frequency_hz), steps[-1]
+        gains_db = [
+            each.forward_dbm - each.level_dbm
+            for each in steps
+            if floor_dbm + _QUIET_DB <= each.forward_dbm <= top.forward_dbm - _BACKED_OFF_DB
+        ]
+        lost_db = max(gains_db, default=-math.inf) - (top.forward_dbm - top.level_dbm)
+        if isinstance(signal.modulation, Waveform) and lost_db > self._settings.max_compression:
+            raise ReadingError(
+                f"The amplifier compresses by {lost_db:.2f} dB at {top.forward_dbm:.1f} dBm, "
+                f"beyond max_compression, {self._settings.max_compression:g} dB, so it clips the "
+                f"peaks of {signal.modulation.name}. Use a larger amplifier, or draw the list with "
+                "--max-peak-power."
             )
 
     def _check_following(self, signal: Signal, before: _Step, after: _Step) -> None:

@@ -1,7 +1,9 @@
 """One row of a SAR list: mount, move, level, measure, check, compare with the target."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ...measuring import Bench
 from ...planning import Problem
 from ...roles import Generator, Positioner, SarSystem, Waveform
 from ...sar.catalogue import load_catalogue
+from ...sar.certificates import as_catalogue, find_dipole, read_certificate
 from ...sar.exposure import REPEATS, Exposure, mpe_db, order_for_mounting, resolve
 from ...sar.lists import read_list
 from ...settings import FileContent
@@ -23,14 +26,22 @@ from .settings import SarSettings
 from .signals import Signal, Signals
 
 
+@runtime_checkable
+class _ReadsSeveralMasses(Protocol):
+    """A SAR system without this is asked once for each mass, while RF stays on."""
+
+    def read_sars(self, configuration: Configuration, masses_g: Sequence[float]) -> list[float]: ...
+
+
 class SarMeasurement:
     Settings = SarSettings
 
     def __init__(self, settings: SarSettings, bench: Bench) -> None:
         self._settings = settings
-        self._catalogue = load_catalogue(settings.catalogue)
-        self._mass_g = int(settings.mass)
-        self._mpe_db = mpe_db(settings.uncertainty, self._catalogue)
+        own = settings.certificate
+        self._catalogue = as_catalogue(own) if own else load_catalogue(settings.catalogue)
+        self._dipoles = read_certificate(own) if own else []
+        self._masses_g, self._notebook = settings.masses_g, bench.notebook
         self._generator = bench.find(Generator, settings.generator, "generator")
         self._system = bench.find(SarSystem, settings.system, "system")
         self._coupler = Coupler(settings, bench)
@@ -39,9 +50,6 @@ class SarMeasurement:
         )
         self._signals = Signals(settings, self._catalogue, self._generator, self._coupler)
         self._leveller = Leveller(settings, self._generator, self._coupler, bench.clock)
-        self._repeater = Repeater(
-            settings.remeasure_above or self._mpe_db, settings.repeatability, bench.notebook
-        )
         self._is_mid_row = False
         """Whether a fault broke off the last row. A pause only ever comes between two rows."""
         self._untried: dict[Signal, None] = {}
@@ -79,22 +87,35 @@ class SarMeasurement:
         self._generator.set_output(False)  # the prompts promise it, whoever has touched the panel
         reached = exposure.configuration | self._placer.place(exposure)
         shoot = partial(self._shoot, exposure, signal)
-        shots = self._repeater.take(shoot, _describe(exposure.configuration))
-        shot = self._repeater.standing(shots)
-        repeated = [each.sar_w_per_kg for each in shots] if len(shots) > 1 else []
-        values: dict[str, Cell] = {
-            f"sar{self._mass_g}g": shot.sar_w_per_kg,
-            f"u{self._mass_g}g": self._settings.uncertainty,
-            "deviation_db": shot.deviation_db,
-            "mpe_db": self._mpe_db,
+        settings, masses = self._settings, self._masses_g
+        uncertainties = [settings.uncertainty_at(signal.frequency_hz, mass) for mass in masses]
+        limits_db = [self._limit_db(exposure, each) for each in uncertainties]
+        outliers_db = [settings.remeasure_above or each for each in limits_db]
+        repeater = Repeater(outliers_db, settings.repeatability, self._notebook)
+        shots = repeater.take(shoot, _describe(exposure.configuration))
+        shot = repeater.standing(shots)
+        nearest = int(np.argmax(np.abs(shot.deviations_db) - limits_db))
+        values: dict[str, Cell] = {}
+        for mass, sar, uncertainty in zip(masses, shot.sars_w_per_kg, uncertainties, strict=True):
+            values |= {f"sar{mass}g": sar, f"u{mass}g": uncertainty}
+        values |= {
+            "deviation_db": shot.deviations_db[nearest],
+            "mpe_db": limits_db[nearest],
             "forward_power_dbm": shot.forward_power_dbm,
             "drift_db": shot.drift_db,
-            **dict.fromkeys(REPEATS),
-            **dict(zip(REPEATS, repeated, strict=False)),
         }
+        for index, mass in enumerate(masses):
+            names = [name + f"{mass}g" * (len(masses) > 1) for name in REPEATS]
+            repeated = [each.sars_w_per_kg[index] for each in shots] if len(shots) > 1 else []
+            values |= dict.fromkeys(names) | dict(zip(names, repeated, strict=False))
         if self._coupler.reflected is not None:
             values["return_loss_db"] = shot.return_loss_db
-        return Reading(reached, values, np.array([shot.deviation_db]))
+        return Reading(reached, values, np.array(shot.deviations_db))
+
+    def _limit_db(self, exposure: Exposure, uncertainty: float) -> float:
+        if self._dipoles:
+            return 10 * math.log10(1 + find_dipole(exposure.configuration, self._dipoles).tolerance)
+        return mpe_db(uncertainty, self._catalogue)
 
     def _read_list(self, file: FileContent) -> list[Configuration]:
         exposures = read_list(file, self._catalogue, self._admit)
@@ -133,18 +154,29 @@ class SarMeasurement:
     def _shoot(self, exposure: Exposure, signal: Signal) -> Shot:
         with self._leveller.applying(signal) as before_dbm:
             return_loss_db = self._leveller.return_loss_db(signal, before_dbm)
-            sar = self._system.read_sar(exposure.configuration, self._mass_g)
+            sars = self._read_sars(exposure.configuration)
             drift_db = self._leveller.forward_dbm(signal) - before_dbm
         if not abs(drift_db) <= self._settings.max_drift:
             raise ReadingError(
                 f"The forward power drifted by {drift_db:+.2f} dB during the measurement, beyond "
                 f"max_drift, {self._settings.max_drift:g} dB. Let the amplifier warm up."
             )
-        if not 0 < sar < math.inf:
-            raise ReadingError(f"The SAR system read {sar:g} W/kg. Check it, and the antenna.")
-        sar *= 10 ** ((exposure.power_dbm - before_dbm - drift_db / 2) / 10)
-        deviation_db = exposure.deviation_db(sar, self._mass_g)
-        return Shot(sar, deviation_db, before_dbm, drift_db, return_loss_db)
+        for sar in sars:
+            if not 0 < sar < math.inf:
+                raise ReadingError(f"The SAR system read {sar:g} W/kg. Check it, and the antenna.")
+        if sars[0] < sars[-1]:
+            raise ReadingError(
+                f"The SAR system read less over 1 g than over 10 g: {sars[0]:g} and {sars[-1]:g} "
+                "W/kg. Check that the two are not swapped."
+            )
+        sars = [sar * 10 ** ((exposure.power_dbm - before_dbm - drift_db / 2) / 10) for sar in sars]
+        deviations_db = list(map(exposure.deviation_db, sars, self._masses_g))
+        return Shot(sars, deviations_db, before_dbm, drift_db, return_loss_db)
+
+    def _read_sars(self, configuration: Configuration) -> list[float]:
+        if len(self._masses_g) > 1 and isinstance(self._system, _ReadsSeveralMasses):
+            return self._system.read_sars(configuration, self._masses_g)
+        return [self._system.read_sar(configuration, mass) for mass in self._masses_g]
 
 
 def _describe(row: Configuration) -> str:

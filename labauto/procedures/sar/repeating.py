@@ -11,9 +11,9 @@ from ...measuring import Notebook
 class Shot:
     """One spell of RF, and what was read during it."""
 
-    sar_w_per_kg: float
-    """Normalised to the row's power."""
-    deviation_db: float
+    sars_w_per_kg: Sequence[float]
+    """One for each averaging mass, normalised to the row's power."""
+    deviations_db: Sequence[float]
     forward_power_dbm: float
     """As levelled, before any drift."""
     drift_db: float
@@ -22,21 +22,22 @@ class Shot:
 
 @dataclass(frozen=True)
 class Repeater:
-    outlier_db: float
+    outliers_db: Sequence[float]
+    """For each mass, the deviation beyond which a row is measured again."""
     repeatability_db: float
     notebook: Notebook
 
     def take(self, shoot: Callable[[], Shot], row: str) -> list[Shot]:
         """Return one reading, two of an outlier, or three if those two disagree."""
         shots = [first := shoot()]
-        if abs(first.deviation_db) <= self.outlier_db:
+        if self._excess_db(first) <= 0:
             return shots
         # Logged at once: a fault during the repeat would have the row start afresh.
-        self._warn(f"{row} deviates by {first.deviation_db:+.2f} dB, so it is measured again.")
+        self._warn(f"{row} deviates by {_in_words(first)} dB, so it is measured again.")
         try:
             shots.append(repeat := shoot())
             if not self._agree(first, repeat):
-                self._warn(f"It now deviates by {repeat.deviation_db:+.2f} dB. A third decides.")
+                self._warn(f"It now deviates by {_in_words(repeat)} dB. A third decides.")
                 shots.append(shoot())
         except ReadingError as error:
             self._warn(f"It could not be measured again. {error}")
@@ -51,10 +52,19 @@ class Repeater:
         if any(self._agree(first, each) for each in later):
             return first
         is_outvoted = len(later) == 2 and self._agree(*later)
-        return max(later if is_outvoted else shots, key=lambda each: abs(each.deviation_db))
+        return max(later if is_outvoted else shots, key=self._excess_db)
+
+    def _excess_db(self, shot: Shot) -> float:
+        pairs = zip(shot.deviations_db, self.outliers_db, strict=True)
+        return max(abs(found) - limit for found, limit in pairs)
 
     def _agree(self, one: Shot, other: Shot) -> bool:
-        return abs(one.deviation_db - other.deviation_db) <= self.repeatability_db
+        pairs = zip(one.deviations_db, other.deviations_db, strict=True)
+        return all(abs(first - second) <= self.repeatability_db for first, second in pairs)
 
     def _warn(self, message: str) -> None:
         self.notebook.log("warning", message)
+
+
+def _in_words(shot: Shot) -> str:
+    return " and ".join(f"{each:+.2f}" for each in shot.deviations_db)

@@ -1,15 +1,49 @@
 """The `[procedure]` table of a SAR bench."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from ...errors import InputError
 from ...sar.exposure import MASSES_G
 from ...settings import InputFile, InstrumentText, Settings
-from ...units import Duration, Fraction, Gain, Mass, NotNegative, Positive, Power
+from ...units import Duration, Fraction, Frequency, Gain, Mass, NotNegative, Positive, Power, Range
 
 _FINEST_TOLERANCE_DB = 0.02
+
+
+def _has_targets(mass_g: float) -> float:
+    if mass_g not in MASSES_G:
+        raise InputError(f'There are no targets for {mass_g:g} g. Write "1 g" or "10 g".')
+    return mass_g
+
+
+def _is_a_part(fraction: float) -> float:
+    if fraction >= 1:
+        raise InputError("It must be below 100 %.")
+    return fraction
+
+
+_Mass = Annotated[Mass, AfterValidator(_has_targets)]
+_Uncertainty = Annotated[NotNegative[Fraction], AfterValidator(_is_a_part)]
+
+
+class Band(Settings):
+    """The system's uncertainty, where it is not the usual one."""
+
+    uncertainty: _Uncertainty
+    """Expanded (k = 2)."""
+    frequency: Range[Frequency] | None = None
+    """Where it holds. By default, everywhere."""
+    mass: _Mass | None = None
+    """The averaging mass for which it holds. By default, both."""
 
 
 class Port(Settings):
@@ -41,12 +75,16 @@ class Reflected(Port):
 class SarSettings(Port):
     """Sets each configuration of a SAR validation, and compares the SAR with its target."""
 
-    mass: Mass
-    """The averaging mass: 1 g or 10 g."""
-    uncertainty: NotNegative[Fraction]
+    mass: _Mass | Literal["both"]
+    """The averaging mass: 1 g, 10 g, or both from one measurement."""
+    uncertainty: _Uncertainty
     """The SAR system's expanded uncertainty (k = 2), from which the MPE follows."""
+    bands: tuple[Band, ...] = ()
+    """Other uncertainties, by frequency and mass. The last one that holds counts."""
     catalogue: InputFile | None = None
     """The lab's own sources and targets. By default, the built-in ones."""
+    certificate: InputFile | None = None
+    """For a daily system check: a table of the dipoles' own targets, in place of a catalogue."""
     amplifier_gain: Gain = 0.0
     """Nominal, from the generator to the antenna. The power is levelled against the meter."""
     gain_tolerance: Positive[Gain] = 6.0
@@ -55,6 +93,8 @@ class SarSettings(Port):
     """The highest average power at the antenna. Like a list's powers, it is what a meter reads."""
     max_peak_power: Power | None = None
     """The highest average power plus PAR, where the amplifier or the sensor has such a limit."""
+    max_compression: Positive[Gain] = 0.25
+    """How far the amplifier's gain may fall for a waveform, whose peaks it then clips."""
     power_tolerance: Gain = 0.1
     """How near to a row's power the forward power is brought."""
     max_drift: Positive[Gain] = 0.2
@@ -78,19 +118,13 @@ class SarSettings(Port):
     positioner: str | None = None
     """The positioner's name, if there are several."""
 
-    @field_validator("mass")
+    @field_validator("mass", mode="wrap")
     @classmethod
-    def _has_targets(cls, mass_g: float) -> float:
-        if mass_g not in MASSES_G:
-            raise InputError(f'There are no targets for {mass_g:g} g. Write "1 g" or "10 g".')
-        return mass_g
-
-    @field_validator("uncertainty")
-    @classmethod
-    def _is_a_part(cls, fraction: float) -> float:
-        if fraction >= 1:
-            raise InputError("It must be below 100 %.")
-        return fraction
+    def _is_one_or_both(cls, given: object, handler: ValidatorFunctionWrapHandler) -> object:
+        """Refuse as a mass does, and not once for each half of the union."""
+        if given != "both":
+            TypeAdapter(_Mass).validate_python(given)
+        return handler(given)
 
     @field_validator("power_tolerance")
     @classmethod
@@ -100,7 +134,20 @@ class SarSettings(Port):
         return tolerance_db
 
     @model_validator(mode="after")
-    def _has_a_coupling(self) -> Self:
+    def _is_complete(self) -> Self:
         if self.coupling is None and self.coupling_table is None:
             raise InputError('Add coupling, such as "30 dB", or a coupling_table.')
+        if self.catalogue is not None and self.certificate is not None:
+            raise InputError("Give either catalogue or certificate, not both.")
         return self
+
+    @property
+    def masses_g(self) -> tuple[int, ...]:
+        return MASSES_G if self.mass == "both" else (int(self.mass),)
+
+    def uncertainty_at(self, frequency_hz: float, mass_g: int) -> float:
+        for band in reversed(self.bands):
+            low, high = band.frequency or (frequency_hz, frequency_hz)
+            if band.mass in (None, mass_g) and low - 1 <= frequency_hz <= high + 1:
+                return band.uncertainty
+        return self.uncertainty

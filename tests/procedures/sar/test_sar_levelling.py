@@ -151,3 +151,12 @@ def test_a_second_sensor_gives_the_return_loss_and_stops_a_mismatch_early(tmp_pa
     with pytest.raises(RunInterrupted, match=r"return loss is [23]\.\d dB"):
         measure(tmp_path / "b", [CW], sensor | {"simulation.sar.return_loss": "3 dB"})
     assert highest(powers) < 0
+
+
+def test_a_waveform_whose_peaks_the_amplifier_clips_is_refused(tmp_path, mocker):
+    powers = audit(mocker)
+    rows = ["D750,750,30,M3,15,0,0,0", "D750,750,29,M1,15,0,0,0", "D750,750,20,M3,25,0,0,0"]
+    run = measure(tmp_path, rows, {"simulation.sar.saturation": "35 dBm"})
+    assert [row["power"] for row in run.rows()] == [29, 20]
+    assert "The amplifier compresses by" in warnings_of(run)[0]
+    assert highest(powers) < 29.1
