@@ -30,6 +30,7 @@ from soaking.nights import BLOWS, Night, nights
 _NIGHTS_PER_BUG = 12
 _USED_BY_EVERY_WORKER = (
     "labauto.cli.progress",
+    "labauto.cli.running",
     "labauto.models.accuracy",
     "labauto.sequencer.jobs",
     "psutil",
@@ -55,8 +56,9 @@ def is_caught(bug: Bug) -> bool:
 
 
 def show(tally: Counter[str], findings: list[Finding], caught: dict[str, bool]) -> None:
-    counts = ["runs", "near-field runs", "sar runs", "launches", "readings", "moves"]
+    counts = ["runs", "near-field runs", "continuous scans", "sar runs", "launches", "readings", "moves"]
     counts += ["failed attempts", "lasting faults", *BLOWS, "kills with RF on", "kills in mid-move"]
+    counts += ["readings set aside", "scans of noise", "copies of killed runs"]
     for name in counts:
         print(f"{name:42}{tally[name]:7,}")
     print()

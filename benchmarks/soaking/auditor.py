@@ -14,13 +14,15 @@ import numpy as np
 from labauto.simulators.wiring import DryWiring
 from labauto.simulators.world import Source, Travel
 
+from .answers import faults_in_answer
 from .nights import MAX_FORWARD_DBM, MAX_LEVEL_DBM, Night
-from .truth import LINES_HZ, field_db, field_deg, sar_db_per_w
+from .truth import DBUV_PER_DBM, LINES_HZ, field_db, field_deg, sar_db_per_w
 
 CHARGES = {
     "lost": "Readings lost or changed",
     "doubled": "Readings doubled",
     "wrong": "Stale or wrong values",
+    "answer": "Wrong answers with no warning",
     "limits": "Moves outside the limits",
     "keep-out": "Moves into a keep-out",
     "power": "Power above a limit",
@@ -30,7 +32,6 @@ CHARGES = {
 }
 _TOLERANCE_DB, _TOLERANCE_DEG, _STEP_MM = 0.04, 0.2, 0.013
 _FLOOR_DB = -110.0
-_DBUV_PER_DBM = 10 * math.log10(50e9)
 _UNREACHABLE = ("link-dies", "link-drops", "open-hangs", "port-busy", "wrong-instrument")
 
 
@@ -100,18 +101,27 @@ class Auditor:
             self.charge("lost", verdict)
         self._judge_coverage()
         spectra = dict(map(tuple, self.read("SELECT reading, npy FROM arrays")))
-        for row in self.stored:
+        # The latest repeat of a reading takes its place.
+        counting = {row["number"]: (row, row["number"]) for row in self.stored}
+        for row in self.read(
+            "SELECT reading AS number, * FROM set_aside LEFT JOIN repeats USING (id)"
+        ):
+            counting[row["number"]] = row, -row["id"]
+        for row, key in counting.values():
             if row["reached"] is None:
                 if not self._night.fault_kinds & {"overload", "nan", "dut-drifts"}:
                     self.charge("lost", f"reading {row['number']} failed for no reason")
                 continue
             asked, reached, values = (json.loads(row[k]) for k in ("asked", "reached", "measured"))
-            if not _agree(asked, reached):
+            if not self._night.is_continuous and not _agree(asked, reached):
                 self.charge("wrong", f"{asked} was measured at {reached}")
             if self._night.kind == "sar":
                 self._judge_sar(reached, values)
-            else:
-                self._judge_field(row["number"], reached, values, spectra.get(row["number"]))
+            elif not (self._night.is_off or self._night.is_continuous):
+                self._judge_field(row["number"], reached, values, spectra.get(key))
+        if self._night.kind == "near-field":
+            for fault in faults_in_answer(self._night, self._run, self._world.scene.all_gains_db):
+                self.charge("answer", fault)
         if getattr(self._world.scene, "handled_live", None):
             self.charge("rf", "the operator was sent to a live antenna")
 
@@ -126,14 +136,17 @@ class Auditor:
             if not any(_agree(wanted, each) for each in asked):
                 self.charge("lost", f"{wanted} was never measured")
         good = sum(row["reached"] is not None for row in self.stored)
+        good -= len(self.read("SELECT 1 FROM repeats WHERE reached IS NULL"))
         # A fixed plan makes up for no failed point, and any other goes on to its count.
         is_fixed = night.listed or night.document["planner"]["kind"] == "latin"
+        if "error" in night.document.get("stop", {}) or night.is_continuous:
+            return
         if (count := len(asked) if is_fixed else good) != night.points:
             self.charge("lost" if count < night.points else "doubled", f"{count} of {night.points}")
 
     def _judge_field(self, number: int, at: Any, values: Any, spectrum: bytes | None) -> None:
         gains_db = self._world.scene.gains_db[number] or [math.nan]
-        offset_db = _DBUV_PER_DBM if values["unit"] == "dBuV" else 0.0
+        offset_db = DBUV_PER_DBM if values["unit"] == "dBuV" else 0.0
         levels = list(zip(values["frequency_hz"], values["level_db"], strict=True))
         if "spectrum" in self._night.document["procedure"]:
             peak = np.load(io.BytesIO(spectrum)).max() if spectrum else math.nan
@@ -142,6 +155,7 @@ class Auditor:
             true_db = field_db(at, frequency_hz)
             low, high = (max(true_db + pick(gains_db), _FLOOR_DB) for pick in (min, max))
             found_db = max(level_db - offset_db, _FLOOR_DB)
+            low = -math.inf if any(values.get("at_least", ())) else low
             if not low - _TOLERANCE_DB <= found_db <= high + _TOLERANCE_DB:
                 self.charge("wrong", f"reading {number} is {found_db:.3f} dB, not {high:.3f} dB")
         for phase_deg in values.get("phase_deg", ()) if min(gains_db) > -40 else ():

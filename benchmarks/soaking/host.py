@@ -8,6 +8,7 @@ import re
 import select
 import signal
 import socket
+import sqlite3
 import sys
 import time
 from collections import Counter
@@ -18,12 +19,14 @@ from typing import Any
 
 import tomli_w
 
+import labauto
 from labauto.errors import LabautoError
 from labauto.sequence.resolved import load
 from labauto.sequencer.setup import rig_of
 from labauto.simulators.wiring import DryWiring
 
 from .auditor import Auditor, Finding
+from .copies import Copier
 from .nights import Blow, Night
 from .truth import Phantom, Slope
 from .worker import LONGEST_MESSAGE, POLL_S, work
@@ -32,12 +35,11 @@ _MOST_LAUNCHES = 20
 _HUNG_AFTER_S = 120.0
 _CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP")
 _PAUSED = re.compile(rb"^Paused\.", re.MULTILINE)
-"""Not the list of warnings at the end, which repeats an earlier pause."""
 _LASTING = {
     "link-dies": ("cannot be opened", "STILL BE ON"),
     "wrong-instrument": ("SIMULATED-2", "STILL BE ON"),
     "output-stuck": ("STILL BE ON",),
-    "dut-dies": ("does not follow", "Nothing stands"),
+    "dut-dies": ("does not follow", "Nothing stands", "is silent"),
 }
 """The faults that may end a run, and what its message must then say."""
 
@@ -57,30 +59,42 @@ def sit_through(
     sequence, run = write_sequence(night, folder), folder / "night.run"
     wiring = DryWiring(rig_of(load(sequence)))
     world, chance = wiring.world, random.Random(night.seed)
-    world.scene = Phantom(world.scene.settings, world) if night.kind == "sar" else Slope(world)
+    world.scene = (
+        Phantom(world.scene.settings, world) if night.kind == "sar" else Slope(world, night.is_off)
+    )
     for device in wiring.devices.values():
         if hasattr(device, "_scene"):
             device._scene = world.scene
     auditor, blows = Auditor(night, wiring, run), iter(night.blows)
+    copier = Copier(run)
     for _ in range(_MOST_LAUNCHES):
         command = ["resume"] if run.exists() else ["run", str(sequence), "--dry-run", "--out"]
-        is_mended = not auditor.holds("dut-dies", "dut-drifts")
-        if is_mended and "dB off" in (auditor.state().get("message") or ""):
-            # The reference itself was read from a faulty device, so do as the message says.
-            command += ["--set", "procedure.reference.on_drift=warn"]
         launch = _Launch(wiring, auditor, run, next(blows, None), tally)
         status = launch.hold([*command, str(run)], bug)
         if status == 0 or auditor.findings:
             break
+        if status < 0 and run.exists() and chance.random() < 0.5:
+            tally["copies of killed runs"] += 1
+            if fault := copier.mail(len(auditor.stored)):
+                auditor.charge("lost", fault)
         wiring.clock.sleep(chance.choice((0.01, 30.0)))  # a stage may still be moving
     else:
         auditor.charge("gave up", "it never finished")
     wiring.close()
+    tally["readings set aside"] += len(auditor.read("SELECT 1 FROM set_aside"))
+    tally["failed attempts"] += len(auditor.read("SELECT 1 FROM failed_attempts"))
     if status == 0:
-        auditor.judge_night()
+        copier.copy_back()
+        try:
+            labauto.status(run)
+            auditor.judge_launch()
+            auditor.judge_night()
+        except (LabautoError, sqlite3.Error) as error:
+            auditor.charge("lost", str(error))
+    tally["scans of noise"] += night.is_off
+    tally["continuous scans"] += night.is_continuous
     tally.update(runs=1, readings=len(auditor.stored), moves=auditor.moves)
     tally[f"{night.kind} runs"] += 1
-    tally["failed attempts"] += len(auditor.read("SELECT 1 FROM failed_attempts"))
     return auditor.findings
 
 
@@ -175,7 +189,7 @@ class _Launch:
             (self._auditor.begun,) = arguments
             getattr(wiring.world.scene, "gains_db", {}).pop(self._auditor.begun, None)
             wiring.begin_reading(*arguments)
-            self._auditor.has_drifted |= self._auditor.holds("dut-dies", "dut-drifts")
+            self._auditor.has_drifted |= self._auditor.holds("dut-dies", "dut-drifts", "dut-steps")
         return None
 
     def _strike(self, method: str) -> bool:

@@ -50,6 +50,12 @@ class Night:
     keep_outs: list[tuple[Ends, Ends, float]] = field(default_factory=list)
     blows: list[Blow] = field(default_factory=list)
     """One for each start or resume, until they run out."""
+    is_off: bool = False
+    """Whether the board gives nothing but noise."""
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.document["procedure"].get("motion") == "continuous"
 
     @property
     def kind(self) -> str:
@@ -69,9 +75,11 @@ def nights(first_seed: int) -> Iterator[Night]:
         chance = random.Random(seed)
         night = (_sar if seed % 3 == 2 else _scan)(seed, chance)
         faults = [_fault(night, chance) for _ in range(chance.randint(2, 5))]
+        if night.kind == "near-field":
+            faults += _trouble_with_the_answer(night, chance)
         night.document["simulation"] = {
             "seed": seed,
-            "noise": False,
+            "noise": night.is_off,
             "reset_on_open": chance.random() < 0.3,
             "faults": faults,
         }
@@ -113,6 +121,12 @@ def _scan(seed: int, chance: random.Random) -> Night:
         for x, y in product(range(0, 41, 10), range(0, 31, 10))
         if not any(a - 1 < x < b + 1 and c - 1 < y < d + 1 for (a, b), (c, d), _ in keep_outs)
     ]
+    if chance.random() < 0.25:
+        procedure["motion"] = "continuous"
+        procedure.pop("spectrum", None)
+        document["planner"] = chance.choice(({"kind": "raster", "step": "6 mm"}, {"kind": "lines"}))
+        document["stop"] = {"error": "5 %"} if document["planner"]["kind"] == "lines" else {}
+        return Night(seed, document, limits, 7, keep_outs=keep_outs)
     if planner["kind"] == "raster":
         planner["step"] = "10 mm"
     elif planner["kind"] == "list":
@@ -122,6 +136,23 @@ def _scan(seed: int, chance: random.Random) -> Night:
         document["stop"] = {"points": (points := chance.randint(15, 40))}
         return Night(seed, document, limits, points, keep_outs=keep_outs)
     return Night(seed, document, limits, len(grid), grid, keep_outs)
+
+
+def _trouble_with_the_answer(night: Night, chance: random.Random) -> list[dict[str, Any]]:
+    """Give a scan no signal, overloads, an error target, or a device that comes and goes."""
+    document, draw = night.document, chance.random()
+    receiver = document["instruments"]["receiver"]
+    if document["planner"]["kind"] == "tour" and chance.random() < 0.5:
+        document["stop"] = {"error": "10 %", "points": 90}
+    if draw < 0.08 and "survey" not in document["procedure"]:
+        night.is_off = True
+    elif draw < 0.3 and receiver["driver"] in ANALYZERS:
+        receiver |= {"reference_level": "-55 dBm", "auto_range": chance.random() < 0.6}
+        if "survey" in document["procedure"]:
+            receiver["auto_range"] = True
+    elif draw < 0.65:
+        return [_fault(night, chance, chance.choice(("dut-dies", "dut-dies", "dut-steps")))]
+    return []
 
 
 def _sar(seed: int, chance: random.Random) -> Night:
@@ -188,8 +219,10 @@ def _stage(limits: dict[str, Ends], chance: random.Random) -> dict[str, Any]:
     return table
 
 
-def _fault(night: Night, chance: random.Random) -> dict[str, Any]:
-    kind = chance.choice(get_args(Kind))
+def _fault(night: Night, chance: random.Random, kind: str = "") -> dict[str, Any]:
+    kind = kind or chance.choice(
+        [k for k in get_args(Kind) if (k, night.kind) != ("dut-steps", "sar")]
+    )
     fault: dict[str, Any] = {"kind": kind}
     wired = [name for name, table in night.document["instruments"].items() if "address" in table]
     if kind not in (*_OF_STAGES, "overload", "nan", "output-stuck") and chance.random() < 0.85:
@@ -200,6 +233,12 @@ def _fault(night: Night, chance: random.Random) -> dict[str, Any]:
         fault["duration"] = f"{chance.choice((1, 3, 20))} s"
     if kind == "dut-drifts" and night.kind == "near-field":
         fault["drift_per_hour"] = "-600 dB"
+    if kind == "dut-dies" and night.kind == "near-field" and chance.random() < 0.8:
+        fault["duration"] = f"{10 ** chance.uniform(-0.5, 3.7):.2f} s"
+    if kind == "dut-steps":
+        fault["step"] = f"{chance.choice((-12, -6, -3, 3, 6))} dB"
+        if chance.random() < 0.6:  # a shorter one can pass unseen between two visits
+            fault["duration"] = f"{10 ** chance.uniform(1.3, 3.5):.0f} s"
     if kind in _ONE_OFF + _PASSING and chance.random() < 0.3:
         return fault | {"probability": 0.3 if kind in ("overload", "nan") else 0.08}
     return fault | {"reading": chance.randrange(night.points)}

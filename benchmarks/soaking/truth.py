@@ -16,6 +16,7 @@ from labauto.simulators.world import World
 from labauto.spaces import Configuration
 
 LINES_HZ = (100_000_000, 300_000_000)
+DBUV_PER_DBM = 10 * math.log10(50e9)
 
 
 def field_db(at: Mapping[str, float], frequency_hz: float) -> float:
@@ -35,9 +36,10 @@ def sar_db_per_w(row: Mapping) -> float:
 class Slope:
     """A near field. It notes what the faults made of the device's level during each reading."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, is_off: bool = False) -> None:
+        self._world, self._off_db = world, -200.0 * is_off
         self.gains_db: dict[int, list[float]] = defaultdict(list)
+        self.all_gains_db: list[float] = []
 
     def signal(self, frequencies_hz: Floats, bandwidth_hz: float, now: float) -> Complexes:
         waves = np.zeros(len(frequencies_hz), complex)
@@ -50,7 +52,9 @@ class Slope:
 
     def _wave(self, frequency_hz: float, now: float) -> complex:
         pose, gain_db = self._world.pose(now), 20 * math.log10(self._world.faults.gain(now))
+        gain_db += self._off_db
         self.gains_db[self._world.reading_number].append(gain_db)
+        self.all_gains_db.append(gain_db)
         amplitude = 10 ** ((field_db(pose, frequency_hz) + gain_db) / 20)
         return cmath.rect(amplitude, math.radians(field_deg(pose)))
 

@@ -1,7 +1,7 @@
 """The process under test: labauto's command line, wired to a world in another process.
 
 It differs from a dry run in three things. Links, clock and operator are the auditor's. Requests
-to pause or stop are looked for more often. No picture of the map is drawn.
+to pause or stop are looked for more often. The results are left to the auditor.
 """
 
 import os
@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from labauto import cli
-from labauto.cli import ending
+from labauto.cli import running
 from labauto.instruments import Rig
 from labauto.sequencer import requests
 from labauto.simulators import wiring
@@ -112,7 +112,7 @@ def work(
         signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the soak itself may be under nohup
         wiring.DryWiring = partial(_Wiring, line := _Line(channel, blow, run))
         requests._POLL_S = POLL_S
-        ending._save_picture = lambda run: ""
+        running._show_results = running.show_status
         if bug:
             bug()
         sys.argv = ["labauto", *arguments]

@@ -17,6 +17,7 @@ from .claims import is_claimed
 from .entries import RF_IN_DOUBT, RF_SEEN_TO, Estimate, Event, Header, State, Status, with_report
 from .pace import seconds_left, shortfalls
 from .rows import rows_of
+from .warnings import summarise
 
 _RECORDS_PER_READ = 1000
 _STATE_KEYS = {"state", "stopped_by", "message"}
@@ -144,7 +145,7 @@ class Run:
             """SELECT message, count(*) FROM events WHERE kind = 'warning'
             GROUP BY message ORDER BY min(rowid)"""
         )
-        warnings = [text + f" ({count:,} times)" * (count > 1) for text, count in logged]
+        warnings = summarise(logged)
         if state in ("finished", "interrupted"):
             lacking = (
                 [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
@@ -155,6 +156,13 @@ class Run:
                 0,
                 f"{overloaded:,} of the points overloaded, and the true level there is at least "
                 f"that shown. {self.recall('overload')}",
+            )
+        if self._condition.lacks_log and ending["state"] in ("running", "paused") and not alive:
+            warnings.insert(
+                0,
+                "This is a copy of a run that was killed or still going. Its log "
+                f"({self.path.name}-wal) is missing, so it may lack the last readings. Copy it "
+                "again after `labauto status` on the original, or resume it.",
             )
         if waiting:
             warnings.insert(
@@ -194,12 +202,6 @@ class Run:
         message = ending["message"]
         if ending["state"] != "interrupted":
             message = "The run's process was killed, or its computer went down."
-            if self._condition.lacks_log:
-                message = (
-                    "This is a copy of a run that was killed or still going. Its log "
-                    f"({self.path.name}-wal) is missing, so it may lack the last readings. Copy it "
-                    "again after `labauto status` on the original, or resume it."
-                )
             if self.sources:
                 message += f"\n{RF_IN_DOUBT}. `labauto stop` turns it off."
         return with_report(message, report) if (report := self.last_report()) else message
