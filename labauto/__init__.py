@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from .sequencer.checking import check as check
     from .sequencer.jobs import resume as resume
     from .sequencer.jobs import run as run
+    from .sequencer.proving.jobs import prove as prove
+    from .sequencer.proving.jobs import replay_proof as replay_proof
     from .sequencer.remote import pause as pause
     from .sequencer.remote import status as status
     from .sequencer.remote import stop as stop
@@ -45,6 +47,8 @@ _HOMES = {
     "open_antenna": "files.antennas",
     "open_run": "files.results",
     "pause": "sequencer.remote",
+    "prove": "sequencer.proving.jobs",
+    "replay_proof": "sequencer.proving.jobs",
     "report": "views.report",
     "resume": "sequencer.jobs",
     "run": "sequencer.jobs",

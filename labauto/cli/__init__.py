@@ -13,11 +13,13 @@ import typer
 
 from ..errors import explain
 from . import (
+    align,
     exchange,
     findings,
     listing,
     output,
     predict,
+    proving,
     running,
     sar,
     terminal,
@@ -37,6 +39,8 @@ for _command in (
     running.run,
     running.resume,
     running.check,
+    proving.prove,
+    align.align,
     running.status,
     running.pause,
     running.stop,
