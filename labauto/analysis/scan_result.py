@@ -13,6 +13,7 @@ from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_peaks, peaked_db
 from .interpolation import Interpolation
+from .lines import lines_among
 from .naming import named
 from .run_layouts import LayoutChoice, given_layout, misfits, stored_layout
 from .scans import DIFFERENCE, SWEPT, Scan, scan_of, scan_records
@@ -59,23 +60,24 @@ class ScanResult:
         records, failed = scan_records(run)
         self.readings = scan_of(run, records.values())
         self.points = self.readings.positions[:, :2]
-        self.numbers: Indices = np.array(list(records))
+        readings = [each.reading for each in records.values() if each.reading]
+        sizes = [1 if each.points is None else len(each.points) for each in readings]
+        self.numbers: Indices = np.repeat(list(records), sizes)
         """The record that each position belongs to."""
-        self.bench_seconds = np.array([each.bench_seconds for each in records.values()])
-        added = {
-            number: each.reading.values.get("extra_attenuation_db", 0.0)
-            for number, each in records.items()
-            if each.reading
-        }
-        self._extra_attenuation_db = np.array([added[n] for n in self.numbers.tolist()], float)
+        self.bench_seconds = np.repeat([each.bench_seconds for each in records.values()], sizes)
+        added = [each.values.get("extra_attenuation_db", 0.0) for each in readings]
+        self._extra_attenuation_db = np.repeat(np.array(added, float), sizes)
         self.failed = self.space.points(failed)
         stated = np.nan_to_num(np.median(self.readings.positions[:, 2]))
         self.height_mm = self.header.problem.source_distance_mm or max(float(stated), 0.0)
         # A field is smooth in linear values. A ratio of two is not: 1/10 and 10 must weigh alike.
-        responses = [each.reading.response for each in records.values() if each.reading]
-        values = self.readings.level_db if self.is_difference else np.array(responses)
+        responses = np.vstack([each.response for each in readings])
+        values = self.readings.level_db if self.is_difference else responses
+        self._lines = self.numbers if max(sizes) > 1 else lines_among(self.points)
         self.interpolation = Interpolation(
-            Samples(self.points, values), self.header.problem, self.status.estimated_error
+            Samples(self.points, values, self._lines),
+            self.header.problem,
+            self.status.estimated_error,
         )
         self._pictures: dict[int, GridMap] = {}
         self._spots: dict[int, list[HotSpot]] = {}
@@ -94,7 +96,7 @@ class ScanResult:
 
     @cached_property
     def support(self) -> Support:
-        return Support(self.points, self.space, self.height_mm)
+        return Support(self.points, self.space, self.height_mm, self._lines)
 
     @cached_property
     def has_signal(self) -> Mask:

@@ -14,6 +14,7 @@ from ..layouts.settings import LayoutSettings
 from ..planning import Problem
 from ..spaces import Configuration
 from ..store import Photo, Run
+from ..store.rows import line_cells
 
 DIFFERENCE = "difference"
 """The kind of a run whose levels are one scan's less another's."""
@@ -162,22 +163,22 @@ def scan_of(run: Run, records: Iterable[Record]) -> Scan:
     if not (readings := [each.reading for each in records if each.reading is not None]):
         raise run.no_readings()
     last = readings[-1].values
+    has_phase = "phase_deg" in last or np.iscomplexobj(readings[-1].response)
 
     def column(name: str) -> Floats:
-        return np.array([each.values[name] for each in readings], float)
+        return np.concatenate([_column(each, name) for each in readings], dtype=float)
 
     def marks(name: str) -> Mask | None:
         if not any(name in each.values for each in readings):
             return None
-        unmarked = np.zeros(np.shape(last["frequency_hz"]), bool)
-        return np.array([each.values.get(name, unmarked) for each in readings], bool)
+        return column(name).astype(bool)
 
     return Scan(
-        positions=np.array([_position(each) for each in readings]),
+        positions=np.concatenate([_positions(each) for each in readings]),
         frequency_hz=np.array(last["frequency_hz"], float),
         level_db=column("level_db"),
         unit=str(last["unit"]),
-        phase_deg=column("phase_deg") if "phase_deg" in last else None,
+        phase_deg=column("phase_deg") if has_phase else None,
         at_least=marks("at_least"),
         at_most=marks("at_most"),
         before_db=column("before_db") if "before_db" in last else None,
@@ -206,9 +207,7 @@ def each_spectrum(run: Run) -> Iterator[Scan]:
             levels = spectrum.astype(float).round(4)[None]
             unit = str(reading.values["unit"])
             at_least = None if unmarked is None or marks is None else marks[None]
-            yield Scan(
-                np.array([_position(reading)]), frequency_hz, levels, unit, at_least=at_least
-            )
+            yield Scan(_positions(reading), frequency_hz, levels, unit, at_least=at_least)
 
 
 def read_spectra(run: Run) -> Scan:
@@ -222,5 +221,15 @@ def read_spectra(run: Run) -> Scan:
     return replace(spectra[0], **joined)
 
 
-def _position(reading: Reading) -> list[float]:
-    return [float(reading.reached[name]) for name in SCAN_COLUMNS[:3]]
+def _positions(reading: Reading) -> Floats:
+    """A line has a row for each sample, here and in `_column`."""
+    x_mm, y_mm, z_mm = (float(reading.reached[name]) for name in SCAN_COLUMNS[:3])
+    if reading.points is None:
+        return np.array([[x_mm, y_mm, z_mm]])
+    return np.column_stack([reading.points, np.full(len(reading.points), z_mm)])
+
+
+def _column(reading: Reading, name: str) -> Floats:
+    cells = reading.values if reading.points is None else line_cells(reading, reading.points)
+    shape = len(_positions(reading)), np.size(reading.values["frequency_hz"])
+    return np.reshape(cells[name], shape) if name in cells else np.zeros(shape)

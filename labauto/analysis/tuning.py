@@ -220,8 +220,13 @@ def _band(wanted: str | float) -> tuple[float, float]:
 
 
 def _at_columns(reading: Reading, columns: list[int]) -> Reading:
+    def chosen(cell: list[Any]) -> list[Any]:
+        """A line lists the frequencies of each sample in turn."""
+        starts = range(0, len(cell), reading.response.shape[-1])
+        return [cell[start + column] for start in starts for column in columns]
+
     values = {
-        name: [cell[i] for i in columns] if isinstance(cell, list) else cell
+        name: chosen(cell) if isinstance(cell, list) else cell
         for name, cell in reading.values.items()
     }
     return replace(reading, values=values, response=reading.response[..., columns])

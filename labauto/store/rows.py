@@ -15,7 +15,7 @@ def rows_of(reading: Reading) -> Iterator[dict[str, Cell]]:
     """Yield a row for each item of the reading's lists, and for each sample of a line."""
     cells: dict[str, Any] = {**reading.reached, **reading.values}
     if reading.points is not None:
-        cells = _line_cells(reading, reading.points)
+        cells = line_cells(reading, reading.points)
     count = max((len(cell) for cell in cells.values() if isinstance(cell, list)), default=1)
     for index in range(count):
         yield {
@@ -23,7 +23,7 @@ def rows_of(reading: Reading) -> Iterator[dict[str, Cell]]:
         }
 
 
-def _line_cells(reading: Reading, points: Any) -> dict[str, Any]:
+def line_cells(reading: Reading, points: Any) -> dict[str, Any]:
     """A line's levels are stored only once, as its response."""
     response, values = reading.response.ravel(), dict(reading.values)
     each = len(response) // len(points)
