@@ -24,6 +24,8 @@ _FOLD_AFTER_S = 0.25
 _FOLDS_APART = 20
 """In durations of the last fold, so that folding takes a twentieth of the time at most."""
 
+_IS_OLD = "began_in_format_1"
+
 
 class RunWriter:
     """Claims a path; `create` or `reopen` follows. Use it as a context manager."""
@@ -103,6 +105,8 @@ class RunWriter:
                 "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 0;"
             )
             if self._run.format_version == 1:
+                with self._connection:  # so that a procedure can end the run as it began
+                    self._connection.execute("REPLACE INTO notebook VALUES (?,'true')", [_IS_OLD])
                 self._connection.executescript(schema.FROM_FORMAT_1)
                 self._run = Run(self.path)
             self._connection.executescript(seals.TABLE)
@@ -191,6 +195,11 @@ class RunWriter:
         self._write("REPLACE INTO notebook VALUES (?,?)", key, schema.to_json(value))
 
     def recall(self, key: str) -> Any:
+        if (
+            key == _IS_OLD and not self._connection
+        ):  # a procedure is built before the file is opened
+            with suppress(InputError, StoreError):
+                return (run := Run(self.path)).format_version == 1 or run.recall(key)
         return self._run.recall(key) if self._connection else None
 
     def _stamp(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..settings import FileContent
 from ..units import convert
 from .headings import Column, match_headings, spell_unit
-from .layout import Layout, refuse_unfit_headings, squared, without_remarks
+from .layout import Layout, NoHeadings, refuse_unfit_headings, squared, without_remarks
 from .sheets import Sheet, open_sheets
 
 SKIP, SKIP_THE_REST = "-", "..."
@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"\s*[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?\s*"
 _FREQUENCY = re.compile(  # A comma before three digits could group thousands.
     r"\s*(\d+(?:\.\d*|,(?!\d{3}(?!\d))\d+)?(?:e[-+]?\d{1,2})?)\s*([kmg]?hz)?\s*", re.IGNORECASE
 )
-_SURELY_HERTZ = 1e6
+SURELY_HERTZ = 1e6
 
 
 def named_layout(file: FileContent, names: Sequence[str], columns: Sequence[Column]) -> Layout:
@@ -28,16 +28,22 @@ def named_layout(file: FileContent, names: Sequence[str], columns: Sequence[Colu
     if not starts:
         raise InputError(f"{file.name} has no rows of numbers. Check that it is the right file.")
     number, _, width, sheet = min(starts, key=lambda start: start[:2])
+    headings = spread(names, width, f"{sheet.name}, row {number}")
+    rows = without_remarks(sheet.below(number - 1))
+    return squared(headed(Layout(sheet, headings, [], number, rows), columns, named=True))
+
+
+def spread(names: Sequence[str], width: int, where: str) -> list[str]:
+    """Return one name for each of `width` columns."""
     headings = list(names)
     if headings[-1] == SKIP_THE_REST:
         headings[-1:] = [SKIP] * (width - len(headings) + 1)
     if len(headings) != width:
-        raise InputError(
-            f"{sheet.name}, row {number}: it has {width} cells, but {len(headings)} columns are "
-            f'named. Write "{SKIP}" for a column to skip, or end with "{SKIP_THE_REST}".'
+        raise NoHeadings(
+            f"{where}: it has {width} cells, but {len(headings)} columns are named. "
+            f'Write "{SKIP}" for a column to skip, or end with "{SKIP_THE_REST}".'
         )
-    rows = without_remarks(sheet.below(number - 1))
-    return squared(_headed(Layout(sheet, headings, [], number, rows), columns, named=True))
+    return headings
 
 
 def wide_layout(
@@ -73,10 +79,11 @@ def wide_layout(
         for at in range(0, len(hertz), group)
     ]
     layout = replace(wide, headings=[*headings, "frequency_hz"], rows=long)
-    return _headed(layout, columns, named=names is not None)
+    return headed(layout, columns, named=names is not None)
 
 
-def _headed(layout: Layout, columns: Sequence[Column], named: bool) -> Layout:
+def headed(layout: Layout, columns: Sequence[Column], named: bool) -> Layout:
+    """Match a layout's headings. Where the user `named` them, each must be known."""
     matches = match_headings(layout.headings, columns)
     for index, name in enumerate(layout.headings):
         if named and name != SKIP and index not in {match.index for match in matches}:
@@ -90,6 +97,7 @@ def _headed(layout: Layout, columns: Sequence[Column], named: bool) -> Layout:
 def _first_numbers(sheet: Sheet) -> tuple[int, int, int, Sheet] | None:
     for number, cells in sheet.top():
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        numbers += bool(numbers and re.fullmatch(r"(?i)[\d., ]+[kmg]?hz\s*", cells[0]))
         while cells and not cells[-1].strip():
             cells = cells[:-1]
         # A first row that lacks its values must not pass for a title.
@@ -121,7 +129,7 @@ def _hertz(wide: Layout, lead: int) -> list[str]:
         convert(float(each[1].replace(",", ".")), spell_unit(each[2] or "Hz"), "Hz")
         for each in parts
     ]
-    if max(hertz) < _SURELY_HERTZ and not all(each[2] for each in parts):
+    if max(hertz) < SURELY_HERTZ and not all(each[2] for each in parts):
         raise InputError(
             f"{wide.sheet.name}, row {wide.heading_row}: the frequencies have no unit. "
             f'Write each like "{parts[0][1]} MHz".'

@@ -49,7 +49,11 @@ class NearField:
         self._both_ways = settings.angles and BothWays(
             settings.angles, self._turning, bench.notebook, self._measure_at
         )
-        self._corrections = Corrections(settings, has_phase=self._analyzer is None)
+        self._corrections = Corrections(
+            settings,
+            has_phase=self._analyzer is None,
+            ignores_units=bool(bench.notebook.recall("began_in_format_1")),
+        )
         self._surveyor = Surveyor(settings, bench, self._analyzer, self._corrections, self._visit)
         self._frequencies_hz: list[float] = []
         self._spectrum_hz: Floats | None = None
@@ -87,7 +91,11 @@ class NearField:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._travel.warnings, *height_warnings(self._settings)]
+        return [
+            *self._travel.warnings,
+            *height_warnings(self._settings),
+            *self._corrections.warnings,
+        ]
 
     @property
     def own_plan(self) -> list[Configuration] | None:

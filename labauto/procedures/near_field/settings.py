@@ -8,8 +8,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from ..._basics import limits
 from ...errors import InputError
 from ...layouts.settings import LayoutSettings
-from ...settings import InputFile, Settings
+from ...settings import Settings
 from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Power, Range
+from .correction_keys import FactorOrFile, GainOrFile
 from .photo import BoardPhoto
 
 
@@ -122,14 +123,15 @@ class NearFieldSettings(Settings):
     """Takes each frequency's and each sweep's maximum over this time, for what comes and goes."""
     parameter: str = Field("S21", pattern=r"^S[1-4][1-4]$")
     """What a network analyzer reads."""
-    probe_factor: InputFile | None = None
-    """A table of `frequency` and `factor`. The factor, in dB, is added to the level in dBµV."""
+    probe_factor: FactorOrFile | None = None
+    """A number, a table or a Touchstone file. It is added to the level in dBµV, unless its unit
+    says otherwise."""
     unit: Literal["dBuV", "dBm", "dBuA/m", "dBuV/m"] | None = None
     """Of an analyzer's levels: dBuV by default. A probe factor needs dBuA/m or dBuV/m."""
-    cable_loss: NotNegative[Gain] = 0.0
-    """Added to each level."""
-    preamplifier_gain: NotNegative[Gain] = 0.0
-    """Taken off each level."""
+    cable_loss: GainOrFile = 0.0
+    """Added to each level. A number, a table or a Touchstone file."""
+    preamplifier_gain: GainOrFile = 0.0
+    """Taken off each level. A number, a table or a Touchstone file."""
     attenuator: NotNegative[Gain] = 0.0
     """One put before an overloaded analyzer. Added to each level. A resume can change it."""
     preamplifier_compression: Power | None = None
