@@ -55,13 +55,21 @@ def align(runs: Sequence[Run], *, may_leave_out: bool = False) -> Aligned:
     ]
     first, orders = first.at_frequencies(columns[0]), columns[1:]
     is_shared = np.all([other.support.covers(results[0].points) for other in results[1:]], axis=0)
-    if not is_shared.any():
-        raise InputError(f"{runs[0].path} lies wholly where another run has no readings.")
     if left_out := (~is_shared).sum():
         warnings.append(
             f"{left_out:,} positions lie in another run's keep-outs or beyond its readings, "
             "and were left out."
         )
+    if any(each.header.problem.raised for each in results):
+        heights = [each.heights_at(results[0].points) for each in results]
+        if (is_unlike := is_shared & (np.ptp(heights, axis=0) > SAME_HEIGHT_MM)).any():
+            warnings.append(
+                f"{is_unlike.sum():,} positions over tall parts were read at different heights, "
+                "and were left out."
+            )
+            is_shared &= ~is_unlike
+    if not is_shared.any():
+        raise InputError(f"{runs[0].path} lies wholly where another run has no readings.")
     points, aligned = results[0].points[is_shared], [first.at_positions(is_shared)]
     for other, order in zip(results[1:], orders, strict=True):
         distance, nearest = KDTree(other.points).query(points)
@@ -98,12 +106,17 @@ def _refuse_unlike(first_run: Run, first: Scan, run: Run, scan: Scan) -> None:
             f"{first_run.path} is in {first.unit} and {run.path} in {scan.unit}. "
             "Give scans in one unit, taken with the same corrections."
         )
-    z_first, z = np.median(first.positions[:, 2]), np.median(scan.positions[:, 2])
+    z_first, z = _plane_mm(first_run, first), _plane_mm(run, scan)
     if abs(z - z_first) > SAME_HEIGHT_MM:
         raise InputError(
             f"{first_run.path} was taken at a height of {z_first:g} mm and {run.path} at {z:g} mm. "
             "Give scans at one height."
         )
+
+
+def _plane_mm(run: Run, scan: Scan) -> float:
+    z_mm = scan.positions[:, 2]
+    return float(z_mm.min() if run.header.problem.raised else np.median(z_mm))
 
 
 def _shared_columns(results: list[ScanResult], may_leave_out: bool) -> list[list[int]]:

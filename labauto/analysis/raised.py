@@ -32,11 +32,11 @@ class Terraces:
             self._rows[index] = np.flatnonzero(is_level & zone.box.contains(samples.points))
         boxes = tuple(zone.box for zone in problem.raised)
         flat = replace(problem, space=replace(problem.space, keep_outs=boxes), raised=())
-        rows = self._rows[_PLANE]
+        self.in_plane = rows = self._rows[_PLANE]
         self._plane = None
         if len(rows):
-            in_plane = Samples(samples.points[rows], samples.responses[rows])
-            self._plane = Interpolation(in_plane, flat, error)
+            level = Samples(samples.points[rows], samples.responses[rows])
+            self._plane = Interpolation(level, flat, error)
         self._plane_mm = plane_mm
 
     @property

@@ -15,6 +15,7 @@ from .hot_spots import HotSpot, find_peaks, peaked_db
 from .interpolation import Interpolation
 from .lines import lines_among
 from .naming import named
+from .raised import Terraces, cautioned
 from .run_layouts import LayoutChoice, given_layout, misfits, stored_layout
 from .scans import DIFFERENCE, SWEPT, Scan, scan_of, scan_records
 from .support import Support
@@ -74,11 +75,14 @@ class ScanResult:
         responses = np.vstack([each.response for each in readings])
         values = self.readings.level_db if self.is_difference else responses
         self._lines = self.numbers if max(sizes) > 1 else lines_among(self.points)
-        self.interpolation = Interpolation(
-            Samples(self.points, values, self._lines),
-            self.header.problem,
-            self.status.estimated_error,
-        )
+        samples, problem = Samples(self.points, values, self._lines), self.header.problem
+        self.interpolation: Interpolation | Terraces
+        if problem.raised:
+            z_mm = self.readings.positions[:, 2]
+            self.interpolation = Terraces(samples, z_mm, problem, self.status.estimated_error)
+            self.space = self.interpolation.space
+        else:
+            self.interpolation = Interpolation(samples, problem, self.status.estimated_error)
         self._pictures: dict[int, GridMap] = {}
         self._spots: dict[int, list[HotSpot]] = {}
         design = given_layout(layout) or stored_layout(run)
@@ -143,10 +147,21 @@ class ScanResult:
         if not self.has_signal[column]:
             return []
         if column not in self._spots:
-            field = None if self.is_difference else self.readings.level_db[:, column]
+            problem, terraces = self.header.problem, self.interpolation
+            rows = terraces.in_plane if isinstance(terraces, Terraces) else slice(None)
+            field = None if self.is_difference else self.readings.level_db[rows, column]
             spots = self._peaks(column)
-            self._spots[column] = named(spots, self.layout, self.points, field, self.height_mm)
+            spots = named(spots, self.layout, self.points[rows], field, self.height_mm)
+            if self.layout is not None or problem.raised:
+                spots = cautioned(spots, problem, self.height_mm)
+            self._spots[column] = spots
         return self._spots[column]
+
+    def heights_at(self, points: Floats) -> Floats:
+        """Return the z of the map, which is higher where the probe rose over a part."""
+        if isinstance(self.interpolation, Terraces):
+            return self.interpolation.heights(points)
+        return np.full(len(points), np.median(self.readings.positions[:, 2]))
 
     def _peaks(self, column: int) -> list[HotSpot]:
         picture, levels, rows = (
@@ -190,7 +205,7 @@ class ScanResult:
         columns = list(range(len(scan.frequency_hz))) if columns is None else columns
         found = [self.interpolation.at(points, column) for column in columns]
         values, deviations = map(np.column_stack, zip(*found, strict=True))
-        positions = np.column_stack([points, np.full(len(points), np.median(scan.positions[:, 2]))])
+        positions = np.column_stack([points, self.heights_at(points)])
         frequency_hz = scan.frequency_hz[columns]
         at_least, at_most = (
             None

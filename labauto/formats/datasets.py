@@ -61,7 +61,10 @@ def _of_map(mapped: GridMap) -> tuple[dict[str, Any], dict[str, Any]]:
     nodes = mapped.nodes
     layers = {name: mapped.grid.spread(values) for name, values in nodes.columns().items()}
     variables = _variables(("y_mm", "x_mm", "frequency_hz"), layers, nodes.unit)
-    place = {"z_mm": nodes.positions[0, 2], "frequency_hz": nodes.frequency_hz}
+    z_mm = nodes.positions[:, 2]
+    place = {"z_mm": z_mm[0], "frequency_hz": nodes.frequency_hz}
+    if z_mm.max() > z_mm.min():  # the probe rose over tall parts
+        place["z_mm"] = ("y_mm", "x_mm"), mapped.grid.spread(z_mm[:, None])[..., 0]
     return variables, mapped.grid.axes | place
 
 

@@ -74,6 +74,10 @@ def _draw_map(axes: Axes, result: ScanResult, column: int, *others: ScanResult) 
     for marks, shape in zip(bounds, "^v", strict=True):
         x_mm, y_mm = result.points[marks].T
         axes.scatter(x_mm, y_mm, 14, "white", marker=shape, edgecolors="black", linewidths=0.4)
+    for zone in result.header.problem.raised:
+        (x, y), (width, depth) = zone.box.low, np.subtract(zone.box.high, zone.box.low)
+        stripes = Rectangle((x, y), width, depth, fill=False, ec="white", ls="--", alpha=0.6)
+        axes.add_patch(stripes).set_hatch("\\" * 3)
     spots = result.hot_spots_at(column)
     if overlay := overlay_of(result):
         overlay.draw(axes, {spot.part for spot in spots})

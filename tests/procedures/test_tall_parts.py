@@ -8,13 +8,14 @@ from kit.runs import SCAN, dry_run, write
 from PIL import Image, ImageDraw
 
 import labauto
+from labauto.analysis.alignment import align
 from labauto.analysis.run_layouts import given_layout
 from labauto.analysis.scan_result import ScanResult
 from labauto.errors import InputError
 from labauto.layouts.heights import obstacles
-from labauto.procedures.near_field.travel import Travel
 from labauto.sequence.resolved import load
 from labauto.settings import FileContent
+from labauto.simulators.devices.gantry import Gantry
 
 BOARD = SCAN | {"procedure": {k: v for k, v in SCAN["procedure"].items() if k != "area"}}
 ON_BOARD = {
@@ -72,27 +73,57 @@ def test_a_layout_with_no_heights_is_warned_of_before_anything_moves(tmp_path):
 
 @pytest.fixture
 def moves(monkeypatch):
-    """Every position that the scanner is sent through."""
-    seen, start = [{}], Travel.__init__
+    """Every move that the simulated stage truly makes, homing included, in board coordinates."""
+    seen, start = [], Gantry.__init__
 
-    def spy(self, scanner, settings):
-        move_to = scanner.move_to
-        scanner.move_to = lambda target: seen.append(dict(it := move_to(target))) or it
-        start(self, scanner, settings)
+    def spy(self, *arguments):
+        start(self, *arguments)
+        arguments[-1].travel_watchers.append(seen.append)
 
-    monkeypatch.setattr(Travel, "__init__", spy)
+    monkeypatch.setattr(Gantry, "__init__", spy)
     return seen
 
 
 def assert_clear(moves):
-    corners = np.array([[each[f"{axis}_mm"] for axis in "xyz"] for each in moves[1:]])
-    x, y, z = np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 3).T
-    passes_over = 0
+    """The clearance is 1 mm, less what a motor's step may take of it."""
+    ends = [[[at[f"{axis}_mm"] for axis in "xyz"] for at in (it.start, it.end)] for it in moves]
+    x, y, z = np.linspace(*np.swapaxes(ends, 0, 1), 200).reshape(-1, 3).T
+    assert len(moves) > 20 and z.min() < 3.1
     for left, near, right, far, top in (C5, J1):
-        over = (x > left - 0.99) & (x < right + 0.99) & (y > near - 0.99) & (y < far + 0.99)
-        assert (z[over] >= top + 0.99).all()
-        passes_over += over.sum()
-    assert passes_over
+        over = (x > left - 0.97) & (x < right + 0.97) & (y > near - 0.97) & (y < far + 0.97)
+        assert (z[over] >= top + 0.97).all()
+
+
+ASKEW = {
+    "instruments.scanner.rotation": "17 deg",
+    "instruments.scanner.tilt.x": "1 deg",
+    "instruments.scanner.origin": {"x": "-120 mm", "y": "-110 mm", "z": "-30 mm"},
+}
+TOUR = {"planner": {"kind": "tour"}, "stop.points": 50}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ASKEW | TOUR,
+        ASKEW | TOUR | {"procedure.over_keep_outs": "rise"},
+        ASKEW | {"procedure.motion": "continuous"},
+        ASKEW
+        | {"procedure.motion": "continuous", "planner": {"kind": "lines"}, "stop.time": "1 min"},
+    ],
+    ids=["tour", "rising tour", "continuous raster", "continuous lines"],
+)
+def test_the_stage_never_comes_near_a_tall_part_of_a_board_that_lies_askew(
+    tmp_path, moves, changes
+):
+    dry_run(tmp_path, BOARD, ON_BOARD | changes)
+    assert_clear(moves)
+
+
+def test_a_continuous_scan_cannot_rise(tmp_path):
+    changes = ON_BOARD | {"procedure.motion": "continuous", "procedure.over_keep_outs": "rise"}
+    with pytest.raises(InputError, match="one height"):
+        labauto.check(write(tmp_path, BOARD, changes))
 
 
 def test_a_dry_run_on_the_users_routing_avoids_tall_parts_and_names_its_sources(tmp_path, moves):
@@ -116,6 +147,19 @@ def test_readings_over_a_tall_part_are_marked_and_leave_the_plane_as_it_was(tmp_
         rows = {(float(it["x_mm"]), float(it["y_mm"])): it for it in csv.DictReader(file)}
     for at, z_mm in {(52, 32): 12.5, (0, 16): 9.5, (48, 32): 3}.items():
         assert (float(rows[at]["z_mm"]), float(rows[at]["raised_mm"])) == (z_mm, z_mm - 3)
+    risen, skipped = ScanResult(run), ScanResult(dry_run(tmp_path / "b", BOARD, ON_BOARD | loop))
+    assert "C5 at 12.5 mm" in risen.warnings[0]
+    beside = np.array([(48.2, 33.0), (53.0, 28.3)])
+    assert risen.at(beside).level_db == pytest.approx(skipped.at(beside).level_db, abs=0.01)
+    over = risen.at(np.array([(52.0, 32.0)]))
+    assert over.positions[0, 2] == 12.5
+    assert over.level_db[0, 0] == pytest.approx(float(rows[52, 32]["level_db"]), abs=0.01)
+    assert "keep-out beside it" in skipped.hot_spots[0].doubt
+    taller = {"procedure.over_keep_outs": "rise", "procedure.clearance": "1.6 mm"}
+    other = dry_run(tmp_path / "c", BOARD, ON_BOARD | loop | taller)
+    compared = align([run, other])
+    assert set(compared.scans[0].positions[:, 2]) == {3}
+    assert "read at different heights" in compared.warnings[-1]
 
 
 PLACES = [["0 mm", "0 mm"], ["40 mm", "0 mm"], ["40 mm", "30 mm"], ["0 mm", "30 mm"]]

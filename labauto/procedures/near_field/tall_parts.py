@@ -31,13 +31,18 @@ def height_warnings(settings: NearFieldSettings) -> list[str]:
             f"Any part over {settings.height:g} mm that is not in a keep-out will be hit. Give "
             "their heights in procedure.layout.heights."
         )
+    gap, area = settings.clearance, settings.area
     tall = [
-        zone for zone in settings.keep_out if zone.height + settings.clearance > settings.height
+        zone
+        for zone in settings.keep_out
+        if zone.height + gap > settings.height
+        and all(
+            low - gap <= last and first <= high + gap
+            for (low, high), (first, last) in ((zone.x, area.x), (zone.y, area.y))
+        )
     ]
     if tall and settings.over_keep_outs == "rise":
-        over = [
-            f"{it.name or 'a keep-out'} at {it.height + settings.clearance:g} mm" for it in tall
-        ]
+        over = [f"{it.name or 'a keep-out'} at {it.height + gap:g} mm" for it in tall]
         warnings.append(
             f"The probe reads higher than {settings.height:g} mm over {first_few(over, 6)}. Levels "
             "there are lower for that alone. Maps stripe those areas."

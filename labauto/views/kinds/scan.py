@@ -64,7 +64,8 @@ def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: 
     )
     values = picture.nodes.shown_db if name == "level_db" else picture.nodes.columns()[name]
     layer = Layer.of(picture.grid, values[:, 0], scale, label)
-    return AreaMap(title, result.space, Frame.around(result.space), layer=layer)
+    frame, raised = Frame.around(result.space), result.header.problem.raised
+    return AreaMap(title, result.space, frame, layer=layer, raised=raised)
 
 
 def _level_map(result: ScanResult, column: int, *others: ScanResult) -> AreaMap:
@@ -181,6 +182,7 @@ def _about_levels(result: ScanResult, shown: list[int]) -> str:
     if result.is_difference:
         colours = "Blue is quieter and red is louder. Nulls, noise and weak fields are left blank."
     hatching = " Keep-outs are hatched." * bool(result.space.keep_outs)
+    hatching += " Striped areas were read higher." * bool(result.header.problem.raised)
     how = "Interpolated linearly" if any(map(result.interpolation.is_linear, shown)) else "Modelled"
     return f"{how} between the readings. {colours}{hatching}{_left_out(result, shown)}"
 
