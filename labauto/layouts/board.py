@@ -14,6 +14,8 @@ from ..errors import InputError, first_few, suggest
 
 Side: TypeAlias = Literal["top", "bottom"]
 Layer: TypeAlias = Literal["top", "bottom", "inner"]
+UNLISTED = "unlisted"
+"""The footprint of through-hole pads in Gerbers that no row of the position file explains."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Part:
     """The pads whose leads go through the board."""
     is_electrical: bool = True
     """False for such things as a mounting hole, or a part that is marked as not fitted."""
+    is_placed: bool = True
+    """False where the position file's origin is a guess."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from shapely import Geometry
 from ..errors import InputError, first_few
 from ..settings import FileContent
 from ..tables import Column, Table, read_table
-from .board import Layout, Part
+from .board import UNLISTED, Layout, Part
 
 _COLUMNS = [
     Column("part", ("reference", "ref", "designator", "footprint", "package"), text=True),
@@ -36,6 +36,16 @@ def obstacles(
     heights_mm, radii_mm = table.numbers("height_mm"), table.numbers("radius_mm")
     for row in np.flatnonzero((heights_mm < 0) | (radii_mm <= 0))[:1].tolist():
         raise InputError(f"{table.where(row)}: a height or a radius cannot be below zero.")
+    if all(part.footprint == UNLISTED for part in layout.parts):
+        raise InputError(
+            "The layout has no parts to give heights to. Add the Gerbers' position file, or "
+            "replace heights by procedure.keep_out."
+        )
+    if not all(part.is_placed for part in layout.parts if part.side == layout.side):
+        raise InputError(
+            "The parts' positions do not fit the Gerbers' pads, so keep-outs could be misplaced. "
+            "Write both with the same origin, or replace heights by procedure.keep_out."
+        )
     patterns = _patterns(table, layout)
     found, unknown, shapeless = [], [], []
     for part in layout.parts:
@@ -49,6 +59,15 @@ def obstacles(
                 shapeless.append(part.reference)
             else:
                 found.append(Obstacle(part.reference, shape.bounds, float(heights_mm[row])))
+    if nameless := [part for part in unknown if part.footprint == UNLISTED]:
+        places = [
+            f"{it.reference} at ({it.position.x:.1f}, {it.position.y:.1f})" for it in nameless
+        ]
+        raise InputError(
+            "Some through-hole pads belong to no part in the position file: "
+            f"{first_few(places, 20)}. In {heights.name}, add a row for each that is fitted, and "
+            f'one for "{UNLISTED}" with the height of the rest.'
+        )
     if unknown:
         raise InputError(
             f"{heights.name} gives no height for {_by_footprint(unknown)}. Add a row for each part "
@@ -63,7 +82,10 @@ def obstacles(
 
 
 def _patterns(table: Table, layout: Layout) -> list[tuple[int, str]]:
-    """A misspelt name would leave its part to a wildcard's height, so it is refused."""
+    """A misspelt name would leave its part to a wildcard's height, so it is refused.
+
+    So is a reference that the layout lacks, since the user counts on the probe to avoid it.
+    """
     known = {name.lower() for part in layout.parts for name in (part.reference, part.footprint)}
     cells = [cell.rpartition(":")[2].lower() for cell in table.texts("part")]
     patterns = [
@@ -72,13 +94,14 @@ def _patterns(table: Table, layout: Layout) -> list[tuple[int, str]]:
         for name in ([cell] if cell in known else re.split(r"[,;\s]+", cell))
         if name
     ]
-    if any(_is_wild(name) for _, name in patterns):
-        for row, name in patterns:
-            if not any(_matches(each, name) for each in known):
-                raise InputError(
-                    f'{table.where(row)}: no part or footprint is called "{name}". Correct it, or '
-                    "remove the row: the part that was meant would get a wildcard's height."
-                )
+    has_wildcard = any(_is_wild(name) for _, name in patterns)
+    for row, name in patterns:
+        is_needed = has_wildcard or re.fullmatch(r"[a-z]{1,2}\d{1,4}", name)
+        if is_needed and name not in known and not any(_matches(each, name) for each in known):
+            raise InputError(
+                f'{table.where(row)}: no part or footprint is called "{name}". Correct it, or '
+                "remove the row. A part that the layout lacks needs a procedure.keep_out."
+            )
     return patterns
 
 
@@ -87,6 +110,8 @@ def _rows_for(part: Part, patterns: list[tuple[int, str]]) -> list[int]:
     names = part.reference.lower(), part.footprint.lower()
     ranked: dict[int, list[int]] = {}
     for row, pattern in patterns:
+        if part.footprint == UNLISTED and pattern not in names:
+            continue  # whoever wrote a wildcard did not know of it
         if pattern in names:
             ranked.setdefault(names.index(pattern), []).append(row)
         elif any(_matches(name, pattern) for name in names):

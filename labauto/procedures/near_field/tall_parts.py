@@ -31,6 +31,11 @@ def height_warnings(settings: NearFieldSettings) -> list[str]:
             f"Any part over {settings.height:g} mm that is not in a keep-out will be hit. Give "
             "their heights in procedure.layout.heights."
         )
+    elif settings.layout and all(part.extent is None for part in settings.layout.read().parts):
+        warnings.append(
+            "A surface-mount part that the position file leaves out may be missing from the "
+            "layout, and the probe would not avoid it. Compare a dry run's map with the board."
+        )
     gap, area = settings.clearance, settings.area
     tall = [
         zone
