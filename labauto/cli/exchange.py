@@ -45,7 +45,11 @@ def export(
 
 def import_(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="IEC TR 61967-1-1 XML, its ZIP, or a table.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="IEC TR 61967-1-1 XML or ZIP, an HFSS, CST or FEKO export, or a table.",
+        ),
     ],
     out: _NewRun,
     columns: Annotated[
@@ -66,6 +70,9 @@ def import_(
     height: Annotated[
         str | None, typer.Option(help='States the height, or picks one: "3 mm".')
     ] = None,
+    component: Annotated[
+        str | None, typer.Option(help="Picks one of a solver's components: Hx, or total.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The run's name.")] = None,
     layout: layout_options.File = None,
     side: layout_options.Side = None,
@@ -82,6 +89,7 @@ def import_(
             unit=unit,
             frequencies=frequency or (),
             height=height,
+            component=component,
             name=name,
             layout=layout_options.chosen(layout, side, corner),
         )

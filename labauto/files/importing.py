@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path
 
@@ -14,7 +14,8 @@ from ..analysis.scans import NewRun, Scan
 from ..errors import InputError, blaming
 from ..formats.containers import Archive, Directory
 from ..formats.iec_reader import read_iec
-from ..formats.table_reader import read_plain_table
+from ..formats.solvers import find_export, read_export
+from ..formats.table_reader import NEAR_ENOUGH, read_plain_table
 from ..models.noise import NO_SIGNAL, holds_signal
 from ..settings import FileContent
 from ..spaces import SAME_HEIGHT_MM
@@ -24,8 +25,14 @@ from ..units import format_frequency, parse
 from .new_runs import refuse_taken, write_run
 from .results import Results, open_run
 
-_NEAR_ENOUGH = 0.005
-"""How far, as a fraction, a frequency that is asked for may be from one in the file."""
+
+@dataclass(frozen=True)
+class _Options:
+    names: list[str] | None
+    unit: str | None
+    wanted_hz: list[float]
+    height_mm: float | None
+    component: str | None
 
 
 def import_scan(
@@ -38,11 +45,13 @@ def import_scan(
     height: str | None = None,
     name: str | None = None,
     layout: LayoutChoice = None,
+    component: str | None = None,
 ) -> Results:
-    """Import IEC TR 61967-1-1 XML, a ZIP container of it, or a table.
+    """Import IEC TR 61967-1-1 XML, a ZIP container of it, a solver's export, or a table.
 
     `columns` name a table's columns in order, as in "x_m,y_m,-,level_dbm". `unit`, `frequencies`
     and `height` state what the file does not; the last two also pick from what it has.
+    `component` picks one of a solver's, such as "Hx", or "total".
     `layout` is the board's design: a path, or the keys of `[procedure.layout]`.
     """
     file, out = Path(file), Path(out)
@@ -53,7 +62,8 @@ def import_scan(
     height_mm = None if height is None else _option("--height", height, "mm")
     design = given_layout(layout)
     content = FileContent.read(file)
-    new = _read(content, file, [each.strip() for each in names] if names else None, unit)
+    names = [each.strip() for each in names] if names else None
+    new = _read(content, file, _Options(names, unit, wanted_hz, height_mm, component))
     scan = _in_unit(new.scan, unit, file)
     scan = _at_frequencies(scan, wanted_hz, file)
     scan = _at_height(scan, height_mm, file)
@@ -72,6 +82,7 @@ def import_scan(
         doubts = misfits(design.read(), scan.positions[:, :2])
         new = replace(new, layout=design, warnings=(*new.warnings, *doubts))
     origin = f"Imported from {file.name} (SHA-256 {sha256(content.data).hexdigest()[:16]})."
+    origin = f"{origin} {new.origin}".strip()
     write_run(replace(new, scan=scan, name=name or new.name or file.stem, origin=origin), out)
     return open_run(out)
 
@@ -81,18 +92,26 @@ def _option(name: str, quantity: str, unit: str) -> float:
         return parse(quantity, unit)
 
 
-def _read(content: FileContent, path: Path, names: list[str] | None, unit: str | None) -> NewRun:
+def _read(content: FileContent, path: Path, options: _Options) -> NewRun:
+    names, unit, component = options.names, options.unit, options.component
+    if names and component:
+        raise InputError("--columns and --component both pick the values. Remove one.")
     if content.data.startswith(signatures.RUN_FILE):
         raise InputError(f"{path} is a run file already. Export or report it as it is.")
     archive = Archive(content) if content.data.startswith(signatures.ZIP) else None
     is_xml = re.match(rb"[\xef\xbb\xbf\xfe\xff\s\0]*<\0?[?!EI]", content.data)
-    if archive.is_workbook if archive else not (is_xml or path.suffix.lower() == ".xml"):
-        return read_plain_table(content, names, unit)
+    is_table = archive.is_workbook if archive else not (is_xml or path.suffix.lower() == ".xml")
+    if is_table and (export := find_export(content)):
+        return read_export(export, names, component, unit)
+    if component:
+        raise InputError(f"{path} has no components to choose from. Remove --component.")
+    if is_table:
+        return read_plain_table(content, names, unit, options.wanted_hz)
     if names:
         raise InputError(f"{path} is not a plain table, so it has no columns. Remove --columns.")
     if archive:
-        return read_iec(archive.scan_xml(), archive, unit)
-    return read_iec(content, Directory(path), unit)
+        return read_iec(archive.scan_xml(), archive, unit, options.height_mm)
+    return read_iec(content, Directory(path), unit, options.height_mm)
 
 
 def _in_unit(scan: Scan, unit: str | None, file: Path) -> Scan:
@@ -116,7 +135,7 @@ def _at_frequencies(scan: Scan, wanted_hz: list[float], file: Path) -> Scan:
         return replace(scan, frequency_hz=np.array(wanted_hz))
     nearest = np.abs(np.subtract.outer(wanted_hz, scan.frequency_hz)).argmin(axis=1)
     for wanted, found in zip(wanted_hz, scan.frequency_hz[nearest], strict=True):
-        if abs(found - wanted) > _NEAR_ENOUGH * wanted:
+        if abs(found - wanted) > NEAR_ENOUGH * wanted:
             raise InputError(
                 f"{file} has nothing at {format_frequency(wanted)}. "
                 f"Its nearest frequency is {format_frequency(found)}."

@@ -20,7 +20,7 @@ from ..tables.sheets import COMMENT
 from ..tables.text import decode
 from .containers import Container
 from .iec_document import Document
-from .iec_writer import DIFFERENCE_NOTE
+from .iec_writer import COMPONENT, DIFFERENCE_NOTE
 
 _MEASUREMENT = "Data/Measurement"
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BM", b"II*\0", b"MM\0*")
@@ -28,8 +28,10 @@ _FLAT_BY_CHANCE = 8
 """A measured row could hold one value at this many frequencies, but hardly at more."""
 
 
-def read_iec(file: FileContent, container: Container, unit: str | None) -> NewRun:
-    """Read the scan that an XML file describes. `unit` stands in where it names none."""
+def read_iec(
+    file: FileContent, container: Container, unit: str | None, height_mm: float | None
+) -> NewRun:
+    """Read the scan that an XML file describes. `unit` and `height_mm` stand in for its own."""
     document = Document(file)
     frequency_hz, respaced = _frequencies(document)
     notes = document.text("Notes")
@@ -40,6 +42,10 @@ def read_iec(file: FileContent, container: Container, unit: str | None) -> NewRu
         kind=DIFFERENCE if DIFFERENCE_NOTE in notes else "near-field",
         simulated=SIMULATED in notes,
     )
+    field = document.text("Probe/Field") or document.text("Probe/Field_component")
+    if re.fullmatch(r"[EH][xyz]?", field):
+        new = replace(new, kept={COMPONENT: field})
+    new = _placed(new, document, height_mm)
     if respaced:
         new = new.warned("The frequencies repeat through rounding, so they were spaced evenly.")
     for correction in ("Probe/Perf_factor/List", "Setup/Transducer/Gain"):
@@ -51,6 +57,27 @@ def read_iec(file: FileContent, container: Container, unit: str | None) -> NewRu
         return replace(new, photo=_photo(document, container))
     except InputError as error:
         return new.warned(f"There is no photo. {error}")
+
+
+def _placed(new: NewRun, document: Document, height_mm: float | None) -> NewRun:
+    """Tell of an origin beside listed positions. Writers differ on whether it is to be added."""
+    positions = new.scan.positions
+    is_flat = not positions[:, 2].any()  # The format has no way to leave z out.
+    if is_flat and height_mm is not None:
+        new = replace(
+            new, scan=replace(new.scan, positions=positions + np.array([0, 0, height_mm]))
+        )
+    if document.text("Data/Coordinates").lower() == "none":
+        return new
+    origin = {}
+    for axis in "XY" if is_flat and height_mm is not None else "XYZ":
+        with suppress(InputError):
+            if mm := document.length_mm(f"Data/{axis}0", _length_unit(document, axis)):
+                origin[axis] = f"{axis}0 = {mm:g} mm"
+    if not origin:
+        return new
+    advice = " If Z0 is the probe's height, give it with --height." * (is_flat and "Z" in origin)
+    return new.warned(f"The positions are as listed, without {', '.join(origin.values())}.{advice}")
 
 
 def _frequencies(document: Document) -> tuple[Floats, bool]:
@@ -78,7 +105,16 @@ def _scan(document: Document, container: Container, frequency_hz: Floats, unit: 
     positions, cells = _table(document, container, len(frequency_hz) * len(form))
     first, second = cells[:, :: len(form)], cells[:, len(form) - 1 :: len(form)]
     unit_path = f"{_MEASUREMENT}/Unit"
-    unit = spell_unit(document.text(unit_path)) or unit or ""
+    stated = spell_unit(document.text(unit_path)) or unit or ""
+    if stated and not stated.startswith("dB") and form != "ri" and first.min() < 0:
+        if not (unit and unit.startswith("dB")):
+            raise document.error(
+                unit_path,
+                f"it is {stated}, but {first.min():g} is negative, so the values look like levels "
+                "in decibels. Say in which, like --unit dBm or --unit dBV.",
+            )
+        stated = unit
+    unit = stated
     if not unit and form != "ri":
         raise document.error(unit_path, "it is missing. Give the levels' unit with --unit.")
     if unit.startswith("dB"):

@@ -15,6 +15,8 @@ from .spreadsheets import printable
 from .tabulation import Part
 
 DIFFERENCE_NOTE = "DIFFERENCE: the levels are those of one scan less those of another."
+COMPONENT = "component"
+"""The key in a run's notebook for the field that was imported, such as Hx."""
 
 
 def write_xml(part: Part, path: Path) -> None:
@@ -25,7 +27,7 @@ def write_xml(part: Part, path: Path) -> None:
 
 def write_zip(part: Part, path: Path) -> None:
     """Write a container of the XML, a data file and the board's photo, if there is one."""
-    scan, image = part.scan(), {}
+    scan, image = _in_columns(part.scan()), {}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         if photo := part.run.header.photo:
             name = f"photo{PureWindowsPath(photo.name).suffix}"
@@ -35,6 +37,19 @@ def write_zip(part: Part, path: Path) -> None:
             image |= {"Xoffset": left, "Yoffset": bottom}
         archive.writestr("scan.xml", _document(part.run, scan, {"Data_files": "scan.dat"}, image))
         archive.writestr("scan.dat", _rows(scan))
+
+
+def _in_columns(scan: Scan) -> Scan:
+    """Order a full grid as Luxondes' viewer needs it: by x, and then by falling y."""
+    x, y = points = scan.positions[:, :2].round(2).T
+    nodes = len(np.unique(x)) * len(np.unique(y))
+    is_grid = len(scan) == nodes == np.unique(points, axis=1).shape[1]
+    return scan.at_positions(np.lexsort((-y, x))) if is_grid else scan
+
+
+def _field(run: Run, unit: str) -> str:
+    by_unit = "H" if unit.endswith("A/m") else "E" if unit.endswith("V/m") else ""
+    return str(run.recall(COMPONENT) or by_unit)
 
 
 def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, Any]) -> bytes:
@@ -58,6 +73,7 @@ def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, An
             "Notes": " ".join([*notes, header.origin, *run.status().warnings]).strip(),
             "Component": {"Name": header.name, "Image": image},
             "Setup": {"Notes": facts["instruments"]} if run.identities else {},
+            "Probe": {"Field": field} if (field := _field(run, scan.unit)) else {},
             "Data": {
                 "Coordinates": "xyz",
                 "Frequencies": {"Unit": "Hz", "List": _line(scan.frequency_hz)} if listed else {},
@@ -88,8 +104,9 @@ def _rows(scan: Scan) -> str:
         pair = (scan.values.real, scan.values.imag) if _is_ratio(scan) else (values, scan.phase_deg)
         values = np.stack(pair, axis=-1).reshape(len(scan), -1)
     # The format has no way to leave z out.
-    return "".join(f"{_line(row)}\n" for row in np.hstack([np.nan_to_num(scan.positions), values]))
+    rows = np.hstack([np.nan_to_num(scan.positions), values])
+    return "".join(_line(row, "\t") + "\n" for row in rows)
 
 
-def _line(numbers: Iterable[float]) -> str:
-    return " ".join(f"{number:.15g}" for number in numbers)
+def _line(numbers: Iterable[float], separator: str = " ") -> str:
+    return separator.join(f"{number:.15g}" for number in numbers)

@@ -12,22 +12,35 @@ from ..errors import InputError
 from ..settings import FileContent
 from ..tables import Column, Table
 from ..tables.field import FIELD_COLUMNS, FieldTable, field_of
-from ..tables.foreign import named_layout, wide_layout
+from ..tables.foreign import SKIP, named_layout, wide_layout
 from ..tables.layout import Layout, NoHeadings, find_layout
-from ..units import format_frequency
+from ..tables.table import NoUnit
+from ..units import format_frequency, name_with, stem_of
 
+NEAR_ENOUGH = 0.005
+"""How far, as a fraction, two frequencies may be apart and still stand for one."""
 _UNMARKED = ("", "false", "falsch", "faux", "no", "0", "0.0")
 
 
-def read_plain_table(file: FileContent, names: Sequence[str] | None, unit: str | None) -> NewRun:
-    """Read a scan. `names` replace the headings, and `unit` stands in where values have none."""
+def columns_in(unit: str | None) -> list[Column]:
+    """Return a scan's columns, with `unit` standing in where values have none."""
     bare = ("level",) if unit and unit.startswith("dB") else ("level", "re", "im")
     columns = [replace(c, bare_unit=unit) if c.name in bare else c for c in FIELD_COLUMNS]
-    columns += [Column(name, text=True, required=False) for name in BOUNDS]
+    return columns + [Column(name, text=True, required=False) for name in BOUNDS]
+
+
+def read_plain_table(
+    file: FileContent, names: Sequence[str] | None, unit: str | None, wanted_hz: Sequence[float]
+) -> NewRun:
+    """Read a scan. `names` replace the headings. A marker that wanders is taken at `wanted_hz`."""
+    columns = columns_in(unit)
     layout = _layout(file, names, columns)
-    table = Table(layout, columns)
-    field = field_of(table, layout)
-    new = NewRun(_by_position(field, table), "", "", simulated=field.simulated)
+    try:
+        table = Table(layout, columns)
+    except NoUnit as error:
+        raise _asking_for_units(error, layout) from None
+    field, notes = _steadied(field_of(table, layout), wanted_hz)
+    new = NewRun(by_position(field, table), "", "", simulated=field.simulated, warnings=notes)
     if marked := np.any(new.scan.bounds(), axis=(0, 2)).sum():
         new = new.warned(f"{marked:,} positions were overloaded, so their levels are mere bounds.")
     unread = [heading for index in layout.unread() if (heading := layout.headings[index])]
@@ -50,12 +63,53 @@ def _layout(file: FileContent, names: Sequence[str] | None, columns: list[Column
         ) from None
 
 
-def _by_position(field: FieldTable, table: Table) -> Scan:
+def _asking_for_units(error: NoUnit, layout: Layout) -> InputError:
+    names = [SKIP] * len(layout.headings)
+    for match in layout.matches:
+        name = match.column.name
+        names[match.index] = name_with(stem_of(name), match.unit) if match.unit else name
+    headings = ", ".join(f'"{each}"' for each in layout.headings)
+    return InputError(
+        f"{error} Or name the columns ({headings[:200]}) with their units, like "
+        f'--columns="{",".join(names)[:200]}".'
+    )
+
+
+def _steadied(field: FieldTable, wanted_hz: Sequence[float]) -> tuple[FieldTable, tuple[str, ...]]:
+    """Give one frequency to the rows of a peak marker, which logs where it was each time."""
+    if (logged_hz := field.frequency_hz) is None:
+        return field, ()
+    place, visited = _labels(_positions(field))
+    distinct, which = np.unique(logged_hz, return_inverse=True)
+    if (pairs := len(np.unique(place * len(field) + which))) == len(visited) * len(distinct):
+        return field, ()
+    group = np.cumsum(np.diff(distinct, prepend=distinct[0]) > NEAR_ENOUGH * distinct)[which]
+    # Frequencies that are read at one position are meant to differ, but for a few revisits.
+    revisits = 0.1 if len(distinct) > 2 * (group.max() + 1) else 0
+    if pairs > (1 + revisits) * len(np.unique(place * len(field) + group)):
+        return field, ()
+    steady_hz, notes = logged_hz.copy(), []
+    for rows in (group == each for each in range(group.max() + 1)):
+        low, middle, high = np.percentile(logged_hz[rows], [0, 50, 100]).tolist()
+        if low < high <= low + 2 * NEAR_ENOUGH * middle:
+            near = [each for each in wanted_hz if abs(each - middle) <= NEAR_ENOUGH * each]
+            steady_hz[rows] = taken = near[0] if near else middle
+            notes.append(
+                f"The rows from {format_frequency(low)} to {format_frequency(high)} were taken "
+                f"as one frequency, {format_frequency(taken)}."
+            )
+    return replace(field, frequency_hz=steady_hz), tuple(notes)
+
+
+def _positions(field: FieldTable) -> Floats:
+    z_mm = np.zeros(len(field)) if field.z_mm is None else field.z_mm
+    return np.column_stack([field.points, z_mm]).round(9)  # A solver's -6.00000000000001 is -6.
+
+
+def by_position(field: FieldTable, table: Table) -> Scan:
     """Gather the rows of each visit to a position, in whatever order they come."""
-    unknown = np.zeros(len(field))
-    positions = np.column_stack([field.points, unknown if field.z_mm is None else field.z_mm])
-    positions = positions.round(9)  # A solver's -6.00000000000001 is -6.
-    frequency_hz = unknown if field.frequency_hz is None else field.frequency_hz
+    positions = _positions(field)
+    frequency_hz = np.zeros(len(field)) if field.frequency_hz is None else field.frequency_hz
     place, _ = _labels(positions)
     column, first_of_column = _labels(frequency_hz[:, None])
     row, first_of_row = _labels(np.column_stack([place, _repeats(place * len(field) + column)]))

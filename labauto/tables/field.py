@@ -13,7 +13,13 @@ from .table import Table
 
 
 def _axis(name: str, required: bool = True) -> Column:
-    aliases = (f"{name} position", f"position {name}", f"{name} pos", f"pos {name}")
+    aliases: tuple[str, ...] = (
+        f"{name} position",
+        f"position {name}",
+        f"{name} pos",
+        f"pos {name}",
+    )
+    aliases += (f"{name} coordinate", f"{name} coord")
     return Column(f"{name}_mm", aliases, required=required)
 
 
@@ -24,7 +30,7 @@ FIELD_COLUMNS = (
     Column("frequency_hz", ("f", "freq"), required=False),
     Column(
         "level",
-        ("amplitude", "magnitude", "mag", "power", "a"),
+        ("amplitude", "magnitude", "mag", "power", "a", "mean power"),
         required=False,
         unit=ANY_UNIT,
     ),
@@ -152,7 +158,14 @@ def _from_levels(table: Table, level: Floats, name: str) -> tuple[Values, str | 
             raise InputError(f"{where}: the level is beyond ±{LEVEL_RANGE_DB} dB. Correct it.")
         values = 10 ** (level / 20)
     else:
-        values, unit = from_linear(level, unit or "", name)
+        values, linear_unit = from_linear(level, unit or "", name)
+        if level.min() < 0:
+            raise InputError(
+                f"{table.where(int(level.argmin()))}: {level.min():g} {unit} is negative, so it is "
+                "no magnitude. If the column is in decibels, head it like level_dbm. If it holds "
+                "signed values, head it re, and add a column im of zeros."
+            )
+        unit = linear_unit
     phase = _whole(table, "phase_deg")
     return values if phase is None else values * np.exp(1j * np.deg2rad(phase)), unit
 

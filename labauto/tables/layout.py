@@ -39,6 +39,9 @@ def find_layout(file: FileContent, columns: Sequence[Column]) -> Layout:
     if not candidates:
         raise InputError(f"{file.name} is empty. Check that it is the right file.")
     layout = max(candidates, key=_merit)
+    if _merit(layout)[0] < sum(column.required for column in columns):
+        # The message must show the headings as they are, and not split where the rows are not.
+        layout = max(candidates, key=lambda each: (_fits_its_rows(each), _merit(each)))
     refuse_unfit_headings(layout, columns)
     if not layout.sheet.delimiter:
         _refuse_rival_sheets(layout, candidates)
@@ -122,6 +125,11 @@ def _merit(layout: Layout) -> tuple[int, int, bool, bool, int]:
     uncommented = not COMMENT.match(layout.headings[0])
     width = len(layout.headings) if found or layout.heading_row == 1 else 0
     return sum(found.values()), len(found), layout.sheet.delimiter != " ", uncommented, width
+
+
+def _fits_its_rows(layout: Layout) -> bool:
+    below = without_remarks(row for row in layout.sheet.top() if row[0] > layout.heading_row)
+    return any(len(_tidy(cells)) == len(layout.headings) > 1 for _, cells in below[:2])
 
 
 def _refuse_missing(layout: Layout, columns: Sequence[Column]) -> None:

@@ -15,6 +15,14 @@ from .layout import Layout, find_layout
 from .numerals import BadCell, Notation, decimal_marks, read_numbers
 
 
+class NoUnit(InputError):
+    """Neither a column's heading nor its cells state the unit that it needs."""
+
+
+class _Unitless(BadCell):
+    pass
+
+
 def read_table(file: FileContent, columns: Sequence[Column]) -> "Table":
     """Read the given columns of a CSV, TSV or xlsx file, and ignore its other columns.
 
@@ -49,7 +57,8 @@ class Table:
                 self._read(match, Notation(layout.sheet.delimiter, marks))
             except BadCell as bad:
                 heading = self.headings[match.index]
-                raise InputError(f'{self.where(bad.index)}, column "{heading}": {bad}') from None
+                kind = NoUnit if isinstance(bad, _Unitless) else InputError
+                raise kind(f'{self.where(bad.index)}, column "{heading}": {bad}') from None
 
     def __len__(self) -> int:
         return len(self._row_numbers)
@@ -106,7 +115,7 @@ def _in_unit(numbers: Floats, cell_units: list[str] | None, match: Match) -> tup
             wanted = unit
         if wanted and not unit:
             example = wanted.rstrip("*")
-            raise BadCell(rows[0], f'it has no unit. Add one to the heading, like "({example})".')
+            raise _Unitless(rows[0], f'it has no unit. Add one to the heading, like "({example})".')
         if unit != wanted:
             converted[rows] = _converted(numbers, rows.tolist(), unit, wanted)
     if (huge := np.abs(converted) > limits.MAGNITUDE).any():

@@ -288,3 +288,70 @@ def test_xml_is_read_in_the_code_page_that_it_declares(tmp_path, load):
 def test_a_libreoffice_workbook_is_to_be_saved_in_another_format(tmp_path, load):
     with pytest.raises(InputError, match=r"as \.xlsx or CSV"):
         load(packed(tmp_path / "a.ods", {"mimetype": "", "content.xml": "", "styles.xml": ""}))
+
+
+def marker_table(*centres_hz):
+    rows = (
+        f"{x},0,{centre + 4000 * (x - 1)},{-60 - x - number}\n"
+        for x in range(4)
+        for number, centre in enumerate(centres_hz)
+    )
+    return "x_mm,y_mm,frequency_hz,level_dbm\n" + "".join(rows)
+
+
+def test_a_marker_that_wanders_is_one_frequency(load):
+    run = load(marker_table(10**9), frequencies=["1 GHz"])
+    scan = read_scan(run)
+    assert (scan.frequency_hz.tolist(), scan.level_db.T.tolist()) == ([1e9], [[-60, -61, -62, -63]])
+    assert "from 999.996 MHz to 1.000008 GHz were taken as one" in run.status().warnings[0]
+    scan = read_scan(load(marker_table(10**8, 10**9)))
+    assert scan.frequency_hz == pytest.approx([1e8, 1e9], abs=4000)
+    assert scan.level_db[3].tolist() == [-63, -64]
+
+
+def test_close_frequencies_that_were_read_at_one_position_are_not_merged(load):
+    with pytest.raises(InputError, match=r"has no row at 1\.001 GHz"):
+        load("x_mm,y_mm,f_mhz,level_dbm\n0,0,1000,1\n0,0,1001,2\n1,0,1000,3\n")
+
+
+@pytest.mark.parametrize(
+    ("headings", "message"),
+    [
+        (
+            "Point No,Mean Power (dBm),X coordinate,Y coordinate",
+            '"Point No", "Mean Power .dBm.", "X coordinate", "Y coordinate". with their units, '
+            'like --columns="-,level_dbm,x_mm,y_mm"',
+        ),
+        ("Point No,Peak Power (dBm),Left right,y_mm", "among Point No, Peak Power .dBm., Left r"),
+    ],
+)
+def test_a_refusal_shows_headings_with_spaces_whole(load, headings, message):
+    with pytest.raises(InputError, match=message):
+        load(f"{headings}\n1,-50,0,0\n2,-51,1,0\n")
+
+
+def test_an_origin_beside_listed_positions_is_told_and_the_height_can_be_given(load):
+    text = xml("<Unit>dBm</Unit><List>0.001 0 0 -50</List>", "<X0>0</X0><Z0>0.004</Z0>")
+    assert any("without Z0 = 4 mm" in each for each in load(text).status().warnings)
+    run = load(text, height="4 mm")
+    assert read_scan(run).positions.tolist() == [[1, 0, 4]]
+    assert not any("Z0" in each for each in run.status().warnings)
+
+
+def test_a_negative_magnitude_is_never_taken_for_volts(load):
+    text = xml("<Unit>V</Unit><List>0 0 0 -47.5</List>")
+    for source in (text, "x_mm,y_mm,level (V)\n0,0,-47.5"):
+        with pytest.raises(InputError, match=r"-47\.5 (V )?is negative"):
+            load(source)
+    scan = read_scan(load(text, unit="dBm"))
+    assert (scan.level_db.tolist(), scan.unit) == ([[-47.5]], "dBm")
+
+
+def test_a_container_has_a_grid_in_tabbed_columns_and_names_its_field(tmp_path):
+    run = write_scan(tmp_path / "a.run", unit="dBuA/m")
+    with zipfile.ZipFile(export(run, tmp_path / "a.zip")) as archive:
+        assert b"<Field>H</Field>" in archive.read("scan.xml")
+        rows = np.loadtxt(archive.open("scan.dat"), delimiter="\t")
+    order = [(x, y) for x in range(0, 21, 2) for y in range(10, -1, -2)]
+    assert rows[:, :2].tolist() == [list(each) for each in order]
+    assert rows[:, 3] == pytest.approx([20 * np.log10(hill(x, y, 1e8)) for x, y in order])
