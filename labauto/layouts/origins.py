@@ -12,7 +12,8 @@ from .board import Side
 SAME_MM = 0.08
 _ENOUGH = 0.4
 """The share of parts that must sit squarely on pads. Transistors and the like do not."""
-_ENOUGH_IF_SOUGHT, _FEWEST_IF_SOUGHT, _MOST_VOTERS = 0.7, 10, 40
+_ENOUGH_IF_SOUGHT, _FEWEST_IF_SOUGHT, _MOST_VOTERS = 0.55, 30, 40
+"""Fewer parts, if evenly spaced, were seen to fit the pads of another board."""
 
 
 def aligned(

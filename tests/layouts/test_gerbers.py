@@ -97,7 +97,7 @@ def plain_set(folder, rows, top=(), bottom=(), holes=()):
 @pytest.mark.parametrize("seed", range(6))
 def test_positions_from_any_origin_are_slid_onto_their_pads(tmp_path, seed):
     random, side = np.random.default_rng(seed), ("top", "bottom")[seed % 2]
-    places = np.mgrid[4:40:6, 4:20:6].reshape(2, -1).T + random.uniform(-1, 1, (18, 2))
+    places = np.mgrid[3:38:4.6, 3:18:4.6].reshape(2, -1).T + random.uniform(-0.5, 0.5, (32, 2))
     turns = np.exp(1j * random.choice([0, np.pi / 4, np.pi / 2], len(places)))
     arms = 0.8 * np.column_stack([turns.real, turns.imag])
     stated = places * (-1 if seed % 4 == 1 else 1, 1) + random.uniform(-300, 300, 2)
@@ -116,8 +116,8 @@ def test_parts_with_no_pads_are_taken_from_the_corner_if_only_that_is_on_the_boa
 
 
 def test_pads_that_are_drawn_in_pieces_count_once(tmp_path):
-    places = np.random.default_rng(0).uniform(-1, 1, (18, 2))
-    places += np.mgrid[4:40:6, 4:20:6].reshape(2, -1).T
+    places = np.random.default_rng(0).uniform(-0.5, 0.5, (32, 2))
+    places += np.mgrid[3:38:4.6, 3:18:4.6].reshape(2, -1).T
     pads = np.vstack([np.add(places, (arm, 0)) for arm in (-1.2, 1.2)])
     rows = [(f"C{n}", x + 1.9, y - 0.7, "top") for n, (x, y) in enumerate(places)]
     folder = plain_set(tmp_path / "fab", rows, pads)
