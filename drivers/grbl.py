@@ -39,6 +39,7 @@ _HOMES_FIRST, _Z = 44, 4
 """grblHAL's first homing cycle, and the bit for Z there and in other masks."""
 _ROTARY_AXES = 376
 """grblHAL's mask of them, from the fourth axis on."""
+_REPORTS_UNASKED_MS = 481
 
 
 class Grbl(LineStage):
@@ -51,6 +52,9 @@ class Grbl(LineStage):
     _dialect: ClassVar[str] = "grbl"
     _own_alarms: ClassVar[OwnAlarms] = OwnAlarms()
     _wait: ClassVar[str] = "G4 P0"
+    _to_enable_homing: ClassVar[str] = "send it $22=1 from any G-code sender"
+    _to_disable_soft_limits: ClassVar[str] = "set $20=0"
+    _top_rates: ClassVar[str] = "$110 and $111"
 
     def __init__(self, settings: GcodeStageSettings, hookup: Hookup) -> None:
         super().__init__(settings, hookup)
@@ -86,7 +90,7 @@ class Grbl(LineStage):
         if across and min(across) < 0.9 * self._settings.speed:
             self._warn(
                 f"is held to {min(across):.3g} mm/s by its controller, so moves take longer than "
-                "estimated. Lower its speed to match, or raise $110 and $111."
+                f"estimated. Lower its speed to match, or raise {self._top_rates}."
             )
         return f"{self._dialect} {version[1].rstrip(': ')}", motors
 
@@ -108,11 +112,14 @@ class Grbl(LineStage):
         if self._settings.manual_home is not None:
             if not self._value(_SOFT_LIMITS):
                 return
-            cause = "Its soft limits ($20) need homing switches. Remove manual_home, or set $20=0."
+            cause = (
+                "Its soft limits ($20) need homing switches. Remove manual_home, or "
+                f"{self._to_disable_soft_limits}."
+            )
         elif not int(self._value(_HOMING)) & 1:
             cause = (
                 "Homing is disabled ($22=0), so its position cannot be found. If it has homing "
-                "switches, send it $22=1 from any G-code sender. If not, name a position at which "
+                f"switches, {self._to_enable_homing}. If not, name a position at which "
                 f"you can put the probe by hand, such as {self._example_manual_home()}"
             )
         elif self._letters.get("angle_deg") != "Z" and self._homes_z_down():
@@ -277,6 +284,19 @@ class GrblHal(Grbl):
     _dialect = "grblhal"
     _own_alarms = OwnAlarms(11, {10: "its emergency stop is pressed", 17: "a motor has a fault"})
 
+    def run_line(
+        self,
+        target: Mapping[str, float],
+        speed_mm_s: float,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> Track:
+        if self._values.get(_REPORTS_UNASKED_MS):
+            raise InputError(
+                f"instruments.{self._name}: It reports its position unasked ($481), so a line "
+                "cannot be timed. Set $481=0 and restart it, or scan with stepped motion."
+            )
+        return super().run_line(target, speed_mm_s, meanwhile)
+
     def _homes_to_zero(self) -> bool:
         return bool(int(self._value(_HOMING)) & 8)
 
@@ -291,8 +311,9 @@ class GrblHal(Grbl):
 
 class FluidNc(Grbl):
     verification = (
-        "Written from FluidNC's source, and tested against our simulator only. "
-        "Not run on the firmware or on a machine."
+        "Run over a pty against FluidNC 4.0.5-pre2 built for Linux, with switches added: homing, "
+        "moves, lines, stops, a reset and both limits. Tested against its transcript and our "
+        "simulator, which alone stands for older versions. Not run on a machine."
     )
     _dialect = "fluidnc"
     _own_alarms = OwnAlarms(
@@ -304,6 +325,18 @@ class FluidNc(Grbl):
         },
     )
     _wait = "G4 P0.01"  # the form that GRBL documents, since no build was tried with P0
+    # Its numbered settings only show what the file says.
+    _to_enable_homing = "give each axis a homing section in its config.yaml"
+    _to_disable_soft_limits = "turn soft_limits off in its config.yaml"
+    _top_rates = "max_rate_mm_per_min in its config.yaml"
+
+    def _identify(self) -> tuple[str, dict[str, Motor]]:
+        found = super()._identify()
+        # Senders turn these reports on, and they outlive a reset. They queue up during a line,
+        # and would be taken for answers. This is not stored.
+        with suppress(Refused):  # a version that lacks the command sends none
+            self._dialogue.command("$Report/Interval=0")
+        return found
 
     def _read_settings(self) -> dict[int, float]:
         """Older versions list few of GRBL's numbers, but tell the same by name."""

@@ -210,6 +210,8 @@ class FluidNc(Grbl):
     _is_classic = False
     listed = r"1[03]|2[0-3]|3[02]|1\d\d"
     """The numbered settings. Before v3.9.3 there is no $23, and in v3.7.12 no $20 or $22."""
+    report_interval_ms = 0
+    """It outlives a reset. The reports that it asks for are not simulated."""
 
     def __init__(self, name: str, settings: StageSettings, world: World) -> None:
         super().__init__(name, settings, world)
@@ -237,6 +239,9 @@ class FluidNc(Grbl):
             }
             if item[2] in items:
                 return [f"${command}={items[item[2]]}".lower()]
+        if interval := re.fullmatch(r"REPORT/INTERVAL=(\d+)", command):
+            self.report_interval_ms = int(interval[1])
+            return ["[MSG:INFO: uart_channel0 auto reporting turned off]"] * (interval[1] == "0")
         if command.startswith("/"):
             raise Refusal(gcode.BAD_DOLLAR)
         if "=" in command:

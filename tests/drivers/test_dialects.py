@@ -55,6 +55,23 @@ def test_a_rotary_axis_stays_in_degrees_when_the_others_are_in_inches(driver):
     works(bench, SPOT | {"angle_deg": 90.0})
 
 
+def test_a_fluidnc_is_never_told_to_set_a_number_that_it_only_shows():
+    with pytest.raises(InputError, match=r"homing section in its config\.yaml"):
+        rewording(stage("fluidnc"), lambda data: data.replace(b"$22=1", b"$22=0")).driver.connect()
+
+
+def test_reports_that_come_unasked_never_time_a_line():
+    """On FluidNC's Linux build they made a line of 2 s seem to last 15 s."""
+    bench = stage("fluidnc")
+    bench.device.report_interval_ms = 50
+    works(bench)
+    assert bench.device.report_interval_ms == 0
+    bench = rewording(stage("grblhal"), lambda data: data.replace(b"$100=", b"$481=200\n$100="))
+    works(bench)
+    with pytest.raises(InputError, match=r"\$481=0"):
+        bench.driver.run_line({"x_mm": 100}, 20)
+
+
 def test_grblhal_with_hard_limits_has_less_travel_which_is_found_before_any_move():
     origin = {"x": "-190 mm", "y": "-190 mm", "z": "-60 mm"}
     bench = stage("grblhal", origin=origin)
