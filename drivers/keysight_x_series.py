@@ -6,6 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from labauto._basics.arrays import Floats
+from labauto._basics.calibration import UNCALIBRATED
 
 from .scpi.analyzer import CORRECTIONS, FREQUENCY_OFFSET, LEVEL_OFFSET, ScpiAnalyzer
 from .scpi.analyzer_settings import CoupledSettings, Detector, steps
@@ -74,7 +75,7 @@ class KeysightXSeries(ScpiAnalyzer[XSeriesSettings]):
         bits = int(self.scpi.number(f"{_INTEGRITY}?")) if self._has_flag else 0
         # That bit sums up another register, and stays set once its cause has gone.
         if bits & _UNCALIBRATED and self.scpi.number_or("STAT:QUES:INT:UNC:COND?", 1):
-            self.warn("marks its levels as uncalibrated. See the message on its screen.")
+            self.warn(f"{UNCALIBRATED} it reports that itself. See the message on its screen.")
         if bits & _ALERTS:
             self.warn("has a settings alert, so levels may be wrong. See its screen.")
         return bool(bits & _OVERLOADS)

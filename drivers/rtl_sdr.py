@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from labauto._basics.arrays import Complexes, Floats
+from labauto._basics.calibration import UNCALIBRATED
 from labauto.errors import InputError, Overload, ReadingError
 from labauto.instruments import Hookup
 from labauto.roles import Spectrum
@@ -127,7 +128,7 @@ class RtlSdr(Tuned):
         self.ranging.reset()
         if self._settings.calibration is None:
             self._warn(
-                "is uncalibrated: its levels may be 10 dB off, and only their differences at one "
+                f"{UNCALIBRATED} its levels may be 10 dB off, and only their differences at one "
                 "frequency hold. Give it a calibration table."
             )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._basics import limits
 from .._basics.arrays import Floats, Indices
+from .._basics.calibration import UNCALIBRATED
 from ..analysis.scans import BOUNDS, NewRun, Scan
 from ..errors import InputError
 from ..settings import FileContent
@@ -26,7 +27,7 @@ def columns_in(unit: str | None) -> list[Column]:
     """Return a scan's columns, with `unit` standing in where values have none."""
     bare = ("level",) if unit and unit.startswith("dB") else ("level", "re", "im")
     columns = [replace(c, bare_unit=unit) if c.name in bare else c for c in FIELD_COLUMNS]
-    return columns + [Column(name, text=True, required=False) for name in BOUNDS]
+    return columns + [Column(name, text=True, required=False) for name in (*BOUNDS, "uncalibrated")]
 
 
 def read_plain_table(
@@ -43,6 +44,8 @@ def read_plain_table(
     new = NewRun(by_position(field, table), "", "", simulated=field.simulated, warnings=notes)
     if marked := np.any(new.scan.bounds(), axis=(0, 2)).sum():
         new = new.warned(f"{marked:,} positions were overloaded, so their levels are mere bounds.")
+    if any(text.lower() not in _UNMARKED for text in table.texts("uncalibrated")):
+        new = new.warned(f"The receiver {UNCALIBRATED} the table marks its levels so.")
     unread = [heading for index in layout.unread() if (heading := layout.headings[index])]
     if unread and not names:
         return new.warned(f"These columns were not read: {', '.join(unread)[:200]}.")

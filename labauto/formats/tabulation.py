@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 
+from .._basics.calibration import UNCALIBRATED
 from ..analysis.scan_result import ScanResult
 from ..analysis.scans import SCAN_COLUMNS, Scan, each_spectrum, is_scan, read_scan, read_spectra
 from ..analysis.sweep_maps import map_sweep
@@ -38,10 +39,11 @@ Rows = Iterable[Sequence[Cell | bool]]
 
 
 def tabulate(part: Part) -> tuple[list[str], Rows]:
-    """Return the headings and the rows. A simulated run gets a last column that says so."""
+    """Return the headings and the rows. Last come columns that say uncalibrated or simulated."""
     columns, rows = _unmarked(part)
-    if part.run.header.simulated:
-        return [*columns, "simulated"], ((*row, True) for row in rows)
+    marks = ["uncalibrated"] * any(UNCALIBRATED in each for each in part.run.status().warnings)
+    if marks := marks + ["simulated"] * part.run.header.simulated:
+        return [*columns, *marks], ((*row, *[True] * len(marks)) for row in rows)
     return columns, rows
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from .._basics.calibration import UNCALIBRATED
 from ..history import Cell
 from ..store import Status
 from ..units import format_duration, format_frequency, stem_of, unit_of
@@ -61,6 +62,7 @@ def describe_error(status: Status) -> str:
 
 def first_warnings(warnings: Sequence[str], most: int) -> list[str]:
     if (more := len(warnings) - most) > 1:
+        warnings = sorted(warnings, key=lambda each: UNCALIBRATED not in each)
         return [*warnings[:most], f"{more:,} more warnings are among the report's events."]
     return list(warnings)
 

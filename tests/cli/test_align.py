@@ -224,3 +224,14 @@ def test_saving_keeps_every_comment_and_line_end_however_the_table_is_written(tm
 @pytest.mark.parametrize("text", ["\x1b[D\x1bOA\x1b[6~\r\x1b", "\xe0K\x00H\xe0Q\r\n\x1b", "AWf\nQ"])
 def test_keys_have_one_name_on_every_system(text):
     assert keys.names_in(text) == ["a", "w", "f", keys.ENTER, keys.QUIT]
+
+
+def test_on_windows_keys_typed_during_a_move_are_dropped(mocker):
+    waiting = ["\xe0", "Q", "\xe0", "Q"]  # Page Down, held
+    console = mocker.Mock(kbhit=lambda: bool(waiting), getwch=waiting.pop)
+    mocker.patch.dict("sys.modules", msvcrt=console)
+    mocker.patch.object(keys, "sys", platform="win32")
+    mocker.patch("typer.getchar", side_effect=["\xe0I", "\x00M", "\r", EOFError])
+    pressed = keys.keys()
+    assert (next(pressed), waiting) == ("r", [])
+    assert [next(pressed) for _ in range(3)] == ["d", keys.ENTER, keys.QUIT]

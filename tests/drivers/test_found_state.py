@@ -104,8 +104,8 @@ def test_a_shell_that_never_prompts_is_quoted():
 def test_a_drivers_warning_joins_those_of_the_run(tmp_path, mocker):
     mocker.patch.object(NanoVna, "calibration", "")
     changes = {"instruments.receiver.driver": "nanovna", "planner.step": "40 mm"}
-    (warning,) = dry_run(tmp_path, SCAN, changes).status().warnings
-    assert warning.startswith("receiver has its correction off")
+    warnings = dry_run(tmp_path, SCAN, changes).status().warnings
+    assert sum(each.startswith("receiver has its correction off") for each in warnings) == 1
 
 
 ANALYZERS = ["rs-fsv", "keysight-x-series", "rigol-dsa800", "siglent-ssa3000x"]

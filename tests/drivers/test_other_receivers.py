@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from kit.runs import LOOPBACK, SCAN, dry_run, write
+from kit.scan_runs import read_csv
 from kit.wired import drivers_on, rig_of, wired
 
 import labauto
@@ -12,6 +13,7 @@ from labauto.drivers.conformance._bench import KnownScene
 from labauto.drivers.sdr.filters import GaussianFilter
 from labauto.errors import InputError, InstrumentError, LinkError, Overload
 from labauto.store import Run
+from labauto.views.wording import first_warnings
 
 DECLARED = {"driver": "scpi-analyzer", "frequency_range": ["9 kHz", "3 GHz"]}
 PRESET = ["*RST", "INIT:CONT OFF"]
@@ -112,6 +114,22 @@ def test_a_scan_finds_the_levels_that_an_fsv_does(tmp_path, true, table, warning
     assert levels_of(run)[is_clear] == pytest.approx(true[is_clear], abs=0.3)
     found = [text for text in run.status().warnings if text.startswith("receiver")]
     assert [warning in text for text in found] == [True] * bool(warning)
+    row = read_csv(labauto.export(run.path, tmp_path / "a.csv"))[0]
+    assert ("uncalibrated" in row) == ("uncalibrated" in str(warning))
+
+
+def test_uncalibrated_levels_are_marked_wherever_they_go(tmp_path):
+    dongle = {"driver": "rtl-sdr", "address": LOOPBACK, "sweep_time": "2 ms"}
+    run = dry_run(tmp_path, SCAN, SMALL | {"instruments.receiver": dongle}).path
+    nodes = read_csv(labauto.export(run, tmp_path / "map.csv", "10 mm"))
+    assert {node["uncalibrated"] for node in nodes} == {"true"}
+    labauto.import_scan(labauto.export(run, tmp_path / "a.csv"), tmp_path / "again.run")
+    labauto.difference(run, tmp_path / "again.run", tmp_path / "change.run")
+    for name in ("again.run", "change.run"):
+        assert "uncalibrated" in read_csv(labauto.export(tmp_path / name, tmp_path / "b.csv"))[0]
+    assert "is uncalibrated" in labauto.export(run, tmp_path / "a.xml").read_text("utf-8")
+    warnings = [*"abcdefg", *Run(run).status().warnings]
+    assert "is uncalibrated" in first_warnings(warnings, 3)[0]  # a picture has room for three
 
 
 @pytest.mark.parametrize(("width_hz", "edge_db"), [(100e3, 3.0103), (9e3, 6.0206)])
