@@ -125,13 +125,13 @@ def gpi_search(specimen: Specimen, model: SarModel, seed: int) -> Iterator[tuple
             yield exposure, found_db
 
 
-def hunt(faulty: Specimen, model: SarModel, seed: int) -> Counter[str]:
+def hunt(faulty: Specimen, model: SarModel, listed: Sequence[Exposure], seed: int) -> Counter[str]:
     """Give each search the same model and budget. Random draws from the space that they search."""
     grid = Grid(CATALOGUE, model.training.exposures)
     drawn = grid.draw(BUDGET + 300, np.random.default_rng([seed, 1]))
     searches = {
         "gpi-search": gpi_search(faulty, model, seed),
-        "one-shot": faulty.read(steps.search_model(model, seed).exposures),
+        "one-shot": faulty.read(listed),
         "random": faulty.read(drawn),
     }
     tally = Counter(
@@ -156,15 +156,19 @@ def report_detection(seeds: Sequence[int]) -> None:
     print("\n| Defect | Arose | Share of the space | Training sample | `gpi-search` ", end="")
     print("| One-shot | Random |\n|---|---|---|---|---|---|---|")
     samples = {seed: draw_sample(CATALOGUE, 400, 2 * seed) for seed in seeds}
+
+    def study(seed: int, **defect: Any) -> tuple[SarModel, Sequence[Exposure]]:
+        model = steps.create_model(Specimen(seed, **defect).measure(samples[seed])).model
+        return model, steps.search_model(model, seed).exposures
+
+    healthy = {seed: study(seed) for seed in seeds}
     for name, plant in DEFECTS.items():
         for arose in ("before", "after"):
             tally = Counter[str]()
             for seed in seeds:
                 defect = plant(np.random.default_rng([seed, 2]))
-                trained = Specimen(seed, **defect if arose == "before" else {})
-                training = trained.measure(samples[seed])
-                faulty = Specimen(seed, len(training.rows), **defect)
-                tally += hunt(faulty, steps.create_model(training).model, seed)
+                model, listed = study(seed, **defect) if arose == "before" else healthy[seed]
+                tally += hunt(Specimen(seed, len(samples[seed]), **defect), model, listed, seed)
             counts = (tally[key] for key in ("training", "gpi-search", "one-shot", "random"))
             share = f"{tally['per mille'] / len(seeds) / 10:.1f} %"
             print(f"| {name} | {arose} | {share} | {' | '.join(map(str, counts))} |", flush=True)

@@ -312,3 +312,14 @@ def test_the_tools_figures_are_those_that_it_prints(shared, tmp_path):
         (0.0746, 0.0985, -0.1261, 0.8828), abs=1e-3
     )
     assert exported.residuals.predicted == pytest.approx(ours.residuals.predicted)
+
+
+def test_runs_of_two_sar_systems_make_no_validation(tmp_path, mocker):
+    instruments = {"instruments": {"array": {"driver": "sar-scpi"}}}
+    header = replace(HEADER, sequence=instruments)
+    runs = [write_run(tmp_path / f"{n}.run", [it], header) for n, it in enumerate((TRAINING, TEST))]
+    identity = property(lambda run: {"array": f"Array, serial {run.path.stem}"})
+    mocker.patch("labauto.store.Run.identities", identity)
+    made = sar.dossier(*runs)
+    assert made.validations[0].passed and not made.passed
+    assert '"Array, serial 1" in 1.run' in made.reasons[0]

@@ -38,7 +38,7 @@ def check_system(
         raise InputError(f"{path} holds no measurements. It needs sar1g and sar10g.")
     if (certificate := certificate or file.certificate) is None:
         raise InputError(f"{path} is judged by the dipoles' own targets. Give --certificate FILE.")
-    digest, notes = sha256(content), []
+    digest, notes = sha256(content), list(file.warnings)
     known = [each for each in history if each.source.startswith(f"sha-{digest[:16]}/")]
     if day is None and file.days is None and known:
         day = max(each.date for each in known)

@@ -18,8 +18,8 @@ from .sar_runs import Part, SarFile, is_run_file, open_file, refuse_system_check
 
 
 def assemble(
-    training: str | Path,
-    test: str | Path | None,
+    training: Sequence[str | Path],
+    test: Sequence[str | Path],
     critical: Sequence[str | Path],
     mass_g: int | None,
     catalogue: Catalogue | None,
@@ -27,21 +27,28 @@ def assemble(
     details: Mapping[str, str],
 ) -> Dossier:
     """Without `mass_g`, each mass of the training sample is validated."""
-    first = _open(training, "training")
-    if test is None and first.is_whole_validation:
-        test = training
-    opened: list[tuple[Part, SarFile]] = [("training", first)]
-    if test is not None:
-        opened.append(("test", _open(test, "test")))
+    opened: list[tuple[Part, SarFile]] = [
+        ("training", _open(path, "training")) for path in _once(training)
+    ]
+    first = opened[0][1]
+    test = test or [file.name for _, file in opened if file.is_whole_validation]
+    opened += [("test", _open(path, "test")) for path in _once(test)]
     opened += _the_rest(opened, critical)
     chosen = catalogue or first.catalogue or load_catalogue()
-    masses = [mass_g] if mass_g else first.masses_g or _masses_asked(training)
+    measured = sorted({mass for _, file in opened for mass in file.masses_g})
+    modelled = sorted({mass for at, file in opened if at == "training" for mass in file.masses_g})
+    masses = [mass_g] if mass_g else modelled or _masses_asked(first.name)
     parts = [[file for at, file in opened if at == it] for it in ("training", "test", "critical")]
     validations = []
     for mass in masses:
         trained, tested, searched = (_joined(files, chosen, mass) for files in parts)
         validations.append(validate(trained, tested, searched, shape))
     remarks = [*notes.on_catalogue(chosen), *_on_identity(details, opened)]
+    remarks += [
+        f"SAR over {mass} g was measured too. It is set aside, and not validated."
+        for mass in measured
+        if mass not in masses
+    ]
     remarks += [note for each in validations for note in each.notes]
     return Dossier(
         mass_g=masses[-1],
@@ -51,7 +58,22 @@ def assemble(
         notes=tuple(dict.fromkeys(remarks)),
         validations=tuple(validations),
         inputs=tuple(_described(part, file) for part, file in opened),
+        conflicts=tuple(_conflicts([file for _, file in opened])),
     )
+
+
+def _once(paths: Sequence[str | Path]) -> list[str | Path]:
+    return list({Path(path).resolve(): path for path in paths}.values())
+
+
+def _conflicts(files: Sequence[SarFile]) -> Iterator[str]:
+    systems = {file.system: Path(file.name).name for file in files if file.system}
+    if len(systems) > 1:
+        named = ", and ".join(f'"{system}" in {name}' for system, name in systems.items())
+        yield (
+            f"The runs are not of one SAR system and version: it is {named}. Measure all three "
+            "steps on one."
+        )
 
 
 def _open(path: str | Path, part: Part) -> SarFile:
@@ -107,7 +129,7 @@ def _joined(files: Sequence[SarFile], catalogue: Catalogue, mass_g: int) -> Meas
 def _described(part: Part, file: SarFile) -> Input:
     dates = " to ".join(dict.fromkeys(map(str, file.days or ())))
     digest = sha256(FileContent.read(file.name))
-    return Input(part, Path(file.name).name, digest, dates, dict(file.instruments))
+    return Input(part, Path(file.name).name, digest, dates, dict(file.instruments), file.warnings)
 
 
 def _on_identity(

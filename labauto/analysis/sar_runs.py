@@ -21,6 +21,7 @@ Part: TypeAlias = Literal["training", "test", "critical", "all"]
 """Which rows to take of a run that holds a whole validation. Other files are taken whole."""
 
 _POINTS_NAMED = 10
+_NAMELESS = ("sar-operator", "sar-folder")
 _ROWS_ONLY = "This judges the rows only. `labauto sar dossier` judges the validation."
 
 
@@ -44,6 +45,9 @@ class SarFile:
     """That of a run which is a system check."""
     days: tuple[date, date] | None = None
     instruments: Mapping[str, str] = field(default_factory=dict)
+    system: str | None = None
+    """What the SAR system said it was, where it can be asked."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def masses_g(self) -> list[int]:
@@ -154,7 +158,19 @@ def _from_run(run: Run, part: Part) -> SarFile:
         certificate=certificate,
         days=(days[0], days[-1]) if days else None,
         instruments=run.identities,
+        system=_system(run),
+        warnings=tuple(run.status().warnings),
     )
+
+
+def _system(run: Run) -> str | None:
+    sequence = run.header.sequence
+    for name, table in sequence.get("instruments", {}).items():
+        driver = str(table.get("driver"))
+        is_system = driver.startswith("sar") or name == sequence.get("procedure", {}).get("system")
+        if is_system and driver not in _NAMELESS:
+            return run.identities.get(name)
+    return None
 
 
 def _input(run: Run, key: str) -> FileContent | None:

@@ -237,9 +237,12 @@ def verify(
 
 @app.command()
 def dossier(
-    training: Annotated[Path, typer.Option(metavar="FILE", help="A table or a run file.")],
+    training: Annotated[
+        list[Path], typer.Option(metavar="FILE", help="A table or a run file. May be repeated.")
+    ],
     test: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Unless one run holds the whole validation.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Unless one run holds the whole validation."),
     ] = None,
     critical: Annotated[
         list[Path] | None,

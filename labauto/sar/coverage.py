@@ -31,6 +31,9 @@ _THIN = 0.25
 _SURELY_DUE = 4
 _EDGE = 0.025
 """How far beyond a range a test row may lie, as a share of it. The IT'IS tool allows the same."""
+_RIM = 0.05
+"""The share of the area's width or length, at each end, that a stray row cannot claim alone."""
+_UNITS = {_F: "MHz", _PAR: "dB", _BANDWIDTH: "MHz", _ANGLE: "deg"}
 _NARROWEST = {_ANGLE: 45.0, _X: 10.0, _Y: 10.0}
 _LIKENESSES = (
     (0.01, 0.5, np.inf, np.inf),
@@ -73,9 +76,13 @@ class Coverage:
             is_gap = (counts <= _THIN * due) & (pdtr(counts, due) < _RARE)
             if every_antenna and subject == "antenna":
                 is_gap |= (counts == 0) & (due >= _SURELY_DUE)
+                is_gap |= (counts > 0) & (counts < _SURELY_DUE) & (due == 0)  # never drawn
             # A gap is named once, by the widest parts and the fewest quantities that show it.
             if is_gap.any() and not found.keys() & {subject, *subject.split("+")}:
                 found[subject] = [names[index] for index in np.flatnonzero(is_gap)]
+        for axis in (_F, _ANGLE, _X, _Y):
+            if (subject := AXES[axis].replace("frequency", "antenna")) not in found:
+                found[subject] = list(self._holes(rows, ideal, axis))
         return [name for names in found.values() for name in names]
 
     def outside(self, sample: Sequence[Exposure], training_rows: int) -> Mask:
@@ -125,14 +132,28 @@ class Coverage:
                     repeats |= near
         return repeats[len(earlier) :]
 
+    def _holes(self, rows: _Rows, ideal: _Rows, axis: int) -> Iterator[str]:
+        """Name each long stretch without a row, which may straddle the parts of any partition."""
+        count, theirs = len(rows.points), ideal.points[:, axis]
+        for low, high in pairwise([-np.inf, *np.unique(rows.points[:, axis]), np.inf]):
+            empty = theirs[(theirs > low + 0.5) & (theirs < high - 0.5)]
+            chance = (count + 1) * (1 - len(empty) / len(theirs)) ** count
+            if chance < 10 * _RARE and np.ptp(empty) >= _NARROWEST.get(axis, 0):
+                ends = f"{empty.min():z,.0f} to {empty.max():z,.0f} {_UNITS.get(axis, 'mm')}"
+                yield f"{AXES[axis]} from {ends}"
+
     def _partitions(self, rows: _Rows, ideal: _Rows) -> Iterator[tuple[str, _Parts]]:
         yield "antenna", (rows.antennas, ideal.antennas, self._antennas)
         yield "signal", (rows.signals, ideal.signals, self._signals)
-        subjects = ("antenna", "power", "distance", "angle", "x", "y")
+        subjects = ("antenna", "power", "distance", "angle", "x", "y", "par", "bandwidth")
         split = cache(partial(self._split, rows, ideal))
         for count in (2, 3, 5, 10, 16):
-            for subject in subjects:
+            for subject in subjects[:-2]:  # the signals show PAR and bandwidth alone
                 yield subject, split(subject, count)
+        for axis in (_X, _Y):
+            low, high = self._low[axis], self._high[axis]
+            edges = low + (high - low) * np.array([0, _RIM, 1 - _RIM, 1])
+            yield AXES[axis], _between(rows, ideal, axis, edges)
         pairs = [(*pair, n, n) for n in (2, 4) for pair in combinations(subjects, 2)]
         for one, other, across, up in [*pairs, ("x", "y", 4, 8)]:
             a, b = split(one, across), split(other, up)
@@ -146,20 +167,17 @@ class Coverage:
             edges = np.linspace(0, 1, min(count, 5) + 1)
             names = [f"{a:.0%} to {b:.0%} of a source's powers" for a, b in pairwise(edges)]
         elif (axis := AXES.index(subject.replace("antenna", "frequency"))) in _NARROWEST:
-            ours, theirs = rows.points[:, axis], ideal.points[:, axis]
             low, high = self._low[axis], self._high[axis]
-            edges = np.linspace(
-                low, high, int(np.clip((high - low) / _NARROWEST[axis], 1, count)) + 1
-            )
-            unit = "deg" if axis == _ANGLE else "mm"
-            names = [f"{subject} from {a:z.0f} to {b:z.0f} {unit}" for a, b in pairwise(edges)]
+            count = int(np.clip((high - low) / _NARROWEST[axis], 1, count))
+            return _between(rows, ideal, axis, np.linspace(low, high, count + 1))
         else:
             ours, theirs = rows.points[:, axis], ideal.points[:, axis]
             starts = np.quantile(theirs, np.arange(count) / count, method="lower")
             edges = np.append(np.unique(starts), np.inf)
             ends = [(a, theirs[theirs < b].max()) for a, b in pairwise(edges)]
-            unit = "MHz" if axis == _F else "mm"
-            names = [f"{a:g} to {b:g} {unit}" if a < b else f"{a:g} {unit}" for a, b in ends]
+            lead = {_PAR: "a PAR of ", _BANDWIDTH: "a bandwidth of "}.get(axis, "")
+            spans = (f"{a:g} to {b:g}" if a < b else f"{a:g}" for a, b in ends)
+            names = [f"{lead}{span} {_UNITS.get(axis, 'mm')}" for span in spans]
         return np.digitize(ours, edges[1:-1]), np.digitize(theirs, edges[1:-1]), names
 
     def _rows(self, exposures: Sequence[Exposure]) -> _Rows:
@@ -213,6 +231,13 @@ class Coverage:
         places = steps * random.integers(counts + 1, size=(_IDEAL_ROWS, 3))
         rows.points[:, _ANGLE:] = self._low[_ANGLE:] + places
         return rows
+
+
+def _between(rows: _Rows, ideal: _Rows, axis: int, edges: Floats) -> _Parts:
+    unit = _UNITS.get(axis, "mm")
+    names = [f"{AXES[axis]} from {a:z.0f} to {b:z.0f} {unit}" for a, b in pairwise(edges)]
+    ours, theirs = (np.digitize(it.points[:, axis], edges[1:-1]) for it in (rows, ideal))
+    return ours, theirs, names
 
 
 def _alike(rows: _Rows, others: _Rows) -> tuple[Indices, Indices, Floats]:

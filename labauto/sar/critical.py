@@ -3,10 +3,13 @@
 The paper lists every trajectory's end, so its list grows with the population. Here the likeliest
 end stands for all those near it. The regions follow from the model alone, whatever the seed, so a
 dossier finds them again and can tell whether each was measured.
+
+The variogram leaves outliers out, so the model takes a small defect for noise and smooths it away.
+Beside an outlier, that reading is therefore believed in place of the model's mean.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,8 +24,9 @@ THRESHOLD = 0.05
 MOST_REGIONS, MOST_ROWS = 60, 80
 """The paper allows about a day for step 3, in which it measured 44 configurations."""
 
-_RADIUS = 0.4
-"""Of a region, in ranges of the variogram. At its edge, a Gaussian's correlation is a half."""
+_RADIUS, _WIDE = 0.3, 0.4
+"""Of a region, in ranges of the variogram. A Gaussian's correlation is 0.7 there, and a half."""
+_BESIDE_MM = 3.0
 _WIDENING = 1.05
 _POPULATION, _WORST_READINGS, _SCATTERED = (200, 500), 40, 3000
 _ROUNDS, _LEADS, _VARIANTS, _NUDGE = 3, 20, 600, 0.15
@@ -67,9 +71,12 @@ class Regions:
         worst = np.argsort(-np.abs(fitted.values), kind="stable")[:_WORST_READINGS]
         starts = np.r_[fitted.points[worst], points_of(scattered[:count])]
         ends = self.climb(starts, least, _FIXED_SEED)
+        self._believed_db: dict[Exposure, float] = {}
         self.found = self.assess(self._untried([*ends, *scattered]))
         for _ in range(_ROUNDS):
             self.found = self.found.joined(self._variants(effort * _VARIANTS, random))
+        self._believed_db = dict(self._beside_outliers())
+        self.found = self.assess([*self.found.exposures, *self._believed_db])
         odds = self.found.probabilities()
         self._centres, self.radius = _thin(self.found.places, odds, odds >= THRESHOLD, MOST_REGIONS)
 
@@ -80,7 +87,7 @@ class Regions:
 
     @property
     def are_widened(self) -> bool:
-        return self.radius > _RADIUS
+        return self.radius > _WIDE
 
     def climb(
         self, starts: Floats, limit_db: float, seed: int, iterations: int = 8
@@ -94,7 +101,12 @@ class Regions:
         points = points_of(distinct)
         places = points * self._gpi.scales / self._gpi.variogram.range
         mpes = [self._mpes_db.get(it.source.antenna, self.least_mpe_db) for it in distinct]
-        return Candidates(distinct, places, *self._gpi.predict(points), np.array(mpes))
+        means_db, errors_db = self._gpi.predict(points)
+        for at in np.flatnonzero(are_among(distinct, self._believed_db)):
+            means_db[at] = next(
+                db for it, db in self._believed_db.items() if are_among([distinct[at]], [it])[0]
+            )
+        return Candidates(distinct, places, means_db, errors_db, np.array(mpes))
 
     def unmeasured(self, measured: Sequence[Exposure]) -> list[Exposure]:
         """Return the centre of each region with no row near it that is about as likely to fail."""
@@ -128,13 +140,31 @@ class Regions:
         """Try near the best so far. Trajectories follow the mean alone, and ignore its error."""
         found, scales = self.found, self._gpi.scales
         scores = (np.abs(found.deviations_db) - found.mpes_db) / found.errors_db
-        leads = _spaced(found.places, np.argsort(-scores, kind="stable"), [], _RADIUS, _LEADS)[0]
+        leads = _spaced(found.places, np.argsort(-scores, kind="stable"), [], _WIDE, _LEADS)[0]
         parents = points_of(found.exposures[lead] for lead in random.choice(leads, count))
         steps = np.divide(
             _NUDGE * self._gpi.variogram.range, scales, out=0 * scales, where=scales > 0
         )
         nudges = steps * random.normal(size=parents.shape) * random.integers(2, size=parents.shape)
         return self.assess(self._untried(self._grid.snap(parents + nudges, scales, _FIXED_SEED)))
+
+    def _beside_outliers(self) -> Iterator[tuple[Exposure, float]]:
+        """Yield each outlier's worst neighbour, a step away in angle, x or y, and the reading."""
+        fitted, rows = self._gpi, self._training.rows
+        low, high = fitted.points.min(axis=0)[-3:], fitted.points.max(axis=0)[-3:]
+        steps = np.diag([self._training.catalogue.angle_step_deg, _BESIDE_MM, _BESIDE_MM])
+        for at in np.flatnonzero(gpi.find_outliers(fitted.values)):
+            places = np.clip(fitted.points[at, -3:].round() + np.r_[steps, -steps], low, high)
+            beside = self._untried(
+                [
+                    replace(rows[at].exposure, angle_deg=angle, x_mm=x, y_mm=y)
+                    for angle, x, y in places.tolist()
+                ]
+            )
+            reading_db = float(fitted.values[at])
+            towards = np.sign(reading_db) * fitted.mean(points_of(beside))
+            if abs(reading_db) > towards.max():
+                yield beside[int(towards.argmax())], reading_db
 
     def _untried(self, exposures: Sequence[Exposure]) -> list[Exposure]:
         known = are_among(exposures, self._training.exposures)

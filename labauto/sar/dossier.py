@@ -7,7 +7,7 @@ from ..errors import InputError, first_few
 from ..models.gpi.variogram import Shape
 from . import notes, steps
 from .critical import Regions
-from .exposure import Exposure, Measurement, Measurements, are_among, least_mpes_db
+from .exposure import Exposure, Measurement, Measurements, are_among
 from .outcomes import Confirmation, Creation, Criterion, Outcome, reasons_of
 from .scope import Scope, scope_of
 
@@ -22,6 +22,8 @@ class Input:
     dates: str
     """When it was measured, where the file says."""
     instruments: dict[str, str]
+    warnings: tuple[str, ...]
+    """Those of a run."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,15 +82,17 @@ class Dossier(Outcome):
     validations: tuple[Validation, ...]
     """One for each averaging mass. All must pass."""
     inputs: tuple[Input, ...]
+    conflicts: tuple[str, ...] = ()
+    """Why the inputs are not of one system."""
 
     @property
     def passed(self) -> bool:
-        return all(each.passed for each in self.validations)
+        return all(each.passed for each in self.validations) and not self.conflicts
 
     @property
     def reasons(self) -> tuple[str, ...]:
         """Why it does not pass."""
-        return tuple(
+        return self.conflicts + tuple(
             f"Step {step.number}{f', {each.mass_g} g' * (len(self.validations) > 1)}: {reason}"
             for each in self.validations
             for step in each.steps
@@ -98,7 +102,10 @@ class Dossier(Outcome):
     @property
     def scope(self) -> Scope | None:
         """What a pass claims. None without a single training row."""
-        exposures = self.validations[0].steps[0].measurements.exposures
+        first = self.validations[0]
+        if first.confirmation and self.passed:
+            return first.confirmation.scope
+        exposures = first.steps[0].measurements.exposures
         return scope_of(exposures) if exposures else None
 
     def summary(self) -> dict[str, object]:
@@ -119,7 +126,7 @@ def validate(
     creation = confirmation = regions = None
     try:
         creation = steps.create_model(training, shape)
-        first = creation.criteria
+        first, training = creation.criteria, creation.measurements
     except InputError as error:
         first = _not_judged("Model", training, error)
     if creation is None:
@@ -133,7 +140,6 @@ def validate(
                 steps.earlier_step(1, creation.passed),
                 *_not_judged("Residuals", test, error),
             )
-    second += tuple(_by_stated_uncertainty(test, training))
     is_confirmed = all(each.passed for each in second)
     third = [steps.earlier_step(2, is_confirmed)]
     unmeasured: list[Exposure] = []
@@ -141,10 +147,12 @@ def validate(
         regions = Regions(creation.model)
         unmeasured = regions.unmeasured(_own_readings(critical, [*training.rows, *test.rows]))
         third.append(_regions_measured(len(regions.centres.exposures), unmeasured))
-    third += [*steps.row_criteria(critical), *_by_stated_uncertainty(critical, training)]
+    third += steps.row_criteria(critical, training)
     remarks = [*training.notes, *test.notes, *critical.notes]
     if confirmation is not None:
-        remarks += [*notes.on_shapiro_wilk(confirmation), *notes.on_the_tool(confirmation)]
+        remarks += [*notes.on_test(confirmation), *notes.on_the_tool(confirmation)]
+    if regions is not None and regions.are_widened:
+        remarks.append(notes.WIDENED)
     return Validation(
         mass_g=training.mass_g,
         steps=(
@@ -188,21 +196,6 @@ def _regions_measured(count: int, unmeasured: Sequence[Exposure]) -> Criterion:
     return Criterion(
         "Critical regions measured", found, "all", not unmeasured, reason * bool(unmeasured)
     )
-
-
-def _by_stated_uncertainty(measured: Measurements, training: Measurements) -> Iterator[Criterion]:
-    """A later sample cannot pass by stating a larger uncertainty than the training sample's."""
-    mpes = least_mpes_db(training)
-    if lenient := [
-        row
-        for row in measured.rows
-        if row.passed and abs(row.deviation_db) > mpes.get(row.exposure.source.antenna, row.mpe_db)
-    ]:
-        reason = (
-            "These rows pass only by stating a larger uncertainty than the training sample does "
-            f"for their antenna: {notes.named(lenient)}."
-        )
-        yield Criterion("Rows within the training's MPE", "not all", "all", False, reason)
 
 
 def _set_aside(

@@ -12,8 +12,13 @@ from .catalogue import Catalogue, load_catalogue
 from .exposure import AXES, Measurement, Measurements
 from .outcomes import Confirmation
 from .sar_model import SarModel
+from .scope import scope_of
 
 TOOL_WAYS = {"own_model": "fitting its own model", "this_model": "loading this model"}
+WIDENED = (
+    "So much of the scope is critical that the regions were widened, to keep the list to a day's "
+    "work. The system is near its limit."
+)
 
 _ROWS_NAMED = 5
 
@@ -36,9 +41,13 @@ def on_training(model: SarModel, is_outlier: Mask) -> Iterator[str]:
         yield f"The sample never varies {idle}, so the validation covers one value of it."
 
 
-def on_shapiro_wilk(confirmed: Confirmation) -> Iterator[str]:
+def on_test(confirmed: Confirmation) -> Iterator[str]:
     from scipy.stats import shapiro
 
+    scopes = confirmed.scope, scope_of(confirmed.model.training.exposures)
+    tested, trained = (each.in_words()["Frequency"] for each in scopes)
+    if tested != trained:
+        yield f"The scope is {tested}, as far as the test reaches. The model spans {trained}."
     found = confirmed.residuals
     worst = int(np.abs(found.normalised - np.median(found.normalised)).argmax())
     if not found.normal and np.ptp(others := np.delete(found.normalised, worst)):

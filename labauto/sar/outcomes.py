@@ -11,7 +11,7 @@ from .catalogue import Catalogue
 from .exposure import Exposure, Measurements
 from .itis_rules import ToolFigures, with_model, with_own_model
 from .sar_model import SarModel
-from .scope import Scope, scope_of
+from .scope import Scope, confirmed_scope, scope_of
 
 ALL_MEASURED = "Configurations measured"
 
@@ -121,7 +121,8 @@ class Confirmation(Verdict):
 
     @property
     def scope(self) -> Scope:
-        return scope_of(self.model.training.exposures)
+        rows = zip(self.measurements.exposures, self.is_unseen, strict=True)
+        return confirmed_scope(self.model.training.exposures, [it for it, new in rows if new])
 
     @property
     def statistics_pass(self) -> bool:

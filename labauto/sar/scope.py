@@ -1,4 +1,4 @@
-"""What a validation claims: the ranges that its training sample spans."""
+"""What a validation claims: the ranges that its training sample spans, as far as tested."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -65,6 +65,17 @@ def scope_of(exposures: Sequence[Exposure]) -> Scope:
         tuple(sorted({each.modulation for each in exposures}, key=lambda it: (len(it), it))),
     ]
     return Scope(*spans)
+
+
+def confirmed_scope(training: Sequence[Exposure], test: Sequence[Exposure]) -> Scope:
+    """Leave out the frequencies beyond those tested.
+
+    A list is measured by rising frequency, so a test that is cut short loses a whole band, and
+    with few rows that cannot be told from chance.
+    """
+    tested = [each.source.frequency_mhz for each in test]
+    low, high = min(tested, default=0), max(tested, default=0)
+    return scope_of([it for it in training if low <= it.source.frequency_mhz <= high] or training)
 
 
 def _span(ends: Span, unit: str) -> str:

@@ -25,7 +25,7 @@ from ..models.gpi.variogram import Shape
 from . import notes
 from .coverage import Coverage
 from .critical import THRESHOLD, Regions
-from .exposure import Measurements, are_among
+from .exposure import Measurements, are_among, least_mpes_db
 from .outcomes import (
     ALL_MEASURED,
     Confirmation,
@@ -49,10 +49,11 @@ _GAPS_NAMED = 6
 
 def create_model(training: Measurements, shape: Shape = "gaussian") -> Creation:
     """Step 1."""
+    training = _without_copies(training)
     with blaming(training.name):
         fitted = gpi.fit_model(training.points, training.deviations_db, shape)
     model, is_outlier = SarModel(fitted, training), gpi.find_outliers(fitted.values)
-    criteria = _first_step(model, _coverage(training))
+    criteria = _first_step(model)
     fields = _judged(training, criteria, notes.on_training(model, is_outlier))
     return Creation(step=1, model=model, is_outlier=is_outlier, **fields)
 
@@ -69,7 +70,7 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
         found = gpi.examine_residuals(
             model.gpi, test.points[is_unseen], test.deviations_db[is_unseen]
         )
-    first = _first_step(model, coverage)
+    first = _first_step(model)
     criteria = [
         earlier_step(1, all(each.passed for each in first), reasons_of(first)),
         _good_fit(model.gpi),
@@ -88,13 +89,13 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
         _enough(test, is_independent, TEST_ROWS),
         _covers(test, coverage.gaps(test.exposures)),
         _within_scope(test, coverage.outside(test.exposures, len(training.rows))),
-        *row_criteria(test),
+        *row_criteria(test, training),
     ]
     fields = _judged(test, criteria, training.notes)
     fields["simulated"] |= training.simulated
     fields["details"] = {**training.details, **test.details}
     confirmed = Confirmation(step=2, model=model, is_unseen=is_unseen, residuals=found, **fields)
-    return replace(confirmed, notes=(*notes.on_shapiro_wilk(confirmed), *confirmed.notes))
+    return replace(confirmed, notes=(*notes.on_test(confirmed), *confirmed.notes))
 
 
 def search_model(
@@ -125,7 +126,7 @@ def search_model(
     starts = gpi.spread_population(model.gpi, count, seed)
     reached = regions.climb(starts, least_db, seed, iterations)
     listed = regions.choose(reached, limit_db, threshold)
-    reasons = reasons_of(_first_step(model, _coverage(training)))
+    reasons = reasons_of(_first_step(model))
     caveat, remarks = "", list(training.notes)
     if reasons:
         caveat = "its model fails step 1"
@@ -134,10 +135,7 @@ def search_model(
     elif overlooked := len(regions.unmeasured(listed.exposures)):
         caveat = f"its limit leaves out {overlooked} region(s) that are critical at their own MPE"
     if regions.are_widened:
-        remarks.append(
-            "So much of the scope is critical that the regions were widened, to keep the list to "
-            "a day's work. The system is near its limit."
-        )
+        remarks.append(notes.WIDENED)
     searched = regions.found.joined(regions.assess(reached))
     return CriticalList(
         mass_g=training.mass_g,
@@ -181,8 +179,10 @@ def verify_measurements(*by_mass: Measurements, caveat: str | None = None) -> Ve
     return Verdict(step=None if caveat is None else 3, **_judged(worst, criteria, remarks))
 
 
-def row_criteria(measured: Measurements) -> Iterator[Criterion]:
-    """Yield what every step asks of its rows."""
+def row_criteria(
+    measured: Measurements, training: Measurements | None = None
+) -> Iterator[Criterion]:
+    """Yield what every step asks of its rows. `training` states each antenna's uncertainty."""
     if rows := measured.rows:
         file, beyond = PurePath(measured.name).name, [row for row in rows if not row.passed]
         reason = ""
@@ -198,6 +198,17 @@ def row_criteria(measured: Measurements) -> Iterator[Criterion]:
         yield _at_most("Uncertainty", max(row.uncertainty for row in rows), _MAX_UNCERTAINTY)
         if (stated := measured.catalogue.source_uncertainty) > _MAX_SOURCE_UNCERTAINTY:
             yield _at_most("Source uncertainty", stated, _MAX_SOURCE_UNCERTAINTY)
+    mpes = least_mpes_db(training) if training else {}
+    if lenient := [
+        row
+        for row in rows
+        if row.passed and abs(row.deviation_db) > mpes.get(row.exposure.source.antenna, row.mpe_db)
+    ]:
+        reason = (
+            "These rows pass only by stating a larger uncertainty than the training sample does "
+            f"for their antenna: {notes.named(lenient)}."
+        )
+        yield Criterion("Rows within their antenna's MPE", "not all", "all", False, reason)
     if measured.missing:
         reason = " ".join(measured.missing)
         yield Criterion(ALL_MEASURED, "not all", "all", False, reason)
@@ -210,13 +221,32 @@ def earlier_step(number: int, passed: bool, reasons: Sequence[str] = ()) -> Crit
     )
 
 
-def _first_step(model: SarModel, coverage: Coverage) -> list[Criterion]:
+def _without_copies(training: Measurements) -> Measurements:
+    """A reading that is there twice predicts itself, so the model would understate its errors."""
+    if len(rows := training.rows) <= TRAINING_ROWS:
+        return training
+    is_repeat = _coverage(training).repeats(training.exposures)
+    if (~is_repeat).sum() < TRAINING_ROWS:
+        return training  # it fails, and the reason names them
+    readings = [(row.exposure.source, row.sar_w_per_kg, row.uncertainty) for row in rows]
+    is_copy = np.zeros(len(rows), bool)
+    for at in np.flatnonzero(is_repeat):
+        is_copy[at] = rows[at].passed and readings[at] in readings[:at]
+    if not is_copy.any():
+        return training
+    note = f"Copies of other readings were left out: {notes.named(notes.marked(rows, is_copy))}."
+    kept = tuple(notes.marked(rows, ~is_copy))
+    return replace(training, rows=kept, notes=(*training.notes, note))
+
+
+def _first_step(model: SarModel) -> list[Criterion]:
     training = model.training
+    coverage = _coverage(training)
     return [
         _good_fit(model.gpi),
         _enough(training, ~coverage.repeats(training.exposures), TRAINING_ROWS),
         _covers(training, coverage.gaps(training.exposures, every_antenna=True)),
-        *row_criteria(training),
+        *row_criteria(training, training),
     ]
 
 

@@ -26,8 +26,8 @@ _WAIT_S = 30
 
 
 def dossier(
-    training: File,
-    test: File | None = None,
+    training: File | Sequence[File],
+    test: File | Sequence[File] | None = None,
     critical: File | Sequence[File] | None = None,
     *,
     out: File | None = None,
@@ -39,19 +39,24 @@ def dossier(
 ) -> Dossier:
     """Work out a whole validation afresh. Whatever is missing is a reason, and no error.
 
-    A run that holds a whole validation is given once, as `training`. Without `mass_g`, each mass
-    that the training sample has must pass. `out` lists the critical rows still to be measured.
+    Each step may be in several files. A run that holds a whole validation is given once, as
+    `training`. Without `mass_g`, each mass that the training sample has must pass. `out` lists the
+    critical rows still to be measured.
     """
     check_choice("variogram", variogram, get_args(Shape))
     if mass_g is not None:
         check_choice("mass", mass_g, MASSES_G)
-    searched = [critical] if isinstance(critical, str | Path) else list(critical or ())
+    trained, tested, searched = (
+        [it] if isinstance(it, str | Path) else list(it or ()) for it in (training, test, critical)
+    )
+    if not trained:
+        raise InputError("There is no training sample. Name its file.")
     stated = dict(details or {}) | (fingerprint(FileContent.read(catalogue)) if catalogue else {})
-    made = assemble(training, test, searched, mass_g, own_catalogue(catalogue), variogram, stated)
+    made = assemble(trained, tested, searched, mass_g, own_catalogue(catalogue), variogram, stated)
     left = order_for_mounting(list({it: None for v in made.validations for it in v.unmeasured}))
     extras = {"simulated": ["true"] * len(left)} if made.simulated else {}
     text = format_list(left, [it.mass_g for it in made.validations], extras, delimiter_for(out))
-    inputs = [training, test, *searched, catalogue]
+    inputs = [*trained, *tested, *searched, catalogue]
     return deliver(made, details, report, inputs, (out if left else None, text))
 
 

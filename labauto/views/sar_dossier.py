@@ -7,7 +7,7 @@ from datetime import date
 from importlib.metadata import version
 from itertools import groupby
 
-from ..sar.dossier import Dossier, Step, Validation
+from ..sar.dossier import Dossier, Input, Step, Validation
 from ..sar.exposure import Measurements, least_mpes_db
 from ..sar.itis_model import IDENTITY
 from . import sar_plots
@@ -43,7 +43,7 @@ def render_dossier(dossier: Dossier) -> str:
     blanks = {name: "" for name in IDENTITY.values() if name.casefold() not in given}
     days = sorted(day for it in dossier.inputs if it.dates for day in it.dates.split(" to "))
     if "measured" not in given:
-        known = all(it.dates for it in dossier.inputs[:2])
+        known = all(it.dates for it in dossier.inputs)
         blanks["Measured"] = " to ".join(dict.fromkeys([days[0], days[-1]])) if known else ""
     order = [name.casefold() for name in IDENTITY.values()]
     identity = sorted(
@@ -65,14 +65,7 @@ def render_dossier(dossier: Dossier) -> str:
         | (scope.in_words() if scope else {})
         | {f"Uncertainty, {it.mass_g} g": _bands(it.steps[0].measurements) for it in each_mass},
         overview=_overview(each_mass),
-        inputs=[
-            (
-                f"{_PARTS[it.part]}: {it.name}",
-                {"SHA-256": it.sha256, "Measured": it.dates or "A table does not say"}
-                | {f"Instrument: {name}": text for name, text in it.instruments.items()},
-            )
-            for it in dossier.inputs
-        ],
+        inputs=list(_inputs(dossier.inputs)),
         provenance={
             "Worked out": f"{date.today()}, afresh from the measurements",
             "Software": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
@@ -108,19 +101,24 @@ def _banner(dossier: Dossier) -> Banner:
 
 
 def _bands(training: Measurements) -> str:
-    """State the uncertainty and the MPE, for each stretch of frequencies that shares them."""
-    mpes = least_mpes_db(training)
-    sources = {
-        (row.exposure.source.frequency_mhz, row.uncertainty, row.mpe_db)
-        for row in training.rows
-        if row.mpe_db == mpes[row.exposure.source.antenna]
-    }
-    bands: dict[str, list[str]] = {}
-    for (u, mpe), band in groupby(sorted(sources), lambda it: it[1:]):
-        low, *others = (each[0] for each in band)
-        stretch = f"{low:,g} to {others[-1]:,g}" if others else f"{low:,g}"
-        bands.setdefault(f"{100 * u:g} % (MPE {mpe:.2f} dB)", []).append(stretch)
-    return "; ".join(f"{name} at {', '.join(at)} MHz" for name, at in bands.items())
+    """State the uncertainty and the MPE that each antenna is held to."""
+    mpes, bands = least_mpes_db(training), dict[str, dict[str, None]]()
+    for row in sorted(training.rows, key=lambda it: it.exposure.source.frequency_mhz):
+        if row.mpe_db == mpes[antenna := row.exposure.source.antenna]:
+            name = f"{100 * row.uncertainty:g} % (MPE {row.mpe_db:.2f} dB)"
+            bands.setdefault(name, {})[antenna] = None
+    *few, most = sorted(bands, key=lambda name: len(bands[name])) or [""]
+    named = [f"{name} for {', '.join(bands[name])}" for name in few]
+    return "; ".join([*named, f"{most} for the other antennas"]) if few else most
+
+
+def _inputs(inputs: Sequence[Input]) -> Iterator[tuple[str, dict[str, str], Sequence[str]]]:
+    for _, same in groupby(inputs, lambda it: (it.name, it.sha256)):
+        it, *more = same
+        parts = ", ".join(dict.fromkeys(_PARTS[each.part] for each in (it, *more)))
+        facts = {"SHA-256": it.sha256, "Measured": it.dates or "A table does not say"}
+        facts |= {f"Instrument: {name}": text for name, text in it.instruments.items()}
+        yield f"{parts.capitalize()}: {it.name}", facts, it.warnings
 
 
 def _overview(each_mass: Sequence[Validation]) -> Table:

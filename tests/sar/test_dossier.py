@@ -95,6 +95,21 @@ CASES = {
         1,
         "x from 20 to 40 mm with y from 40 to 80 mm",
     ),
+    "one row further out": (
+        lambda: (changed(TRAINING[:1], x=lambda _: 47) + TRAINING[1:], TEST),
+        1,
+        "x from 43 to 47 mm",
+    ),
+    "no high PAR in the lower bands": (
+        lambda: (without(plenty(), lambda it: it["par"] > 8 and it["frequency"] < 1000), TEST),
+        1,
+        "MHz with a PAR of",
+    ),
+    "a strip left untested": (
+        lambda: (TRAINING, without(plenty(), lambda row: -10 < row["x"] < 10)[::12]),
+        2,
+        "x from -",
+    ),
     "far off": (
         lambda: (TRAINING, changed(TEST, x=lambda x: 5 * x, y=lambda y: 5 * y)),
         2,
@@ -159,6 +174,25 @@ def test_each_mass_that_was_measured_must_pass(tmp_path, quickly):
     made = dossier(tmp_path, *samples)
     assert [(each.mass_g, each.passed) for each in made.validations] == [(1, False), (10, True)]
     assert not made.passed and made.reasons[0].startswith("Step 2, 1 g")
+    assert "over 1 g was measured too" in str(
+        dossier(tmp_path, samples[0][:9], [], mass_g=10).notes
+    )
+
+
+def test_a_test_that_is_cut_short_narrows_the_scope(tmp_path, quickly):
+    test = without(measure(configurations(60, 2), seed=1), lambda row: row["frequency"] > 5200)
+    made = dossier(tmp_path, TRAINING, test)
+    assert made.passed and made.scope.frequency_mhz == (300, 5200)
+    assert "D5800" not in made.scope.antennas and "as far as the test reaches" in made.notes[-1]
+
+
+def test_a_sample_may_be_in_several_files_and_copies_do_not_sharpen_the_model(tmp_path, quickly):
+    parts = {"a": TRAINING[:300], "b": TRAINING[100:], "c": TEST[:9], "d": TEST[9:]}
+    a, b, c, d = (write_rows(tmp_path / f"{name}.csv", rows) for name, rows in parts.items())
+    (found,) = sar.dossier([a, b], [c, d]).validations
+    alone = steps.create_model(collect("", [("", row) for row in TRAINING], load_catalogue()))
+    assert found.passed and "Copies of other readings" in found.notes[0]
+    assert found.creation.model.gpi.variogram == alone.model.gpi.variogram
 
 
 def low_in_a_corner(points):
@@ -190,6 +224,17 @@ def test_the_list_is_a_days_work_however_large_the_population():
     model = near_its_limit()[3]
     counts = [steps.search_model(model, 1, 0.8, trajectories=(n, n)).critical for n in (200, 400)]
     assert counts[0] > 5 and max(counts) <= 80 and counts[1] < 1.5 * counts[0]
+
+
+def test_an_outlier_near_its_limit_is_followed_up_though_the_model_smooths_it_away(
+    tmp_path, quickly
+):
+    odd = configurations(400, 1)[200]
+    training = [*TRAINING[:200], *measure([odd], lambda _: -1.5, noise_db=0), *TRAINING[201:]]
+    made = dossier(tmp_path, training, TEST)
+    (beside,) = made.validations[0].unmeasured
+    assert not made.passed and beside.point[:5] == odd.point[:5] and beside != odd
+    assert dossier(tmp_path, training, TEST, measure([beside])).passed
 
 
 def low_above_3_ghz(points):
