@@ -120,16 +120,20 @@ class Appraisal:
         return replace(worst, noise=min([worst.noise, *noises]), error_db=in_db)
 
     @property
-    def squared_errors(self) -> tuple[Floats, Floats, Floats]:
-        """Even places, and for each of `columns` the squared error there from gaps and from noise.
+    def squared_errors(self) -> tuple[Floats, Floats]:
+        """Even places, and the squared error there, of shape (3, columns, places).
 
-        Where no response varies, every place counts alike.
+        Its three parts come from gaps, from sources that may hide, and from noise. Where no
+        response varies, every place counts alike.
         """
-        if not self._estimates:
-            return self._places, np.ones((1, len(self._places))), np.zeros((1, len(self._places)))
-        factors = np.array([[each.error**2 / each.mse] for each in self.accuracies])
-        noise = factors * [each.noise_variance for each in self._estimates]
-        return self._places, factors * [each.variance for each in self._estimates] - noise, noise
+        parts = np.zeros((3, max(len(self._estimates), 1), len(self._places)))
+        parts[0] = 1.0
+        for column, each in enumerate(self._estimates):
+            parts[1, column], parts[2, column] = each.hidden_variance, each.noise_variance
+            expected = each.variance - each.hidden_variance
+            parts[0, column] = expected - each.noise_variance
+            parts[:, column] /= each.mean.var() + expected.mean()
+        return self._places, parts
 
     def unread_peaks(self) -> Floats:
         """Return the map's lone peaks that no sample is on. The field may be far higher there."""

@@ -15,6 +15,8 @@ from .threads import one_thread
 
 _REACH = 0.9
 """How far each patch's say extends, in radii."""
+CLEAR_GAP = 0.75
+"""In probe heights, how far from a line a source still shows on it with much of its strength."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class _Tuning:
     effort: Effort
     caution: float
     caution_per_squared_gap: float
+    caution_for_hiding: float = 0.0
+    """A faint bump on two lines can be the edge of a strong source between them."""
 
 
-_FOR_POINTS = _Tuning(Effort(core=0.55, steps=20, rate=0.35), 1.2, 2.0)
-_FOR_LINES = _Tuning(Effort(core=0.72, steps=11, rate=0.3), 0.72, 1.8)
+_FOR_POINTS = _Tuning(Effort(), 1.2, 2.0)
+_FOR_LINES = _Tuning(Effort(core=0.62, steps=11, rate=0.3), 0.72, 1.8, 150.0)
 """Lines come in ten times faster than points. This fits in half the time, and nearly as well."""
 
 
@@ -42,6 +46,8 @@ class Estimate:
     variance: Floats
     noise_variance: Floats
     """The part of `variance` that noiseless readings would remove."""
+    hidden_variance: Floats | float = 0.0
+    """The part of `variance` that allows for a source between lines that are far apart."""
 
 
 class FieldMap:
@@ -78,14 +84,18 @@ class FieldMap:
         from scipy.spatial import KDTree
 
         blend = self._blend(points, column)
-        caution = np.full(len(points), self._tuning.caution / self._patches.fullness)
+        gaps, tuning = np.zeros(len(points)), self._tuning
         if self._height_mm:
             gaps = KDTree(self._samples.points).query(points)[0] / self._height_mm
-            caution += self._tuning.caution_per_squared_gap * gaps**2
-        unresolved = caution * (blend.variance - blend.noise_variance)
+        caution = tuning.caution / self._patches.fullness + tuning.caution_per_squared_gap * gaps**2
+        fitted = blend.variance - blend.noise_variance
+        unresolved = caution * fitted
+        hidden = tuning.caution_for_hiding * np.clip(gaps - CLEAR_GAP, 0, CLEAR_GAP) ** 2 * fitted
         with one_thread():
             mean = self._hedged(blend.mean, unresolved, points, column)
-        return Estimate(mean, unresolved + blend.noise_variance, blend.noise_variance)
+        return Estimate(
+            mean, unresolved + hidden + blend.noise_variance, blend.noise_variance, hidden
+        )
 
     def process(self, column: int) -> LocalProcess:
         """Return the model of a response that is not constant. It is fitted on first use."""

@@ -13,6 +13,7 @@ from ..models.accuracy import appraise
 from ..models.threads import one_thread
 from ..planning import PlannerSettings, Problem
 from ..spaces import Configuration
+from .lining.crossing import crossings, lone_peaks
 from .lining.direction import detail, preference
 from .lining.route import ordered, stretched
 from .lining.splitting import Splitting
@@ -35,6 +36,8 @@ _AIM = 0.97
 """Of an error target."""
 _LEAST_GAIN = 0.88
 """A pass aims at no more than this share of the present error."""
+_PEAK_ERROR = 0.03
+"""What a peak would add to the map's error, if it were missing over one probe height squared."""
 _GROWTH = 3.0
 """A scan with no error target plans ahead for this many times its length so far."""
 
@@ -115,7 +118,22 @@ class Lines:
         untried = tried.others(strips.ends(strips.whole_lines(self._places(strips))))
         if len(untried) or not len(history.samples):
             return untried
-        return self._later_pass(strips, tried, history)
+        ends = self._later_pass(strips, tried, history)
+        if self._along is None and np.isrealobj(history.samples.responses):
+            across = self._strips[1 - (along or 0)]
+            peaks = self._lone_peaks(history.samples)
+            ends = np.concatenate([ends, crossings(across, peaks, tried.ends, self._height_mm)])
+        return ends
+
+    def _lone_peaks(self, samples: Samples) -> Floats:
+        """Return those that would spoil the whole map if their shape were wrong."""
+        appraisal, peaks = appraise(samples, self._problem), [samples.points[:0]]
+        side = math.sqrt(np.prod(self._space.high - self._space.low)) / self._height_mm
+        for column in appraisal.columns:
+            levels = samples.responses[:, column].real
+            lowest = _PEAK_ERROR * side * levels.std()
+            peaks.append(lone_peaks(samples.points, levels, lowest, self._height_mm))
+        return np.concatenate(peaks).clip(self._space.low, self._space.high)
 
     def _trial_lines(self, strips: Strips, shares: tuple[float, ...]) -> Floats:
         """Return some lines of the first pass, so that only those the other way are wasted."""
@@ -149,11 +167,11 @@ class Lines:
         gaps = strips.gaps(strips.lines(read), strips.lines(failed))
         appraisal = appraise(history.samples, self._problem)
         areas = gaps.width * strips.widths[gaps.strip]
-        places, *variances = appraisal.squared_errors
-        unresolved, noise = (strips.means(gaps, places, v) * areas / areas.sum() for v in variances)
-        splitting = Splitting(strips, gaps, unresolved, noise, self._height_mm)
+        places, parts = appraisal.squared_errors
+        parts = np.array([strips.means(gaps, places, each) for each in parts]) * areas / areas.sum()
+        splitting = Splitting(strips, gaps, parts, self._height_mm)
 
-        error = math.sqrt((unresolved + noise).sum(axis=1).max())
+        error = math.sqrt(parts.sum(axis=(0, 2)).max())
         aim = min(_AIM * (self._problem.budget.error or 0.0), _LEAST_GAIN * error)
         most_mm = self._length_left(len(history.samples), history.bench_seconds)
         most_mm = min(most_mm, _GROWTH * float(np.abs(np.diff(read, axis=1)).sum()))

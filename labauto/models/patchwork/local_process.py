@@ -32,15 +32,20 @@ _PATCHES_AT_ONCE = 32
 class Effort:
     """How hard to fit."""
 
-    core: float
+    core: float = 0.55
     """The smaller, the more the patches overlap."""
-    steps: int
-    rate: float
+    steps: int = 20
+    rate: float = 0.35
 
 
 class LocalProcess:
     def __init__(
-        self, patches: Patches, values: Values, is_magnitude: bool, effort: Effort, scatter: Floats
+        self,
+        patches: Patches,
+        values: Values,
+        is_magnitude: bool,
+        effort: Effort | None = None,
+        scatter: Floats | None = None,
     ) -> None:
         """`values` must not all be equal.
 
@@ -72,9 +77,10 @@ class LocalProcess:
         self._noise = np.minimum(
             self._noise_in_patches(), self._noise_in_pairs(values, noise_terms)
         )
-        self._noise = np.minimum(self._noise, scatter / (self._range**2, 1) + 1e-20)
+        if scatter is not None:
+            self._noise = np.minimum(self._noise, scatter / (self._range**2, 1) + 1e-20)
         with one_thread():
-            self._fit(effort)
+            self._fit(effort or Effort())
 
     def beliefs(self, points: Floats, reach: float) -> Iterator[tuple[Indices, Posterior, Floats]]:
         """For each patch, yield the points within `reach` radii, its belief, and its weights."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats, Indices
 from ...models.accuracy import WIDEST_GAP
+from ...models.field_map import CLEAR_GAP
 from .strips import Gaps, Strips
 
 _PLANS = {2: (2, 4, 8), 3: (3, 6)}
@@ -37,10 +38,9 @@ class Outlook:
 
 
 class Splitting:
-    def __init__(
-        self, strips: Strips, gaps: Gaps, unresolved: Floats, noise: Floats, height_mm: float
-    ) -> None:
-        """The variances are of shape (responses, gaps): each gap's part of the squared error."""
+    def __init__(self, strips: Strips, gaps: Gaps, variances: Floats, height_mm: float) -> None:
+        """`variances` are the gaps' shares of `Appraisal.squared_errors`."""
+        unresolved, hidden, noise = variances[:, :, None]
         self._strips, self._gaps = strips, gaps
         plans = [(1, 1), *((first, parts) for first in _PLANS for parts in _PLANS[first])]
         self._first, parts = np.array(plans).T[..., None]
@@ -48,7 +48,8 @@ class Splitting:
         is_edge = gaps.is_open.any(axis=1)
         widths = gaps.width * (1 + is_edge) / height_mm
         left = _variance(widths / parts) / _variance(widths)
-        self._left = unresolved[:, None] * left + noise[:, None] / parts
+        hiding = left * _hiding(widths / parts) / _hiding(widths)
+        self._left = unresolved * left + hidden * hiding + noise / parts
         lines = self._first - 1 + _LATER_COST * (parts - self._first)
         self._costs = lines * strips.widths[gaps.strip]
         is_barred = (gaps.width / parts < _NARROWEST * height_mm) | gaps.is_hopeless
@@ -130,6 +131,11 @@ class Splitting:
 def _variance(gaps: Floats) -> Floats:
     """Return how the mean variance between two lines grows with their gap, in probe heights."""
     return 1 / (1 + (_SATURATION / gaps) ** (_POWER / 2)) ** 2
+
+
+def _hiding(gaps: Floats) -> Floats:
+    """Return how the allowance for a hidden source grows with the gap, beside that variance."""
+    return np.maximum(gaps / 2 - CLEAR_GAP, 1e-3) ** 3 / gaps
 
 
 def _best_runs(worth: Floats, charge: float) -> tuple[float, list[tuple[int, int]]]:
