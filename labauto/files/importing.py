@@ -104,7 +104,10 @@ def _read(content: FileContent, path: Path, options: _Options) -> NewRun:
     if is_table and (export := find_export(content)):
         return read_export(export, names, component, unit)
     if component:
-        raise InputError(f"{path} has no components to choose from. Remove --component.")
+        raise InputError(
+            f"{path} has neither a solver's header nor columns like HxRe [A/m]. "
+            "Remove --component, and name a table's columns with --columns."
+        )
     if is_table:
         return read_plain_table(content, names, unit, options.wanted_hz)
     if names:

@@ -31,6 +31,8 @@ _HEADINGS: dict[Meaning, tuple[str, ...]] = {
     "unnamed": ("value", "amplitude", "magnitude"),
 }
 _ROHDE_SCHWARZ_KEYS = ("type", "file", "date", "option", "name", "comment", "xaxis", "yaxis", "noo")
+_KEYSIGHT_UNITS = ("frequencyunit", "antennaunit", "transducerunit")
+_UNIT = re.compile(r"(?i)\s*(?:[kmg]hz|db\S+)\s*")
 _METRES = re.compile(r"dB\s*[(\[]m[)\]]")
 _STATES_A_UNIT = re.compile(r"dB\s*[(\[/]|dB[^\W\d]|^\W*[kMG]Hz\W*$|[(\[/][kMG]Hz")
 
@@ -111,6 +113,9 @@ def _bare(file: FileContent) -> Curve:
     above = [
         cells for number, cells in layout.sheet.top() if number < layout.heading_row and any(cells)
     ]
+    if above and above[-1][0].strip()[:1].isdigit() and len(above[-1]) == 2:
+        row = f"{file.name}, row {layout.heading_row - 1}"
+        raise InputError(f"{row}: it is not two numbers. Correct it, or start it with #.")
     units = [spell_unit(cell.strip(" #()[]")) for cell in above[-1]] if above else []
     if units[1:] and units[0].endswith("Hz") and units[1].startswith("dB"):
         stated = [cell.strip(" #") for cell in above[-1][:2]]
@@ -135,6 +140,13 @@ def _keysight(sheet: Sheet) -> Curve | None:
     if not rows or len(rows[0][1]) < 2:  # split at the wrong delimiter
         return None
     stated = {key: value for key, (number, value) in keys.items() if number < last}
+    known = {number for key, (number, _) in keys.items() if key in _KEYSIGHT_UNITS}
+    for number, cells in sheet.top():  # the first five lines are free text
+        if 5 < number < last and number not in known and _UNIT.fullmatch("".join(cells[1:2])):
+            raise InputError(
+                f'{sheet.name}, row {number}: "{cells[0][:40]}" is not known. '
+                'Write "Frequency Unit" or "Antenna Unit".'
+            )
     unit = stated.get("antennaunit") or stated.get("transducerunit") or "None"
     pair = _pair(
         spell_unit(stated.get("frequencyunit") or "Hz"),
@@ -172,6 +184,6 @@ def _keys(sheet: Sheet) -> dict[str, tuple[int, str]]:
     """Return the row and the value of each "key,value" line, by its key's letters."""
     keys = {}
     for number, cells in sheet.top():
-        if cells and re.fullmatch(r"[A-Za-z ]+", cells[0]):
-            keys[cells[0].replace(" ", "").lower()] = number, "".join(cells[1:2]).strip()
+        if cells and re.fullmatch(r"[A-Za-z\s]+", cells[0]):
+            keys["".join(cells[0].split()).lower()] = number, "".join(cells[1:2]).strip()
     return keys
