@@ -19,12 +19,15 @@ from ...units import format_frequency
 from .levels import LevelLog
 from .reference import SILENT_DB, ReferencePoint
 from .settings import Reference
+from .stripes import find_stripe
 
-_KEY = "second_readings"
+_KEY, _STRIPES_KEY = "second_readings", "false_stripes"
 _SHARE = 0.027
 """Of the bench time, for second readings."""
 _BESIDE = 3
 """How many readings before and after a wrong one are measured again."""
+_FREE_STRIPES = 2
+"""How often an odd line is read again in vain before that is rationed too."""
 
 
 class DriftWatch:
@@ -44,6 +47,7 @@ class DriftWatch:
         self._frequencies_hz = np.empty(0)
         self._spent_s = self._visited_s = self._wrong_by_db = 0.0
         self._checked: list[int] = []
+        self._has_lines, self._false_stripes = problem.lines is not None, 0
         self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
         self._wrong: set[int] = set()
         self._repeated: set[int] = set()
@@ -53,6 +57,7 @@ class DriftWatch:
         """Anything may have happened to the board during a pause or a fault."""
         self._reference.recall()
         self._spent_s, self._checked = self._notebook.recall(_KEY) or (0.0, [])
+        self._false_stripes = self._notebook.recall(_STRIPES_KEY) or 0
         self._is_due = bool(self._log)
 
     def note(self, number: int, record: Record, before: Reading | None) -> None:
@@ -85,9 +90,11 @@ class DriftWatch:
 
     def _look(self, ending: bool) -> Review | int:
         was_wrong, spent_s = self._reference.is_wrong, self._spent_s
+        odd = None if was_wrong or not self._has_lines else self._odd_line()
         # Two visits are held back for the end, and one for looking back.
         is_routine = self._affords(4) or self._log.now_s - self._visited_s >= self._settings.every
-        if not (ending or is_routine or was_wrong or self._is_due or self._seems_silent()):
+        is_needed = ending or was_wrong or self._is_due or odd is not None
+        if not (is_needed or is_routine or self._seems_silent()):
             return Review()
         # The device may have been wrong before a pause or a fault, and been put right during it.
         unvouched_s = self._reference.good_until_s if self._is_due else np.inf
@@ -99,12 +106,33 @@ class DriftWatch:
         if was_wrong or self._reference.is_wrong:
             self._spent_s, self._has_suspected = spent_s, False
             self._repeated.clear()
+        elif odd is not None and found == Review():
+            found = odd
         elif isinstance(found, Review) and not found.set_aside and (ending or is_routine):
             row = self._look_back(ending) if self._log else None
             found = found if row is None else row
         self._reference.keep()
         self._notebook.keep(_KEY, [self._spent_s, self._checked])
         return found
+
+    def _odd_line(self) -> int | None:
+        """Return a row that does not repeat, at a stripe. Lines leave little time for visits."""
+        if self._reference.has_shifted:
+            return None
+        if self._false_stripes >= _FREE_STRIPES and not self._affords(5):
+            return None
+        levels = self._log.levels
+        if not (rows := find_stripe(levels, self._settings.tolerance, self._checked)):
+            return None
+        for row in rows:
+            if not self._reference.repeats(row):
+                return row
+        self._checked += levels.numbers[rows].tolist()
+        self._false_stripes += 1
+        self._notebook.log("reference", "A line unlike its neighbours reads the same again.")
+        self._notebook.keep(_KEY, [self._spent_s, self._checked])
+        self._notebook.keep(_STRIPES_KEY, self._false_stripes)
+        return None
 
     def _seems_silent(self) -> bool:
         """Tell whether the latest readings lie at the floor, among stronger ones."""

@@ -22,6 +22,9 @@ _NEAR_FLOOR_DB = 3.0
 _HOLE_DB = 12.0
 _SEAM = 8.0
 """How far a stretch's misfits must add up, each counted beyond one standard deviation."""
+_SMOOTH = 0.4
+"""The squared steps along a line over its squared deviations. Independent noise has 2."""
+_FEWEST_ON_A_LINE = 20
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,15 @@ class Levels:
     points: Floats
     level_db: Floats
     height_mm: float
+    is_smooth: Mask | bool = False
+    """The frequencies that vary too smoothly along lines to be noise."""
 
     @cached_property
     def signal(self) -> tuple[Mask, Mask]:
         """The frequencies that surely have one, and the others that may."""
-        return weigh_signal(self.points, 10 ** (self.level_db / 20), self.height_mm)
+        is_sure, may_be = weigh_signal(self.points, 10 ** (self.level_db / 20), self.height_mm)
+        is_sure = is_sure | self.is_smooth
+        return is_sure, may_be & ~is_sure
 
     @property
     def has_signal(self) -> Mask:
@@ -130,6 +137,8 @@ class LevelLog:
         """How many of the latest samples lie near the lowest level, and when to look at that."""
         self._height_mm, self._width, self._cells = height_mm, 0, array("d")
         self._levels: Levels | None = None
+        self._steps: Floats | float = 0.0
+        self._deviations: Floats | float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self._cells)
@@ -140,6 +149,10 @@ class LevelLog:
         if len(samples) > 1:  # keep a line's samples about as far apart as the lines are
             spacing = np.linalg.norm(samples.points[-1] - samples.points[0]) / (len(samples) - 1)
             step = max(round(self._height_mm / float(spacing or 1.0)), 1)
+        if len(samples) >= _FEWEST_ON_A_LINE:
+            sizes = np.abs(samples.responses[:, self.columns])
+            self._steps += np.square(np.diff(sizes, axis=0)).sum(axis=0)
+            self._deviations += np.square(sizes - sizes.mean(axis=0)).sum(axis=0)
         levels_db = to_db(samples.responses[::step, self.columns]).tolist()
         for point, level_db in zip(samples.points[::step].tolist(), levels_db, strict=True):
             self._cells.extend([number, bench_seconds, *point, *level_db])
@@ -177,7 +190,10 @@ class LevelLog:
             rows = self._rows()
             rows = rows[np.argsort(rows[:, 1], kind="stable")]
             numbers, seconds = rows[:, 0].astype(int), rows[:, 1]
-            self._levels = Levels(numbers, seconds, rows[:, 2:4], rows[:, 4:], self._height_mm)
+            is_smooth = self._steps < _SMOOTH * self._deviations
+            self._levels = Levels(
+                numbers, seconds, rows[:, 2:4], rows[:, 4:], self._height_mm, is_smooth
+            )
         return self._levels
 
     def _rows(self) -> Floats:

@@ -15,6 +15,7 @@ from .settings import NearFieldSettings
 
 _LINEAR_BELOW_DB = 10.0
 """So far under its 1 dB compression point, an amplifier reads 0.1 dB low."""
+_OVERLOADED = "The analyzer is overloaded. Raise its range, or add an attenuator."
 _COMPRESSED = "The preamplifier is compressed. Scan again without it, or from higher up."
 
 
@@ -83,7 +84,8 @@ class BoundedReader:
         if has_ranged:
             self._tell_of_attenuation("")
         if marks.any():
-            self._blame("The analyzer is overloaded. Raise its range, or add an attenuator.")
+            ranging = getattr(self._analyzer, "ranging", None)
+            self._blame(_OVERLOADED if ranging is None else ranging.complaint)
         if (is_compressed := to_db(amplitudes).max(axis=1) > self._linear_dbm).any():
             self._blame(_COMPRESSED)
         return np.asarray(marks | is_compressed[:, None])

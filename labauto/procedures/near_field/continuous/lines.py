@@ -75,7 +75,7 @@ class LineReader:
         except InDoubt as doubt:
             if str(doubt):
                 self._notebook.log("warning", f"A line was read step by step, because {doubt}.")
-            points, z_mm, values, too_low = self._step(ends, passes.pace.height_mm)
+            points, z_mm, values, too_low = self._step(ends, frequencies_hz, memory)
         memory.keep(configuration, self._notebook)
         shared: dict[str, Cell | list[float]] = {
             "frequency_hz": frequencies_hz,
@@ -85,6 +85,17 @@ class LineReader:
             shared["at_least"] = too_low.ravel().tolist()
         reached = dict(self._space.configurations(points[:1])[0]) | {"z_mm": z_mm}
         return Reading(reached, shared, values, points=points)
+
+    def evened(
+        self, field: Values, frequencies_hz: list[float], memory: Memory | None = None
+    ) -> Values:
+        """Read the pulsed emissions of a reading at rest again, for as long as lines do."""
+        memory, field = memory or Memory.latest(self._notebook), field.copy()
+        for column, hz in enumerate(frequencies_hz):
+            if memory.emission(hz).window_s:
+                gain = 10 ** (self._corrections.at([hz])[0] / 20)
+                field[column] = gain * self._choose(frequencies_hz).at_rest(hz, memory)
+        return field
 
     def note(self, number: int, record: Record) -> None:
         if record.reading is not None and record.reading.points is not None:
@@ -96,11 +107,17 @@ class LineReader:
             return Review()
         return Review(sorted(set(self._numbers[-1 - count : -1])), "The delay had changed.")
 
-    def _step(self, ends: Floats, height_mm: float) -> tuple[Floats, float, Values, Mask]:
+    def _step(
+        self, ends: Floats, frequencies_hz: list[float], memory: Memory
+    ) -> tuple[Floats, float, Values, Mask]:
+        height_mm = self._choose(frequencies_hz).pace.height_mm
         steps = math.ceil(np.linalg.norm(ends[1] - ends[0]) * _STEPS_PER_HEIGHT / height_mm)
         asked = self._space.configurations(np.linspace(ends[0], ends[1], steps + 1))
-        readings = list(map(self._read_point, asked))
-        values = np.array([reading.response for reading in readings])
+        readings, rows = [], []
+        for configuration in asked:
+            readings.append(self._read_point(configuration))
+            rows.append(self.evened(readings[-1].response, frequencies_hz, memory))
+        values = np.array(rows)
         flags = [each.values.get("at_least", [0] * values.shape[1]) for each in readings]
         points = self._space.points(reading.reached for reading in readings)
         return points, float(readings[0].reached["z_mm"]), values, np.array(flags, bool)

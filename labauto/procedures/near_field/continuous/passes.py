@@ -26,6 +26,8 @@ _WIDEST_GAP = 1.8
 _SHORTEST_CHECK = 2.5
 """In heights."""
 _LONGEST_DELAY_S = 0.12
+_PEAK_MARGIN = 1.5
+"""On the shortest window that always held a pulse."""
 
 
 class InDoubt(Exception):
@@ -76,6 +78,12 @@ class Passes:
         self._timing.unchecked_lines += 1
         values, too_low = (np.hstack(each) for each in zip(*found.values(), strict=True))
         return Samples(self._reached, self._z_mm, values, too_low, any(ranges.values()))
+
+    def at_rest(self, frequency_hz: float, memory: Memory) -> float:
+        """Return the amplitude of a pulsed emission where the probe stands."""
+        window_s = memory.emission(frequency_hz).window_s
+        still = self._recorder.at_rest(frequency_hz, 2 * window_s, memory.input_range)
+        return float(still.pulsed(np.mean([still.span_s], axis=1), window_s)[0])
 
     def _read_rows(self, rows: Values, frequencies_hz: list[float]) -> tuple[Values, Mask]:
         """Read some samples in their order, in as many stretches as a trace's length calls for."""
@@ -194,8 +202,8 @@ class Passes:
         if timing.jitter_s * self.pace.cost.speed_mm_s > 2 * self.pace.tolerance_mm:
             self._warn_once(
                 "jitter",
-                f"The receiver's timing jitters by {1e3 * timing.jitter_s:.0f} ms, so lines are "
-                "read more slowly. A direct cable and an idle PC would mend that.",
+                f"The receiver's replies jitter by {1e3 * timing.jitter_s:.0f} ms, so lines are "
+                "read more slowly. A direct cable and an idle PC may help.",
             )
         if recording.track.doubt_s > 2 * tolerance_s:
             return "the stage's reports did not fit an even move"
@@ -269,7 +277,7 @@ class Passes:
                 if ripple <= pulses.RIPPLE and window_s > 1.05 * emission.window_s:
                     break
         if still.detector == "peak":
-            window_s *= 2  # the highest pulse may lie anywhere in the window
+            window_s *= _PEAK_MARGIN
         name = format_frequency(frequency_hz)
         if ripple > pulses.RIPPLE:
             self._warn_once(

@@ -35,7 +35,8 @@ def suspect(values: Floats, series: Series, usual: float, allowed: float) -> Sus
     if ripple <= allowed or smoothed.max() < _ABOVE_THE_FLOOR * np.quantile(smoothed, 0.1):
         return None
     # A pulse has edges. Fine detail in the field is smooth between the points of a trace.
-    if rms(roughness(series.values)) < _EDGES * rms(scatter):
+    edges = roughness(series.values)
+    if rms(edges) < _EDGES * rms(scatter) and edges.max() < _EDGES * scatter.max():
         return None
     return Suspicion(int(np.convolve(scatter**2, np.hanning(7), "same").argmax()), ripple)
 

@@ -1,5 +1,6 @@
 """From what a receiver recorded against time to values at positions along a line."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from ...._basics.arrays import Floats, Mask, Values
 from ....roles import Track
 
 _DEEPEST_SHARPENING = 0.25
+_BOTH_WAYS = np.array([[-1.0], [1.0]])
 _APART_S = 0.002
 """A reading this close in time to a line's end adds only noise to the one taken there."""
 
@@ -39,6 +41,8 @@ class Series:
 
         A mean over a window w is too high by w² / 24 of the curvature, which is taken off again.
         """
+        if self.detector == "peak":
+            return self._envelope(times_s, window_s)
         before, mean, after = (self._mean(times_s + n * window_s, window_s) for n in (-1, 0, 1))
         return self._sharpened(mean, (before - 2 * mean + after) / 24)
 
@@ -59,16 +63,13 @@ class Series:
         Triangular weights take each pulse for where it fell. A peak detector keeps the highest.
         """
         if self.detector == "peak":
-            ranges = self._within(times_s, window_s / 2)
-            return np.array([self.values[first:last].max() for first, last in ranges])
-        means = [
-            np.average(
-                self.linear[first:last],
-                weights=np.maximum(1 - np.abs(self.times_s[first:last] - at_s) / window_s, 1e-9),
-            )
-            for at_s, (first, last) in zip(times_s, self._within(times_s, window_s), strict=True)
-        ]
-        return np.sqrt(means) if self._is_power else np.array(means)
+            return self._envelope(times_s, window_s)
+        first_s, last_s = self.span_s
+        beside_s = np.clip(times_s + window_s * _BOTH_WAYS, first_s + window_s, last_s - window_s)
+        mean, before, after = (
+            self._triangular(each_s, window_s) for each_s in (times_s, *beside_s)
+        )
+        return self._sharpened(mean, (before - 2 * mean + after) / 12)
 
     def too_low(self, times_s: Floats, reach_s: float) -> Mask:
         """Mark the times near which the receiver was overloaded."""
@@ -86,6 +87,34 @@ class Series:
 
         edges_s = np.linspace(*self.span_s, len(self.values) + 1)
         return CubicSpline(edges_s, self.point_s * np.cumsum(np.append(0, self.linear)))
+
+    def _triangular(self, times_s: Floats, window_s: float) -> Values:
+        means = [
+            np.average(
+                self.linear[first:last],
+                weights=np.maximum(1 - np.abs(self.times_s[first:last] - at_s) / window_s, 1e-9),
+            )
+            for at_s, (first, last) in zip(times_s, self._within(times_s, window_s), strict=True)
+        ]
+        return np.array(means)
+
+    def _envelope(self, times_s: Floats, window_s: float) -> Values:
+        """Interpolate the highest point of each window, taken for when it fell."""
+        from scipy.interpolate import CubicSpline
+
+        count = max(len(self.values) // math.ceil(window_s / self.point_s - 1e-6), 1)
+        tops: list[int] = []
+        for part in np.array_split(np.arange(len(self.values)), count):
+            top = int(part[self.values[part].argmax()])
+            # Noise between two close points would make the spline swing.
+            if tops and top - tops[-1] < len(part) / 2:
+                top = max(top, tops.pop(), key=lambda index: self.values[index])
+            tops.append(top)
+        known_s, powers = self.times_s[tops], self.linear[tops]
+        straight = smooth = np.interp(times_s, known_s, powers)
+        if len(tops) > 3:
+            smooth = CubicSpline(known_s, powers)(np.clip(times_s, known_s[0], known_s[-1]))
+        return self._sharpened(straight, straight - smooth)
 
     def _mean(self, times_s: Floats, window_s: float) -> Values:
         first_s, last_s = self.span_s
