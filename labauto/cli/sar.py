@@ -307,7 +307,7 @@ def check(
 ) -> None:
     """The daily system check: hold dipoles to their own certificates."""
     from .. import sar_validation
-    from ..sar.certificates import day_in
+    from ..sar.days import day_in
 
     with blaming("--date"):
         day = day_in(date)
@@ -322,7 +322,8 @@ def check(
         details=_details(detail),
         report=report,
     )
-    lines = [*_table(checked.criteria), "PASSED." if checked.passed else "FAILED."]
+    last = max((f", as measured on {it.date}" for it in checked.entries), default="")
+    lines = [*_table(checked.criteria), f"{'PASSED' if checked.passed else 'FAILED'}{last}."]
     lines += _items(it.reason for it in checked.criteria if it.reason)
     _show(checked, [*lines, *(f"Warning: {it}" for it in checked.warnings)], [report], as_json)
     if not checked.passed:

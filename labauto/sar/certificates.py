@@ -1,30 +1,32 @@
 """The targets that a dipole's own calibration certificate gives, for the daily system check."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 
 from .._basics.validation import validate
 from ..errors import InputError, suggest
 from ..settings import FileContent, Folder
 from ..tables import Column
 from .catalogue import Catalogue, load_catalogue
+from .days import day_in
 from .exposure import MASSES_G, number_in, required_in
 from .lists import Row, numeric, read_columns
 from .refusals import convert_all
 
 TOLERANCE = 0.1
 
+_DUE = ("due date", "calibration due", "cal due", "expiry", "expiry date", "expires", "valid until")
 _COLUMNS = (
     Column("antenna", ("dipole", "antenna name", "source"), text=True),
     Column("serial", ("serial number", "sn"), text=True),
     numeric("frequency", "MHz", "f", "freq"),
     numeric("distance", "mm", "s"),
-    numeric("power", "dBm", "pin", "input power", required=False),
+    numeric("power", "dBm", "pin", "input power", "forward power", required=False),
     *(numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g") for mass in MASSES_G),
-    Column("tolerance", required=False, unit=""),
-    Column("due", ("due date", "calibration due"), text=True, required=False),
+    Column("tolerance", ("tol", "limit"), required=False, unit=""),
+    Column("due", _DUE, text=True, required=False),
 )
 _SAME = 0.015
 
@@ -50,10 +52,10 @@ class Dipole:
 
 
 def read_certificate(file: FileContent) -> list[Dipole]:
-    seen = set()
+    rows, seen = read_columns(file, _COLUMNS), set()
 
     def dipole(row: Row) -> Dipole:
-        made = _dipole(row)
+        made = _dipole(row, (it.get("due") for _, it in rows))
         if (key := (made.antenna.upper(), made.frequency_mhz, made.distance_mm)) in seen:
             raise InputError(
                 f"{made.antenna} is there twice at this frequency and distance. "
@@ -62,7 +64,7 @@ def read_certificate(file: FileContent) -> list[Dipole]:
         seen.add(key)
         return made
 
-    return convert_all(dipole, read_columns(file, _COLUMNS))
+    return convert_all(dipole, rows)
 
 
 def find_dipole(row: Row, dipoles: Sequence[Dipole]) -> Dipole:
@@ -105,23 +107,13 @@ def as_catalogue(file: FileContent) -> Catalogue:
     return validate(Catalogue, built_in | {"name": file.name, "antennas": antennas}, "", Folder())
 
 
-def day_in(text: object) -> date | None:
-    """Read a date. Only the year-first form is taken, as 03/04 is another day in each country."""
-    if not (text := str(text or "").strip()):
-        return None
-    try:
-        return datetime.fromisoformat(text).date()
-    except ValueError:
-        raise InputError(f'"{text}" is not a date. Write it like 2025-03-31.') from None
-
-
 def check_tolerance(fraction: float) -> float:
     if not (math.isfinite(fraction) and 0 < fraction < 1):
         raise InputError(f"A tolerance of {100 * fraction:g} % is no use. In a table, 10 % is 0.1.")
     return fraction
 
 
-def _dipole(row: Row) -> Dipole:
+def _dipole(row: Row, dues: Iterable[object]) -> Dipole:
     antenna, serial = (str(row[name]).strip() for name in ("antenna", "serial"))
     if not (antenna and serial):
         raise InputError("The antenna or its serial number is missing. Fill it in.")
@@ -139,5 +131,5 @@ def _dipole(row: Row) -> Dipole:
         required_in(row, "distance"),
         targets,
         TOLERANCE if tolerance is None else check_tolerance(tolerance),
-        day_in(row.get("due")),
+        day_in(row.get("due"), dues),
     )

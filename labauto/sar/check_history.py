@@ -2,14 +2,19 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
 from datetime import date
+from unicodedata import normalize
 
 from ..errors import InputError
 from ..settings import FileContent
 from ..tables import Column
-from .certificates import check_tolerance, day_in
+from ..tables.layout import find_layout
+from ..tables.text import decode
+from .certificates import check_tolerance
+from .days import day_in
 from .exposure import MASSES_G, required_in
 from .lists import Row, is_simulated, numeric, read_columns
 from .refusals import convert_all
@@ -47,13 +52,15 @@ class Entry:
         """What the readings of one trend share. A spreadsheet may drop a serial's leading zeros."""
         names = (self.system, self.antenna, self.serial.lstrip("0"))
         place = (self.frequency_mhz, self.distance_mm, self.mass_g)
-        return (*(name.casefold() for name in names), *place, self.simulated)
+        return (*(normalize("NFKC", name).casefold() for name in names), *place, self.simulated)
 
     def __str__(self) -> str:
         return f"{self.antenna} no. {self.serial}, {self.frequency_mhz:g} MHz, {self.mass_g} g"
 
 
-_HEADINGS = [*(each.name for each in fields(Entry)), "deviation", "result"]
+_WRITTEN = {"mass_g": "grams", "sar_at_1_w": "sar_per_watt", "target_at_1_w": "target_per_watt"}
+_HEADINGS = [*(_WRITTEN.get(it.name, it.name) for it in fields(Entry)), "deviation", "result"]
+_NAMES = {"frequency_mhz": "frequency", "distance_mm": "distance"}
 _TEXTS = ("date", "system", "antenna", "serial", "simulated", "source")
 _COLUMNS = (
     *(Column(name, text=True) for name in _TEXTS),
@@ -61,48 +68,61 @@ _COLUMNS = (
     numeric("distance", "mm"),
     *(Column(name, unit="") for name in ("grams", "sar_per_watt", "target_per_watt", "tolerance")),
 )
-_WRITTEN = {"mass_g": "grams", "sar_at_1_w": "sar_per_watt", "target_at_1_w": "target_per_watt"}
+_FOR_THE_READER = [Column(name, text=True, required=False) for name in _HEADINGS[-2:]]
 _FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 def read_history(file: FileContent) -> list[Entry]:
-    return convert_all(_entry, read_columns(file, _COLUMNS)) if file.data.strip() else []
+    if _is_blank(file):
+        return []
+    rows = read_columns(file, _COLUMNS)
+    dates = {row["date"] for _, row in rows}
+    return convert_all(lambda row: _entry(row, dates), rows)
 
 
-def extend_history(file: FileContent, entries: Iterable[Entry]) -> bytes:
-    """Return the file with rows added. What it holds stays as it is, a lab's own columns too."""
-    headings = [_WRITTEN.get(name, name) for name in _HEADINGS]
-    old = file.data if file.data.strip() else ",".join(headings).encode("utf-8-sig") + b"\n"
-    try:
-        is_ours = old.decode("utf-8-sig").startswith(",".join(headings))
-    except UnicodeDecodeError:
-        is_ours = False
-    if not is_ours:
-        raise InputError(
-            f"{file.name} has been saved in another form, so nothing can be added to it. Save it "
-            'as "CSV UTF-8" with commas, and with its first columns as they were.'
-        )
+def extend_history(file: FileContent, entries: Sequence[Entry]) -> bytes:
+    """Return the file with rows added, in whatever order and form a spreadsheet has left it."""
+    old, delimiter, mark = ",".join(_HEADINGS), ",", "."
+    places: list[int] = list(range(width := len(_HEADINGS)))
+    if not _is_blank(file):
+        layout = find_layout(file, (*_COLUMNS, *_FOR_THE_READER))
+        old, delimiter = decode(file).rstrip("\n"), layout.sheet.delimiter
+        found, width = {it.column.name: it.index for it in layout.matches}, len(layout.headings)
+        places = [found.get(_NAMES.get(name, name), -1) for name in _HEADINGS]
+        if delimiter != "," and any("," in it[found["tolerance"]] for _, it in layout.rows):
+            mark = ","
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=delimiter[:1] or ",", lineterminator="\n")
     for entry in entries:
-        cells = [*astuple(entry), round(entry.deviation, 4), "pass" if entry.passed else "fail"]
-        writer.writerow(map(_cell, cells))
-    return old + b"\n" * (not old.endswith(b"\n")) + text.getvalue().encode()
+        values = [*astuple(entry), round(entry.deviation, 4), "pass" if entry.passed else "fail"]
+        cells = {place: _cell(it, mark) for place, it in zip(places, values, strict=True)}
+        writer.writerow(cells.get(place, "") for place in range(width))
+    data = f"{old}\n{text.getvalue()}".encode("utf-8-sig")
+    with suppress(InputError):
+        added = read_history(FileContent(file.name, data))[len(read_history(file)) :]
+        if [it.sar_at_1_w for it in added] == [float(_cell(it.sar_at_1_w)) for it in entries]:
+            return data
+    raise InputError(f'Nothing can be added to {file.name} in this form. Save it as "CSV UTF-8".')
 
 
-def _cell(value: object) -> str:
+def _is_blank(file: FileContent) -> bool:
+    text = decode(file).strip()
+    return not text or ("\n" not in text and "sar_per_watt" in text)
+
+
+def _cell(value: object, decimal_mark: str = ".") -> str:
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
         raise InputError(f'A spreadsheet would take "{value}" for a formula. Give another name.')
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}".replace(".", decimal_mark) if isinstance(value, float) else str(value)
 
 
-def _entry(row: Row) -> Entry:
+def _entry(row: Row, dates: set[object]) -> Entry:
     frequency, distance, mass, sar, target, tolerance = (
         required_in(row, it.name) for it in _COLUMNS if not it.text
     )
-    if (day := day_in(row["date"])) is None or mass not in MASSES_G or min(sar, target) <= 0:
+    if (day := day_in(row["date"], dates)) is None or mass not in MASSES_G or min(sar, target) <= 0:
         raise InputError("It needs a date, 1 or 10 grams, and a SAR and a target above zero.")
     system, antenna, serial, source = (
         str(row[name]).strip() for name in ("system", "antenna", "serial", "source")

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..tables import Column
-from .certificates import Dipole, day_in, find_dipole
+from .certificates import Dipole, find_dipole
 from .check_history import Entry
+from .days import day_in
 from .drift import drift_warning
 from .exposure import MASSES_G, number_in, required_in
 from .lists import Row, numeric
@@ -97,7 +98,8 @@ class Checker:
 
     def check(self, rows: Sequence[tuple[str, Row]], missing: Sequence[str] = ()) -> SystemCheck:
         numbered = ((where, (number, row)) for number, (where, row) in enumerate(rows, 1))
-        judged = convert_all(lambda each: self._judge(*each), numbered)
+        dates = {row.get("date") for _, row in rows}
+        judged = convert_all(lambda each: self._judge(*each, dates), numbered)
         criteria = [each for _, some in judged for each in some]
         if missing:
             criteria.append(Criterion(ALL_MEASURED, "not all", "all", False, " ".join(missing)))
@@ -107,8 +109,10 @@ class Checker:
             simulated=self.simulated,
         )
 
-    def _judge(self, number: int, row: Row) -> tuple[list[Entry], list[Criterion]]:
-        dipole, day = find_dipole(row, self.dipoles), day_in(row.get("date")) or self.day
+    def _judge(
+        self, number: int, row: Row, dates: set[object]
+    ) -> tuple[list[Entry], list[Criterion]]:
+        dipole, day = find_dipole(row, self.dipoles), day_in(row.get("date"), dates) or self.day
         if not -30 <= (power_dbm := required_in(row, "power")) <= 60:
             raise InputError(f"{power_dbm:g} dBm is no dipole's power. 250 mW is 24 dBm.")
         tolerance, entries, criteria = self.tolerance or dipole.tolerance, [], []

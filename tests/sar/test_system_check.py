@@ -9,6 +9,7 @@ from kit.sar_systems import read_rows
 import labauto
 from labauto import sar_validation as sar
 from labauto.errors import InputError
+from labauto.sar.days import day_in
 from labauto.sar.drift import drift_warning
 
 CERTIFICATE = """\
@@ -69,6 +70,28 @@ def test_a_failure_stays_on_record_when_the_check_is_repeated(check):
     kept = {"history": "checks.csv", "system": "A"}
     assert not check(1.2, 1, **kept).passed
     assert "failed earlier that day" in check(1, 1, **kept).warnings[0]
+
+
+def test_a_history_goes_on_as_a_spreadsheet_has_saved_it(check, tmp_path):
+    saved = (
+        "Who;date;system;antenna;serial;frequency_mhz;distance_mm;grams;sar_per_watt;"
+        "target_per_watt;tolerance;simulated;source\r\n"
+        "Zoë;03.03.2025;Büro;D1900;5d041;1900;10;1;48,5;40;0,1;FALSE;x\r\n"
+    )
+    (path := tmp_path / "checks.csv").write_bytes(saved.encode("cp1252"))
+    kept = {"history": path, "system": "Büro"}
+    assert "failed earlier" in check(1.01, 1, **kept).warnings[0]
+    assert [it.sar_at_1_w for it in check(1, 1, 1, **kept).trends[0]] == pytest.approx(
+        [48.5, 40.4, 40], rel=1e-3
+    )
+    assert "\n;2025-03-03;Büro;D1900;05d041;1900;10;1;40,4" in path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("text", ["2025/3/4", "04.03.2025", "4 Mar 2025", "45720", "3/4/2025"])
+def test_a_date_is_read_only_where_it_can_be_one_day(text):
+    assert day_in(text, ["3/25/2025"]) == date(2025, 3, 4)
+    with pytest.raises(InputError, match="2025-03-04 or 2025-04-03"):
+        day_in("3/4/2025", ["5/6/2025"])
 
 
 def test_a_step_is_found_and_scatter_alone_seldom_warns():
