@@ -119,7 +119,7 @@ class Lines:
         if len(untried) or not len(history.samples):
             return untried
         ends = self._later_pass(strips, tried, history)
-        if self._along is None and np.isrealobj(history.samples.responses):
+        if self._along is None:
             across = self._strips[1 - (along or 0)]
             peaks = self._lone_peaks(history.samples)
             ends = np.concatenate([ends, crossings(across, peaks, tried.ends, self._height_mm)])
@@ -130,7 +130,7 @@ class Lines:
         appraisal, peaks = appraise(samples, self._problem), [samples.points[:0]]
         side = math.sqrt(np.prod(self._space.high - self._space.low)) / self._height_mm
         for column in appraisal.columns:
-            levels = samples.responses[:, column].real
+            levels = np.abs(samples.responses[:, column])
             lowest = _PEAK_ERROR * side * levels.std()
             peaks.append(lone_peaks(samples.points, levels, lowest, self._height_mm))
         return np.concatenate(peaks).clip(self._space.low, self._space.high)

@@ -1,7 +1,7 @@
 """Short lines the other way, through the peaks that stand alone.
 
-A small source often has two lobes with a null between them. If that null runs along the lines,
-none of them meets it, and the map confidently paints one lobe.
+A small source has finer detail than a trace, and often two lobes with a null between them. If
+that null runs along the lines, none of them meets it, and the map confidently paints one lobe.
 """
 
 import numpy as np
@@ -9,11 +9,11 @@ import numpy as np
 from ..._basics.arrays import Floats
 from .strips import Strips
 
-_REACH = 3.0
-_RING = (3.5, 5.0)
+_REACH = 2.5
+_RING = (2.3, 3.2)
 """In probe heights, where the field around a lone peak has fallen away."""
-_FALL = 0.4
-_CLOSE = 1.5
+_FALL = 0.6
+_CLOSE = 1.0
 """In probe heights. A line this near has already shown the null."""
 
 
