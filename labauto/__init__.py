@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .files.importing import import_scan as import_scan
     from .files.results import open_run as open_run
     from .sequence.examples import copy_examples as copy_examples
+    from .sequencer.by_hand import open_bench as open_bench
     from .sequencer.checking import check as check
     from .sequencer.jobs import resume as resume
     from .sequencer.jobs import run as run
@@ -45,6 +46,7 @@ _HOMES = {
     "export": "files.export",
     "import_scan": "files.importing",
     "open_antenna": "files.antennas",
+    "open_bench": "sequencer.by_hand",
     "open_run": "files.results",
     "pause": "sequencer.remote",
     "prove": "sequencer.proving.jobs",

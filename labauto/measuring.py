@@ -1,6 +1,6 @@
 """The procedure interface: what a procedure is given, and what the sequencer asks of it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
@@ -54,6 +54,26 @@ class Bench:
         else:
             cause = f'No instrument called "{name}" can serve as the {key}. {suggest(name, able)}'
         raise InputError(f"procedure.{key}: {cause}")
+
+
+@runtime_checkable
+class Adapted(Protocol):
+    """The driver that labauto makes of a user's function, or of another library's instrument."""
+
+    object: Any
+    is_source: bool
+
+    @property
+    def arguments(self) -> Collection[str]:
+        """Those of the function that it reads."""
+
+    def follow(self, values: Mapping[str, float]) -> None:
+        """Pass these to that function by name, as they stand at each reading."""
+
+    def expose(self, name: str, to_set: bool) -> str:
+        """Add an attribute to its controls or its gauges, and return the key."""
+
+    def turn_on(self) -> None: ...
 
 
 class Procedure(Protocol):

@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,10 +13,13 @@ from .._basics.toml_text import parse_toml
 from ..errors import InputError, blaming, suggest
 from ..settings import FileContent, Folder
 from ..tables.text import decode
+from .given import arranged, plain
 
 Document: TypeAlias = dict[str, Any]
 Overrides: TypeAlias = Mapping[str, Any]
 """Values by dotted key. None removes the key."""
+SequenceLike: TypeAlias = str | Path | Mapping[str, Any]
+"""A sequence file, or a mapping of the same keys."""
 
 _BENCH_TABLES = ("instruments", "recovery", "notify", "operator")
 _BARE_QUANTITY = re.compile(
@@ -23,18 +27,32 @@ _BARE_QUANTITY = re.compile(
 )
 
 
-def read_document(path: Path, overrides: Overrides) -> Document:
+def source_of(sequence: SequenceLike) -> Path:
+    """Return the file. A mapping counts as a file called "sequence" in the working folder."""
+    if not isinstance(sequence, str | PathLike | Mapping):
+        raise InputError(
+            f"A sequence is a file's path or a mapping of its keys, not {sequence!r:.60}."
+        )
+    return Path("sequence" if isinstance(sequence, Mapping) else sequence)
+
+
+def read_document(sequence: SequenceLike, overrides: Overrides) -> Document:
     """Return the sequence with its overrides applied and its bench file merged in."""
-    if path.suffix == ".run":
+    if (path := source_of(sequence)).suffix == ".run":
         raise InputError(
             f"{path} is a run file. Give a sequence, or carry this run on with `labauto resume`."
         )
-    written = _read_toml(path)
+    written = arranged(plain(sequence)) if isinstance(sequence, Mapping) else _read_toml(path)
     bench = overrides.get("bench", written.pop("bench", None))
     if bench is not None:
         with blaming(f"{path}: bench"):
             written = _merge(_read_bench(Folder(path.parent).locate(bench)), written)
-    return override(written, {key: overrides[key] for key in overrides if key != "bench"})
+    return with_objects(written, {key: overrides[key] for key in overrides if key != "bench"})
+
+
+def with_objects(document: Mapping[str, Any], overrides: Overrides) -> Document:
+    """Apply overrides that may hold the user's own objects."""
+    return arranged(override(document, {key: plain(it) for key, it in overrides.items()}))
 
 
 def parse_overrides(assignments: Iterable[str]) -> Overrides:

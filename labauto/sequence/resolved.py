@@ -11,7 +11,9 @@ from ..errors import InputError, blaming, suggest
 from ..instruments import InstrumentSettings
 from ..planning import PlannerSettings
 from ..settings import Folder, Settings
-from .document import Document, Overrides, read_document
+from . import objects
+from .document import Document, Overrides, SequenceLike, read_document, source_of
+from .given import names_an_object
 from .outline import Outline
 
 _Settings = TypeVar("_Settings", bound=Settings)
@@ -53,21 +55,35 @@ class Sequence:
         }
 
 
-def load(path: str | Path, overrides: Overrides | None = None) -> Sequence:
-    path = Path(path)
-    return resolve(read_document(path, overrides or {}), path, Folder(path.resolve().parent))
+def load(
+    sequence: SequenceLike, overrides: Overrides | None = None, *, needs_procedure: bool = True
+) -> Sequence:
+    """Unless it `needs_procedure`, a bench file will do. Its procedure then has no kind."""
+    path, document = source_of(sequence), read_document(sequence, overrides or {})
+    folder = Folder(Path.cwd() if isinstance(sequence, Mapping) else path.resolve().parent)
+    return resolve(document, path, folder, needs_procedure or "procedure" in document)
 
 
-def resolve(document: Document, source: Path, folder: Folder) -> Sequence:
+def resolve(
+    document: Document, source: Path, folder: Folder, has_procedure: bool = True
+) -> Sequence:
     with blaming(source):
-        outline = validate(Outline, document, "", folder)
+        outline = validate(
+            Outline, document if has_procedure else document | {"procedure": {}}, "", folder
+        )
         if outline.folder is not None:
             document = document | {"folder": str(outline.folder)}
             folder = Folder(outline.folder, folder.inputs)
         instruments = {
             name: choose_driver(name, table, folder) for name, table in outline.instruments.items()
         }
+        if not has_procedure:
+            idle = Choice("", None, Settings()), Choice("", None, PlannerSettings())
+            return Sequence(source, document, folder, outline, instruments, *idle)
         procedure = _choose("procedures", "procedure", outline.procedure, folder, Settings)
+        for name, table in outline.instruments.items():
+            with blaming(f"instruments.{name}"):
+                objects.check_switches(table, procedure.kind)
         usual = getattr(procedure.plugin, "default_planner", None)
         default = {"kind": getattr(procedure.settings, "default_planner", usual)}
         planner = _choose("planners", "planner", default | outline.planner, folder, PlannerSettings)
@@ -83,9 +99,15 @@ def _choose(
 ) -> Choice[_Settings]:
     key = "driver" if group == "drivers" else "kind"
     kind = table.get(key)
-    with blaming(f"{where}.{key}"):
-        if not isinstance(kind, str):
-            raise InputError(f"It is missing, or not text. {suggest('', plugins.names(group))}")
-        plugin = plugins.load(group, kind)
+    model: Any
+    if group != "procedures" and names_an_object(kind):
+        with blaming(where):
+            plugin, model = (objects.as_driver if key == "driver" else objects.as_planner)(table)
+    else:
+        with blaming(f"{where}.{key}"):
+            if not isinstance(kind, str):
+                raise InputError(f"It is missing, or not text. {suggest('', plugins.names(group))}")
+            plugin = plugins.load(group, kind)
+        model = getattr(plugin, "Settings", plain)
     rest = {name: value for name, value in table.items() if name != "kind" or key == "driver"}
-    return Choice(kind, plugin, validate(getattr(plugin, "Settings", plain), rest, where, folder))
+    return Choice(str(kind), plugin, validate(model, rest, where, folder))

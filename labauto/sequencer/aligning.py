@@ -1,6 +1,5 @@
 """Finds where a board lies: the stage's part in it, and the keys that come of it."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from ..sequence.document import Document
 from ..sequence.editing import merged
 from ..sequence.resolved import Sequence, resolve
 from .reserving import reserve
-from .setup import Setup, rig_of, wire
+from .setup import NoNotebook, Setup, rig_of, wire
 
 _PAUSE_AT_CORNERS_S = 1.5
 
@@ -32,17 +31,6 @@ class _Jogs(Instrument, Protocol):
     def start_jogging(self) -> tuple[dict[str, tuple[float, float]], dict[str, float]]: ...
 
     def jog(self, target: Mapping[str, float]) -> dict[str, float]: ...
-
-
-class _NoNotebook:
-    def log(self, kind: str, message: str) -> None:
-        logging.getLogger("labauto").log(logging.WARNING if kind == "warning" else 0, message)
-
-    def keep(self, key: str, value: Any) -> None:
-        """There is no run to resume."""
-
-    def recall(self, key: str) -> None:
-        return None
 
 
 @dataclass(frozen=True)
@@ -65,7 +53,7 @@ class Aligner:
             name: replace(choice, plugin=_without_board(choice.plugin))
             for name, choice in sequence.instruments.items()
         }
-        setup = Setup(replace(sequence, instruments=unplaced), wiring, operator, _NoNotebook())
+        setup = Setup(replace(sequence, instruments=unplaced), wiring, operator, NoNotebook())
         procedure = dict(sequence.procedure.settings)
         stages = {name: it for name, it in setup.drivers.items() if isinstance(it, _Jogs)}
         self.name: str = procedure["scanner"] or next(iter(stages), "")
@@ -166,7 +154,7 @@ class Aligner:
         changes, before = {"instruments": {self.name: found.table}}, self._sequence
         after = resolve(merged(before.document, changes), before.source, before.folder)
         with blaming("With the board there"):
-            Setup(after, self._wiring, self._operator, _NoNotebook())
+            Setup(after, self._wiring, self._operator, NoNotebook())
         return changes
 
     def trace(self, found: Alignment) -> Iterator[Floats]:

@@ -14,7 +14,8 @@ from ..errors import InputError, InstrumentError, Interrupted, blaming
 from ..history import History
 from ..instruments import WiredSettings
 from ..roles import Solver
-from ..sequence.document import Overrides
+from ..sequence.document import Overrides, SequenceLike
+from ..sequence.given import objects_in
 from ..sequence.outline import Notify
 from ..sequence.resolved import Sequence, load
 from ..store import RunWriter, Status
@@ -49,7 +50,7 @@ class _EnoughSeen(Interrupted):
 
 
 def check(
-    sequence: str | Path, *, connect: bool = False, overrides: Overrides | None = None
+    sequence: SequenceLike, *, connect: bool = False, overrides: Overrides | None = None
 ) -> Check:
     """Validate a sequence, or raise `InputError`. `connect` also identifies each instrument."""
     loaded = load(sequence, overrides)
@@ -83,7 +84,9 @@ def _identify(setup: Setup) -> dict[str, str]:
 
 
 def _can_rehearse(setup: Setup) -> bool:
-    """A solver would really run, and a user's driver may have no simulator."""
+    """A solver or a user's object would really run, and a user's driver may have no simulator."""
+    if any(place[0] == "instruments" for place in objects_in(setup.sequence.document)):
+        return False
     simulators = plugins.names("simulators")
     return not any(isinstance(it, Solver) for it in setup.drivers.values()) and all(
         driver.kind in simulators

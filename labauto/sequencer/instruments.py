@@ -7,6 +7,7 @@ from functools import partial
 
 from ..errors import InstrumentError, LabautoError, explain
 from ..instruments import InstrumentSettings, WiredSettings
+from ..measuring import Adapted
 from ..roles import (
     Analyzer,
     Generator,
@@ -28,6 +29,8 @@ _TIMEOUTS_TO_MAKE_SAFE = 6
 
 def is_source(driver: Instrument) -> bool:
     """Tell whether it gives RF, or might for all we know."""
+    if isinstance(driver, Adapted):
+        return driver.is_source
     return isinstance(driver, Generator | NetworkAnalyzer) or not isinstance(driver, _WITHOUT_RF)
 
 

@@ -9,10 +9,12 @@ from dataclasses import astuple, replace
 from datetime import datetime
 from pathlib import Path
 
-from ..errors import InputError, explain
+from ..errors import InputError, blaming, explain
 from ..instruments import Operator
 from ..planning import Budget
-from ..sequence.document import Overrides, override
+from ..sequence.document import Overrides, SequenceLike, override, read_document, with_objects
+from ..sequence.given import objects_in, objects_within, plain
+from ..sequence.objects import give_again
 from ..sequence.resolved import Sequence, load, resolve
 from ..settings import Folder
 from ..store import Run, RunWriter, Status
@@ -34,7 +36,7 @@ _INPUT_RANGE = re.compile(
 
 
 def run(
-    sequence: str | Path,
+    sequence: SequenceLike,
     out: str | Path | None = None,
     *,
     dry_run: bool = False,
@@ -46,7 +48,7 @@ def run(
     like: str | Path | None = None,
     reuse: str | Path | None = None,
 ) -> Status:
-    """Run a sequence file to its end, into a new run file.
+    """Run a sequence, a file or a mapping of the same keys, to its end, into a new run file.
 
     `overrides` maps dotted keys to values, like `--set`. Prompts go to `operator`, by default
     this terminal. Raises `InputError` if nothing was measured because of bad input, and
@@ -55,7 +57,8 @@ def run(
     `like` names a run whose frequencies and positions are measured again, each once. `reuse` names
     one whose readings within the area are taken over, if the set-up and the board are the same.
     """
-    loaded, out = load(sequence, overrides), out or _fresh_name(Path(sequence))
+    loaded = load(sequence, overrides)
+    out = out or _fresh_name(loaded.source)
     with Signals(held=True) as signals, RunWriter(out, echo=True) as writer:
         start = head_start.choose(loaded, like, reuse, writer)
         loaded = start.sequence if start else loaded
@@ -67,6 +70,7 @@ def run(
 
 def resume(
     path: str | Path,
+    sequence: SequenceLike | None = None,
     *,
     overrides: Overrides | None = None,
     yes: bool = False,
@@ -80,8 +84,12 @@ def resume(
     A finished run is left as it is, unless `overrides` widens its stop rule, or changes
     the input range so that overloaded points can be measured again. `new_instruments`
     accepts instruments whose identities have changed.
+
+    A run that was given Python objects needs them again, in `sequence` or in `overrides`.
     """
     earlier = Run(path)
+    objects = {key: it for key, it in (overrides or {}).items() if any(objects_within(plain(it)))}
+    overrides = {key: plain(it) for key, it in (overrides or {}).items() if key not in objects}
     is_alive = earlier.status().state in ("running", "paused")
     if is_alive and pending_request(earlier.path) == "pause" and not overrides:
         return unpause(path)
@@ -93,9 +101,9 @@ def resume(
         status = earlier.status()
         if status.state == "finished" and not overrides:
             return status
-        sequence = _stored_sequence(earlier, overrides or {})
-        budget = sequence.outline.stop.budget
-        is_ranged = any(map(_INPUT_RANGE.fullmatch, overrides or ()))
+        loaded = _stored_sequence(earlier, overrides, sequence, objects, new_instruments)
+        budget = loaded.outline.stop.budget
+        is_ranged = any(map(_INPUT_RANGE.fullmatch, overrides))
         overloaded = earlier.overloaded() if is_ranged else []
         is_wider = _is_wider(budget, earlier.header.budget)
         if status.state == "finished" and not (overloaded or is_wider):
@@ -104,7 +112,7 @@ def resume(
             raise InputError(f"{earlier.path}: Its time is up. Give a longer stop.time as well.")
         dry_run = earlier.header.dry_run
         return Runner(
-            sequence, writer, signals, earlier, dry_run, yes, operator, wire_log, new_instruments
+            loaded, writer, signals, earlier, dry_run, yes, operator, wire_log, new_instruments
         ).run(on_progress, overloaded)
 
 
@@ -123,7 +131,13 @@ def after_turning_off(earlier: Run, overrides: Overrides | None = None) -> Itera
         raise InputError(message) from error
 
 
-def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
+def _stored_sequence(
+    earlier: Run,
+    overrides: Overrides,
+    again: SequenceLike | None,
+    objects: Overrides,
+    replaced: bool,
+) -> Sequence:
     header = earlier.header
     if not header.sequence:
         raise InputError(f"{earlier.path} was not measured by a sequence, so it cannot resume.")
@@ -134,7 +148,12 @@ def _stored_sequence(earlier: Run, overrides: Overrides) -> Sequence:
                 "stop rule, addresses, time-outs, workers, recovery, notifications and an "
                 "analyzer's input range. Start a new run."
             )
-    document = {"name": header.name} | override(header.sequence, overrides)
+    stored = dict(header.sequence)
+    if again is not None or objects or objects_in(stored):
+        offered = with_objects(stored, objects) if again is None else read_document(again, objects)
+        with blaming(earlier.path):
+            stored = give_again(stored, offered, replaced)
+    document = {"name": header.name} | override(stored, overrides)
     return resolve(document, earlier.path, Folder(Path(header.folder), earlier.inputs()))
 
 

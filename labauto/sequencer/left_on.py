@@ -12,6 +12,7 @@ from ..errors import InstrumentError, explain
 from ..instruments import Hookup, InstrumentSettings, Prompt, Rig
 from ..roles import Instrument
 from ..sequence.document import Overrides, override
+from ..sequence.given import names_an_object
 from ..sequence.resolved import choose_driver
 from ..settings import Folder
 from ..store import Run
@@ -24,6 +25,7 @@ from .setup import wire
 
 _PATIENCE_S = 180.0
 """A last resort. Waiting for a turn and making safe each have a deadline of their own."""
+_OUT_OF_REACH = "It was a Python object, which ended with its script."
 
 
 class _Nobody:
@@ -46,7 +48,10 @@ class Sources:
         self._sources: dict[str, _Source] = {}
         self.unbuilt: dict[str, str] = {}
         """Why not, by instrument. For all we know, these are sources too."""
+        self._objects = [name for name, it in tables.items() if names_an_object(it.get("driver"))]
         for name, table in tables.items():
+            if name in self._objects:
+                continue
             if error := failure_of(partial(self._build, name, dict(table), folder)):
                 self.unbuilt[name] = explain(error)
 
@@ -56,6 +61,7 @@ class Sources:
         Any that is not confirmed off is tried again after each of `waits_s`.
         """
         lines = {name: rf_warning(name, why) for name, why in self.unbuilt.items()}
+        lines |= {name: rf_warning(name, _OUT_OF_REACH) for name in self._objects}
         left = [name for name in self._sources if name in identities]
         waits_s = (0.0, *waits_s)
         errands = {
@@ -113,6 +119,11 @@ def turn_off_after(run: Run, overrides: Overrides | None = None) -> str:
     documents = [header.sequence]
     failure_of(lambda: documents.append(override(header.sequence, moves)))
     tables, folder = documents[-1].get("instruments", {}), Folder(Path(header.folder), run.inputs())
+    tables = {
+        name: table
+        for name, table in tables.items()
+        if name in run.sources or not names_an_object(table.get("driver"))
+    }
     if report := Sources(tables, folder).turn_off(run.identities):
         add_event(run.path, RF_SEEN_TO, report)
     return report

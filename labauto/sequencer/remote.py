@@ -33,7 +33,7 @@ def stop(path: str | Path) -> Status:
     run = Run(path)
     ended = _ask(run, "stop", until_not=("running", "paused"))
     if ended.state == "running" and run.sources:
-        doubt = "The run does not respond. End its process, and its guardian turns the RF off."
+        doubt = "The run does not respond. End its process, and use `labauto stop` again."
         return replace(ended, message=f"{RF_IN_DOUBT}. {doubt}")
     if ended.state in ("running", "paused"):
         return ended

@@ -17,7 +17,7 @@ from .setup import Setup
 
 _T = TypeVar("_T")
 _LONGEST_WAIT_S = 300.0
-_WAITS_TO_TURN_RF_OFF_S = (1.0, 2.0, 4.0)
+WAITS_TO_TURN_RF_OFF_S = (1.0, 2.0, 4.0)
 _ALARM_AFTER_S = 30.0
 """How long RF may be in doubt, in the hope of a reconnection, before someone is called."""
 
@@ -102,7 +102,7 @@ class Measurer:
         for warning in warnings.values():
             self._warn(warning)
         unsafe = {name: warnings[name] for name in self._instruments.sources if name in warnings}
-        for wait_s in _WAITS_TO_TURN_RF_OFF_S if insist else ():
+        for wait_s in WAITS_TO_TURN_RF_OFF_S if insist else ():
             if unsafe:
                 self._wiring.clock.sleep(wait_s)
                 for name in unsafe.keys() - self._instruments.make_these_safe(unsafe).keys():

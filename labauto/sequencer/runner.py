@@ -17,6 +17,8 @@ from ..errors import (
 )
 from ..instruments import Operator, WiredSettings
 from ..measuring import Closes
+from ..sequence.given import names_an_object
+from ..sequence.objects import dry_run_warnings
 from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
 from ..store.entries import StopReason
@@ -74,6 +76,7 @@ class Runner:
             rig = replace(rig, start_s=start_s, resumed_at=len(earlier.records))
         with ExitStack() as stack:
             with blaming(sequence.source):
+                self._not_simulated = dry_run_warnings(sequence.document) if dry_run else []
                 wiring = stack.enter_context(closing(wire(rig, dry_run)))
                 title = f"{sequence.name}{' (simulated)' if wiring.operator else ''}"
                 notifier = Notifier(sequence.outline.notify.urls, title)
@@ -146,6 +149,8 @@ class Runner:
         if self._guarded:
             self._writer.set_sources(self._guarded)
         if self._is_new:
+            for warning in self._not_simulated:
+                self._writer.log("warning", warning)
             self._make_first_contact(loop)
         else:
             self._measurer.connect()
@@ -237,11 +242,11 @@ class Runner:
         return self._last_status
 
     def _simulators(self) -> list[bool]:
-        """Tell, of each instrument with an address, whether it has said that it is a simulator."""
+        """Tell, of each instrument that may be hardware, whether it calls itself a simulator."""
         return [
             "SIMULATED" in self._instruments.identities.get(name, "")
             for name, driver in self._sequence.instruments.items()
-            if isinstance(driver.settings, WiredSettings)
+            if isinstance(driver.settings, WiredSettings) or names_an_object(driver.kind)
         ]
 
     def _may_confirm_unseen(self) -> bool:

@@ -1,8 +1,10 @@
 """Builds the drivers, procedure and planner that a sequence names. Nothing is touched yet."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from .._basics import limits, plugins
 from ..errors import InputError, StoreError, blaming
@@ -31,6 +33,37 @@ def wire(rig: Rig, dry_run: bool) -> Wiring:
     return plugins.load("wirings", "dry" if dry_run else "served" if rig.served_at else "real")(rig)
 
 
+def build_drivers(
+    sequence: Sequence,
+    wiring: Wiring,
+    operator: Operator,
+    notebook: Notebook,
+    tap: Callable[[str, Link], Link] | None = None,
+) -> dict[str, Instrument]:
+    drivers = {}
+    for name, driver in sequence.instruments.items():
+        with blaming(f"instruments.{name}"):
+            link = wiring.link(name)
+            hookup = Hookup(name, tap(name, link) if tap else link, wiring.clock, operator)
+            hookup = replace(hookup, warn=partial(_warn, notebook, hookup.warn))
+            drivers[name] = driver.plugin(driver.settings, hookup)
+    return drivers
+
+
+class NoNotebook:
+    """For a job that has no run file. It shows warnings, and keeps nothing."""
+
+    def log(self, kind: str, message: str) -> None:
+        if kind == "warning":
+            logging.getLogger("labauto").warning("%s", message)
+
+    def keep(self, key: str, value: Any) -> None:
+        """There is no run to resume."""
+
+    def recall(self, key: str) -> None:
+        return None
+
+
 @dataclass(frozen=True)
 class _OwnPlan:
     rows: list[Configuration]
@@ -55,19 +88,14 @@ class Setup:
     ) -> None:
         """`first_budget` is the stop rule that a resumed run began with."""
         self.sequence, self.wiring = sequence, wiring
-        self.drivers: dict[str, Instrument] = {}
-        for name, driver in sequence.instruments.items():
-            with blaming(f"instruments.{name}"):
-                link = wiring.link(name)
-                hookup = Hookup(name, tap(name, link) if tap else link, wiring.clock, operator)
-                hookup = replace(hookup, warn=partial(_warn, notebook, hookup.warn))
-                self.drivers[name] = driver.plugin(driver.settings, hookup)
+        self.drivers = build_drivers(sequence, wiring, operator, notebook, tap)
         bench = Bench(self.drivers, wiring.clock, operator, notebook)
         self.procedure: Procedure = sequence.procedure.plugin(sequence.procedure.settings, bench)
 
-        self.budget, kind = sequence.outline.stop.budget, sequence.planner.plugin
+        self.budget = sequence.outline.stop.budget
         own = self.procedure.own_plan if isinstance(self.procedure, PlansItself) else None
-        self._own_plan, kind = (None, kind) if own is None else (_OwnPlan(list(own)), _OwnPlan)
+        self._own_plan = None if own is None else _OwnPlan(list(own))
+        kind: Any = sequence.planner.plugin if own is None else _OwnPlan
         _check_stop_rule(self.budget, sequence.planner.kind, kind, self.procedure.problem)
         # A grid that was sized by the budget must not change under its run.
         budget = first_budget if first_budget and issubclass(kind, Finite) else self.budget

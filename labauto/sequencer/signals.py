@@ -9,8 +9,8 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar, Self, TypeVar
 
 from ..errors import Interrupted
@@ -49,7 +49,9 @@ class Signals:
         if threading.current_thread() is threading.main_thread():
             for name in filter(_is_to_be_caught, (*_ALWAYS, *_IF_DEADLY)):
                 number = getattr(signal, name)
-                self._previous[number] = signal.signal(number, self._handle)
+                with suppress(ValueError):  # an embedded Python may allow no handler
+                    self._previous[number] = signal.signal(number, self._handle)
+        if self._previous:
             self._open_wakeup()
             self._watch_console(True)
         return self
@@ -96,6 +98,21 @@ class Signals:
         finally:
             self._armed = False
             done.set()
+
+    @contextmanager
+    def allowed_in_a_script(self) -> Iterator[None]:
+        """Let signals interrupt the user's own code. Ctrl-C stays its `KeyboardInterrupt`."""
+        theirs = self._previous.get(signal.SIGINT)
+        try:
+            self._armed = True
+            self.check()
+            if callable(theirs):
+                signal.signal(signal.SIGINT, theirs)
+            yield
+        finally:
+            self._armed = False
+            if callable(theirs):
+                signal.signal(signal.SIGINT, self._handle)
 
     def check_if_stuck(self) -> None:
         """Once `if_stuck` has been called, the work that was stuck must go no further."""

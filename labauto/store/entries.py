@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from ..measuring import Photo
 from ..planning import Budget, Problem
+from ..units import format_duration
 
 State: TypeAlias = Literal["running", "paused", "interrupted", "finished"]
 StopReason: TypeAlias = Literal["points", "time", "error", "converged", "exhausted", "no-signal"]
 
+_MOST_WARNINGS = 8
 RF_IN_DOUBT = "RF MAY STILL BE ON"
 """Starts each such line of a run's last message. Those lines come last."""
 RF_SEEN_TO = "turned off"
@@ -75,6 +78,29 @@ class Status:
     """What 95 % of a scan's map stays under, where it is within 30 dB of its peak."""
     position_error_mm: float | None = None
     """Of a continuous scan's samples along their lines, as a standard deviation."""
+
+    def __fspath__(self) -> str:
+        """What `run` returns can stand for its file: `open_run(run(...))`."""
+        return str(self.path)
+
+    def _repr_html_(self) -> str:
+        words = [self.state, f"{self.points:,} point{'s' * (self.points != 1)}"]
+        words += [f"{self.failed_points:,} failed"] * bool(self.failed_points)
+        words += [f"{format_duration(self.bench_seconds)} of bench time"]
+        if self.estimated_error is not None:
+            words += [f"estimated error {100 * self.estimated_error:.1f} %"]
+        notes = [self.message, self.prompt and f"Waiting for the operator: {self.prompt}"]
+        notes += [f"Warning: {text}" for text in self.warnings[:_MOST_WARNINGS]]
+        if (more := len(self.warnings) - _MOST_WARNINGS) > 0:
+            notes += [f"{more:,} more warnings are in the report."]
+        items = "".join(f"<li>{escape(text)}</li>" for text in notes if text)
+        # The classes keep a notebook from reading dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{escape(self.name)}{' (simulated)' * self.simulated}</strong>: "
+            f"{escape(', '.join(words))}. <code>{escape(str(self.path))}</code></p>"
+            f"{items and f'<ul>{items}</ul>'}</div>"
+        )
 
 
 @dataclass(frozen=True)

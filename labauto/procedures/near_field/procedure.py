@@ -20,6 +20,7 @@ from .corrections import Corrections
 from .drift import DriftWatch
 from .holding import holding
 from .overloads import BoundedReader
+from .own_objects import OwnObjects
 from .settings import NearFieldSettings
 from .survey import Surveyor, cell_centres
 from .tall_parts import height_warnings, with_tall_parts
@@ -39,10 +40,11 @@ class NearField:
         settings = with_tall_parts(settings)
         self._settings, self._bench = settings, bench
         self._scanner = bench.find(Positioner, settings.scanner, "scanner")
+        self._objects = OwnObjects(settings, bench)
         self._receiver = bench.find(Receiver, settings.receiver, "receiver")
         self._analyzer = self._receiver if isinstance(self._receiver, Analyzer) else None
         held = self._analyzer and holding(self._analyzer, bench.clock, settings.hold)
-        self._reader = held and BoundedReader(held, settings, bench.notebook)
+        self._reader = BoundedReader(held, settings, bench.notebook) if held else None
         travel = Carriage if settings.motion == "continuous" else Travel
         self._travel: Travel = travel(self._scanner, settings)
         self._turning = Turning(self._scanner, bench.operator, settings)
@@ -121,6 +123,7 @@ class NearField:
         self._travel.home()
         self._turning.homed()
         self._turning.turn_to(self._settings.angle)
+        self._objects.turn_on()
         self._drift.set_up()
         if (kept := self._bench.notebook.recall("spectrum_hz")) is not None:
             self._spectrum_hz = np.array(kept)
@@ -182,6 +185,7 @@ class NearField:
 
     def _visit(self, x_mm: float, y_mm: float, angle_deg: float | None = None) -> dict[str, float]:
         reached = self._travel.go_to(x_mm, y_mm)
+        self._objects.place.update(reached)
         self._turning.turn_to(angle_deg)
         self._bench.clock.sleep(self._settings.settle_time)
         return reached

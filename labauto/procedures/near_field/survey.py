@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats
 from ...errors import InputError, first_few
-from ...measuring import Bench
+from ...measuring import Adapted, Bench
 from ...models.emissions import (
     Emission,
     find_emissions,
@@ -63,7 +63,13 @@ class Surveyor:
     def frequencies(self, space: Space) -> list[float]:
         if (found := self._notebook.recall("frequencies_hz")) is not None:
             return found
-        if (like := self._notebook.recall("like")) is not None:
+        like = self._notebook.recall("like")
+        if like is not None and isinstance(self._analyzer, Adapted):
+            found = [each["frequency_hz"] for each in like]
+            self._warn(
+                "A function gives no spectrum, so an emission that has moved is not followed."
+            )
+        elif like is not None:
             found = [self._follow(**each) for each in like]
         elif self._settings.survey is not None:
             found = self._survey(self._settings.survey, space)

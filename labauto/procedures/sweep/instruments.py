@@ -1,6 +1,8 @@
 """A sweep of instruments: parameters bound to their settings, and any of their readings."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from ... import units
 from ...errors import InputError, blaming, suggest
 from ...history import Reading
-from ...measuring import Bench
+from ...measuring import Adapted, Bench
 from ...planning import Problem
 from ...roles import Control, Generator, Instrument, Positioner, PowerMeter, Receiver
 from ...spaces import Axis, Configuration, Space
@@ -33,11 +35,16 @@ class InstrumentSweep:
             if getattr(settings, key) is not None:
                 raise InputError(f"procedure.{key}: Only a solver works in parallel. Remove it.")
         self._bench, self._settle_s = bench, settings.settle_time
+        self._objects = [it for it in bench.instruments.values() if isinstance(it, Adapted)]
         self._bound: dict[str, list[_Knob]] = {}
         axes = [self._bind(name, parameter) for name, parameter in settings.parameters.items()]
         self.problem = Problem(Space(tuple(axes)))
         self._fixed = dict(self._fix(address, value) for address, value in settings.fixed.items())
         self._read = self._find_readings(settings.readings)
+        self._reached = dict.fromkeys(self._bound, math.nan)
+        for owner, _ in self._read.values():
+            if isinstance(instrument := bench.instruments[owner], Adapted):
+                instrument.follow(self._reached)
         knobs = [*self._fixed, *(knob for bound in self._bound.values() for knob in bound)]
         self._generators = _check_knobs(knobs, bench.instruments)
         _check_tuning([owner for owner, _ in self._read.values()], knobs, bench.instruments)
@@ -78,15 +85,18 @@ class InstrumentSweep:
         if not self._is_radiating:
             for generator in self._generators:
                 generator.set_output(True)
+            for each in self._objects:
+                each.turn_on()
             self._is_radiating = True
         self._bench.clock.sleep(self._settle_s)
+        for name, bound in self._bound.items():
+            self._reached[name] = self._set[bound[0]][1] if bound else float(configuration[name])
         results = {
             column: np.asarray(_gauges(self._bench.instruments[owner])[name]())
             for column, (owner, name) in self._read.items()
         }
-        reached = {name: self._set[bound[0]][1] for name, bound in self._bound.items()}
         values = {name: float(value) for name, value in real_columns(results).items()}
-        return Reading(reached, values, response_of(results))
+        return Reading(dict(self._reached), values, response_of(results))
 
     def _apply(self, changes: Mapping[_Knob, float]) -> None:
         """Lower levels first and raise them last, so that neither point gets the other's power."""
@@ -116,9 +126,10 @@ class InstrumentSweep:
     def _bind(self, name: str, parameter: Parameter) -> Axis:
         with blaming(f"procedure.parameters.{name}"):
             knobs = [self._find_knob(address) for address in parameter.set]
-            if not knobs:
+            if not (knobs or any(name in each.arguments for each in self._objects)):
                 raise InputError('Say what it drives, like set = "generator.frequency".')
-            axis = parameter.axis(name, shared_unit(knob.name for knob in knobs))
+            with self._unit_explained(knobs):
+                axis = parameter.axis(name, shared_unit([knob.name for knob in knobs] or [name]))
             if axis.name in self._bound:
                 raise InputError(f"Another parameter is also called {axis.name}. Rename one.")
             for knob in knobs:
@@ -130,9 +141,24 @@ class InstrumentSweep:
     def _fix(self, address: str, quantity: Quantity) -> tuple[_Knob, float]:
         with blaming(f"procedure.fixed.{address}"):
             knob = self._find_knob(address)
-            value = units.parse(quantity, units.unit_of(knob.name))
+            with self._unit_explained([knob]):
+                value = units.parse(quantity, units.unit_of(knob.name))
             self._control(knob).check(knob.name, value)
         return knob, value
+
+    @contextmanager
+    def _unit_explained(self, knobs: list[_Knob]) -> Iterator[None]:
+        """A user's object may not say in which unit it works."""
+        try:
+            yield
+        except InputError as error:
+            owners = [self._bench.instruments[knob.instrument] for knob in knobs]
+            if any(it not in self._objects for it in owners) or "bare number" not in str(error):
+                raise
+            raise InputError(
+                "Its unit is not known. End its name with the unit that your code works in, "
+                "such as _hz, _dbm, _v or _mm. For any other unit, give bare numbers."
+            ) from error
 
     def _control(self, knob: _Knob) -> Control:
         return _controls(self._bench.instruments[knob.instrument])[knob.name]
@@ -167,6 +193,9 @@ def _look_up(
     offers: Callable[[Instrument], Mapping[str, object]],
 ) -> tuple[str, str]:
     """Return the instrument and the full name that an address such as "meter.power" means."""
+    owner, _, name = address.partition(".")
+    if isinstance(instrument := instruments.get(owner), Adapted):
+        return owner, instrument.expose(name, offers is _controls)
     found = [(owner, name) for owner, it in instruments.items() for name in offers(it)]
     short = {f"{owner}.{units.stem_of(name)}": (owner, name) for owner, name in found}
     known = short | {f"{owner}.{name}": (owner, name) for owner, name in found}

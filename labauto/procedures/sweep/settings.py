@@ -1,8 +1,10 @@
 """A sweep's table: its parameters, with their values or distributions, and its readings."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ... import units
@@ -29,6 +31,8 @@ class Parameter(Settings):
     """The spacing that a raster uses."""
     points: int | None = None
     """Or how many values a raster uses."""
+    spacing: Literal["linear", "log"] = "linear"
+    """How those points are spread over the range."""
     values: tuple[Quantity, ...] | None = Field(None, min_length=2)
     """Or, in place of a range, the very values that a raster uses."""
     distribution: Literal["normal", "log-normal", "uniform", "triangular", "u-shaped"] | None = None
@@ -53,6 +57,8 @@ class Parameter(Settings):
             )
         if self.distribution and self.values:
             raise InputError("A distribution takes no values. Give points, or a step.")
+        if self.spacing == "log" and self.points is None:
+            raise InputError('spacing = "log" takes a range and a number of points.')
         spacings = sum(given is not None for given in (self.step, self.points, self.values))
         if ((self.range is None) == (self.values is None) and not has_moments) or spacings > 1:
             raise InputError("Give a range, with a step or points if you like; or give values.")
@@ -79,7 +85,16 @@ class Parameter(Settings):
         axis = Axis(units.name_with(name, unit), min(values), max(values), levels)
         if self.step is not None:
             return axis.divided(step=units.parse_step(self.step, unit))
-        return axis if self.points is None else axis.divided(count=self.points)
+        axis = axis if self.points is None else axis.divided(count=self.points)
+        return _logarithmic(axis) if self.spacing == "log" else axis
+
+
+def _logarithmic(axis: Axis) -> Axis:
+    if axis.low <= 0 or units.unit_of(axis.name).startswith("dB"):
+        raise InputError('spacing = "log" needs a range above zero, and not in dB. Remove it.')
+    inner = np.geomspace(axis.low, axis.high, len(axis.levels))[1:-1]
+    # Rounded, so that a decade is exact and can be looked up.
+    return replace(axis, levels=(axis.low, *(float(f"{it:.12g}") for it in inner), axis.high))
 
 
 class SweepSettings(ParallelSettings):

@@ -12,7 +12,7 @@ from ..._basics.validation import validate
 from ...clock import Clock, VirtualClock
 from ...errors import InputError, Interrupted, LabautoError, blaming, explain, suggest
 from ...instruments import Hookup, InstrumentSettings, Operator, Prompt, Rig, WiredSettings, Wiring
-from ...sequence.document import Overrides, read_document
+from ...sequence.document import Overrides, SequenceLike, read_document, source_of
 from ...sequence.resolved import resolve
 from ...settings import Folder
 from ..prompting import TerminalOperator
@@ -56,7 +56,7 @@ class Proof:
 
 
 def prove(
-    sequence: str | Path,
+    sequence: SequenceLike,
     instrument: str,
     out: str | Path,
     *,
@@ -71,8 +71,8 @@ def prove(
     Nothing moves without `motion`, and no output comes on without `rf`. The operator confirms both.
     """
     allowed = [risk for risk, is_allowed in (("motion", motion), ("rf", rf)) if is_allowed]
-    notes, path = _Notes(), Path(sequence)
-    document, folder = read_document(path, overrides or {}), Folder(path.resolve().parent)
+    notes, path = _Notes(), source_of(sequence)
+    document, folder = read_document(sequence, overrides or {}), Folder(path.resolve().parent)
     whole = resolve(document, path, folder) if "procedure" in document else None
     with ExitStack() as stack:
         with blaming(path):
