@@ -93,6 +93,8 @@ FORMS = {
     "cst, real parts first": cst([f"{a}{p} [A/m]" for p in ("Re", "Im") for a in "xyz"], triplets),
     "polar": cst([n for a in "xyz" for n in (f"Abs(H{a}) [A/m]", f"Phase(H{a}) [deg]")], polar),
     "feko": feko(),
+    "a row of units": "x y z Hx_re Hx_im Hy_re Hy_im Hz_re Hz_im\nm m m"
+    + f"{' A/m' * 6}\n{lines(PLANE, complex_vector)}",
 }
 
 
@@ -171,6 +173,7 @@ def test_an_hfss_file_that_is_cut_short_says_so():
     ("text", "message"),
     [
         (feko(block(), block(scale=2)), "comes again with another field"),
+        (feko(block(more="#Spatial Units: mm\n")), "is in mm"),
         (feko().replace("Cartesian", "Spherical"), "coordinates are Spherical"),
         (feko().replace("Magnetic near field", "Far field"), 'type "Far field"'),
         (feko().replace("Field Values", "Vector Potential"), "holds Magnetic Vector Potential"),

@@ -85,6 +85,9 @@ def _check(block: _Block, first: _Block) -> None:
         raise InputError(f"{block.where}: the coordinates are {system[:40]}. Use Cartesian ones.")
     if "field values" not in (result := block.keys.get("resulttype", "Field Values")).lower():
         raise InputError(f"{block.where}: the block holds {result[:60]}. Request fields.")
+    for key, unit in block.keys.items():
+        if "unit" in key and unit not in ("m", *FIELD_UNITS.values()):
+            raise InputError(f"{block.where}: the block is in {unit[:40]}. Export it in SI units.")
     if not block.numbers("frequency") or len(block.headings) < 4:
         raise InputError(f"{block.where}: the block lacks #Frequency or headings. Export it again.")
     if block.headings[3:] != first.headings[3:]:

@@ -12,7 +12,7 @@ from ...settings import FileContent
 from ...tables import Column, Table
 from ...tables.field import FIELD_COLUMNS, field_of
 from ...tables.foreign import SKIP, headed, spread
-from ...tables.headings import match_headings
+from ...tables.headings import ANY_UNIT, is_unit_for, match_headings, spell_unit
 from ...tables.layout import Layout, find_layout
 from ...tables.sheets import Sheet, open_sheets
 from ..iec_writer import COMPONENT
@@ -22,6 +22,7 @@ from .feko import feko_export
 from .hfss import hfss_export
 
 _VALUES = ("level", "phase_deg", "re", "im")
+_ANY = Column("value", unit=ANY_UNIT)
 _NO_VALUE = re.compile(r"(?i)\s*(?:[-+]?(?:nan.*|1[.,]#(?:ind|qnan).*))?\s*")
 _ZERO = re.compile(r"(?i)\s*[-+]?0[0.,]*(?:e[-+]?\d+)?\s*")
 
@@ -41,6 +42,13 @@ def find_export(file: FileContent) -> Export | None:
     for match in layout.matches:  # whose unit may have stood in a row of its own
         if match.unit:
             headings[match.index] = f"{match.column.name.partition('_')[0]} [{match.unit}]"
+    for number, cells in layout.sheet.top():
+        if layout.heading_row < number < layout.rows[0][0] and len(cells) >= len(headings):
+            for index, cell in enumerate(cells[: len(headings)]):
+                unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell.strip())
+                is_unit = is_unit_for(spell_unit(unit), _ANY) and spell_unit(unit)
+                if is_unit and field_columns([stated := f"{headings[index]} [{unit}]"]):
+                    headings[index] = stated
     is_cst = any(re.search(r"[xyz]Re \[", heading) for heading in headings)
     return Export("a CST export" if is_cst else "a table", replace(layout, headings=headings))
 
