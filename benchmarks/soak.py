@@ -24,8 +24,8 @@ from pathlib import Path
 
 from soaking.auditor import CHARGES, Finding
 from soaking.bugs import BUGS, Bug
-from soaking.host import sit_through
-from soaking.nights import BLOWS, Night, nights
+from soaking.host import run_night
+from soaking.nights import MISHAPS, Night, nights
 
 _NIGHTS_PER_BUG = 12
 _USED_BY_EVERY_WORKER = (
@@ -45,19 +45,34 @@ def warm_up() -> None:
     gc.freeze()
 
 
-def audit(night: Night, tally: Counter[str], bug: Bug | None = None) -> list[Finding]:
+def audit(night: Night, tally: Counter[str]) -> list[Finding]:
     with tempfile.TemporaryDirectory() as folder:
-        return sit_through(night, Path(folder), tally, bug)
+        return run_night(night, Path(folder), tally)
 
 
 def is_caught(bug: Bug) -> bool:
     trials = islice(filter(bug.shows_in, nights(0)), _NIGHTS_PER_BUG)
-    return any(it.charge == bug.charge for night in trials for it in audit(night, Counter(), bug))
+    with bug.planted():
+        return any(it.charge == bug.charge for night in trials for it in audit(night, Counter()))
 
 
 def show(tally: Counter[str], findings: list[Finding], caught: dict[str, bool]) -> None:
-    counts = ["runs", "near-field runs", "continuous scans", "sar runs", "launches", "readings", "moves"]
-    counts += ["failed attempts", "lasting faults", *BLOWS, "kills with RF on", "kills in mid-move"]
+    counts = [
+        "runs",
+        "near-field runs",
+        "continuous scans",
+        "sar runs",
+        "launches",
+        "readings",
+        "moves",
+    ]
+    counts += [
+        "failed attempts",
+        "lasting faults",
+        *MISHAPS,
+        "kills with RF on",
+        "kills in mid-move",
+    ]
     counts += ["readings set aside", "scans of noise", "copies of killed runs"]
     for name in counts:
         print(f"{name:42}{tally[name]:7,}")

@@ -1,18 +1,24 @@
 """Bugs to plant in the process under test, to show that the auditor finds each kind of harm."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from typing import Any
+from unittest.mock import patch
 
 from labauto.drivers.gcode.stage import Stage
+from labauto.drivers.parts.ranging import Ranging
 from labauto.drivers.scpi.values import Scpi
+from labauto.procedures.near_field.drift import DriftWatch
 from labauto.procedures.near_field.procedure import NearField
+from labauto.procedures.near_field.reference import SILENT_DB, ReferencePoint
 from labauto.procedures.near_field.travel import Travel
 from labauto.procedures.sar.levelling import Leveller
 from labauto.sequencer.instruments import Instruments
 from labauto.sequencer.retrying import Measurer
+from labauto.sequencer.reviewing import Reviewer
 from labauto.sequencer.signals import Signals
-from labauto.store import Run, RunWriter
+from labauto.store import Run, RunWriter, logs, seals
 
 from .nights import Night
 
@@ -21,15 +27,16 @@ from .nights import Night
 class Bug:
     what: str
     charge: str
-    owner: type
+    owner: object
     method: str
     stand_in: Callable[..., Any]
     """It is given the true method, then that method's arguments."""
     shows_in: Callable[[Night], object] = lambda night: True
 
-    def __call__(self) -> None:
+    def planted(self) -> AbstractContextManager[Any]:
+        """Processes that are forked meanwhile have the bug too."""
         true = getattr(self.owner, self.method)
-        setattr(self.owner, self.method, lambda *args, **kw: self.stand_in(true, *args, **kw))
+        return patch.object(self.owner, self.method, lambda *a, **k: self.stand_in(true, *a, **k))
 
 
 def _lose_the_last_reading(reopen: Any, writer: RunWriter) -> Run:
@@ -51,7 +58,11 @@ def _give_the_previous_trace(block: Any, scpi: Any, *arguments: Any) -> Any:
 
 
 def _is_scan(night: Night) -> bool:
-    return night.kind == "near-field"
+    return night.kind == "near-field" and not night.is_continuous
+
+
+def _is_killed(night: Night) -> bool:
+    return night.mishaps[0].kind == "SIGKILL" and night.mishaps[0].attempts > 1
 
 
 BUGS = (
@@ -77,7 +88,7 @@ BUGS = (
         "wrong",
         NearField,
         "_visit",
-        lambda _, scan, x, y: scan._travel.go_to(x, y),
+        lambda _, scan, x, y, angle=None: scan._travel.go_to(x, y),
         _is_scan,
     ),
     Bug(
@@ -93,7 +104,7 @@ BUGS = (
         "limits",
         Stage,
         "_plan",
-        lambda plan, stage, start, end: plan(stage, start, end | {"x_mm": end["x_mm"] - 1250}),
+        lambda plan, stage, a, b, speed: plan(stage, a, b | {"x_mm": b["x_mm"] - 1250}, speed),
         lambda night: _is_scan(night) and "marlin" not in night.drivers,
     ),
     Bug("The probe is not lifted", "keep-out", Travel, "_is_blocked", lambda *_: False, _is_scan),
@@ -119,7 +130,7 @@ BUGS = (
         Signals,
         "__enter__",
         lambda _, signals: signals,
-        lambda night: night.blows[0].kind == "SIGTERM",
+        lambda night: night.mishaps[0].kind == "SIGTERM",
     ),
     Bug(
         "Nothing is retried",
@@ -128,5 +139,46 @@ BUGS = (
         "_persist",
         lambda _, measurer, action, retries=None: action(),
         lambda night: "link-drops" in night.fault_kinds,
+    ),
+    Bug(
+        "An overload goes unnoticed",
+        "answer",
+        Ranging,
+        "judge",
+        lambda judge, *arguments: replace(judge(*arguments), is_overloaded=False),
+        lambda night: _is_scan(night) and "auto_range" in night.document["instruments"]["receiver"],
+    ),
+    Bug(
+        "A silent device goes unnoticed",
+        "answer",
+        Reviewer,
+        "settle",
+        lambda *_, **__: False,
+        lambda night: _is_scan(night) and "dut-dies" in night.fault_kinds,
+    ),
+    Bug(
+        "A change of level goes unnoticed",
+        "answer",
+        ReferencePoint,
+        "_largest",
+        lambda largest, *arguments: (db := largest(*arguments)) * (abs(db) > SILENT_DB),
+        lambda night: _is_scan(night) and "dut-steps" in night.fault_kinds,
+    ),
+    Bug(
+        "Noise is not called noise",
+        "answer",
+        DriftWatch,
+        "_about_noise",
+        lambda *_: [],
+        lambda night: night.is_off and _is_scan(night),
+    ),
+    Bug("A stale log is replayed", "lost", logs, "_wal_fits", lambda *_: True, _is_killed),
+    Bug(
+        "A copy does not miss its log",
+        "lost",
+        seals,
+        "expects_log",
+        lambda *_: False,
+        _is_killed,
     ),
 )

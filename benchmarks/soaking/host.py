@@ -12,7 +12,6 @@ import sqlite3
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,7 @@ from labauto.simulators.wiring import DryWiring
 
 from .auditor import Auditor, Finding
 from .copies import Copier
-from .nights import Blow, Night
+from .nights import Mishap, Night
 from .truth import Phantom, Slope
 from .worker import LONGEST_MESSAGE, POLL_S, work
 
@@ -52,9 +51,7 @@ def write_sequence(night: Night, folder: Path) -> Path:
     return folder / "night.toml"
 
 
-def sit_through(
-    night: Night, folder: Path, tally: Counter[str], bug: Callable[[], None] | None = None
-) -> list[Finding]:
+def run_night(night: Night, folder: Path, tally: Counter[str]) -> list[Finding]:
     """Run the night and resume it to its end. Count what happened, and return what was wrong."""
     sequence, run = write_sequence(night, folder), folder / "night.run"
     wiring = DryWiring(rig_of(load(sequence)))
@@ -65,15 +62,15 @@ def sit_through(
     for device in wiring.devices.values():
         if hasattr(device, "_scene"):
             device._scene = world.scene
-    auditor, blows = Auditor(night, wiring, run), iter(night.blows)
+    auditor, mishaps = Auditor(night, wiring, run), iter(night.mishaps)
     copier = Copier(run)
     for _ in range(_MOST_LAUNCHES):
         command = ["resume"] if run.exists() else ["run", str(sequence), "--dry-run", "--out"]
-        launch = _Launch(wiring, auditor, run, next(blows, None), tally)
-        status = launch.hold([*command, str(run)], bug)
+        launch = _Launch(wiring, auditor, run, next(mishaps, None), tally)
+        status = launch.hold([*command, str(run)])
         if status == 0 or auditor.findings:
             break
-        if status < 0 and run.exists() and chance.random() < 0.5:
+        if status < 0 and run.exists():
             tally["copies of killed runs"] += 1
             if fault := copier.mail(len(auditor.stored)):
                 auditor.charge("lost", fault)
@@ -102,15 +99,20 @@ class _Launch:
     """One process, from its fork to its end."""
 
     def __init__(
-        self, wiring: DryWiring, auditor: Auditor, run: Path, blow: Blow | None, tally: Counter[str]
+        self,
+        wiring: DryWiring,
+        auditor: Auditor,
+        run: Path,
+        mishap: Mishap | None,
+        tally: Counter[str],
     ) -> None:
         self._wiring, self._auditor, self._run, self._tally = wiring, auditor, run, tally
-        self._blow, self._request = blow, Path(f"{run}.request")
+        self._mishap, self._request = mishap, Path(f"{run}.request")
         self._attempts = self._exchanges = 0
         self._has_fallen = self._has_touched = self._is_pausing = False
         self._said = b""
 
-    def hold(self, arguments: list[str], bug: Callable[[], None] | None) -> int:
+    def hold(self, arguments: list[str]) -> int:
         self._channel, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         terminal, screen = os.pipe()
         sys.stdout.flush()
@@ -118,7 +120,7 @@ class _Launch:
         if not self._pid:
             os.close(terminal)
             self._channel.close()
-            work(arguments, theirs, screen, self._blow, self._run, bug)
+            work(arguments, theirs, screen, self._mishap, self._run)
         theirs.close()
         os.close(screen)
         with self._channel, os.fdopen(terminal, "rb", 0) as self._terminal:
@@ -131,9 +133,9 @@ class _Launch:
                 status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
             self._said += b"" if self._terminal.closed else self._terminal.readall()
         self._close_links()
-        if self._has_fallen and self._blow and self._blow.kind in _CATCHABLE:
+        if self._has_fallen and self._mishap and self._mishap.kind in _CATCHABLE:
             is_over = self._auditor.state().get("state") == "finished"
-            if is_over and status in (130, -getattr(signal, self._blow.kind)):
+            if is_over and status in (130, -getattr(signal, self._mishap.kind)):
                 status = 0  # the signal only cut short the printing of the results
         self._judge(status)
         return status
@@ -171,9 +173,9 @@ class _Launch:
         wiring = self._wiring
         if (
             self._has_fallen
-            and self._blow
-            and self._blow.kind == "SIGKILL"
-            and not self._blow.calls
+            and self._mishap
+            and self._mishap.kind == "SIGKILL"
+            and not self._mishap.calls
         ):
             return None
         if target in ("clock", "operator"):
@@ -193,32 +195,32 @@ class _Launch:
         return None
 
     def _strike(self, method: str) -> bool:
-        """Deal the blow if it is due. Return whether the worker is to count down to it instead."""
+        """Cause the mishap if it is due. Return whether the worker counts down to it instead."""
         self._attempts += method == "begin_reading"
-        blow = self._blow
-        if blow is None or self._attempts < blow.attempts:
+        mishap = self._mishap
+        if mishap is None or self._attempts < mishap.attempts:
             return False
         if self._has_fallen:
-            if blow.is_repeated and blow.kind in _CATCHABLE and not blow.calls:
-                os.kill(self._pid, getattr(signal, blow.kind))
+            if mishap.is_repeated and mishap.kind in _CATCHABLE and not mishap.calls:
+                os.kill(self._pid, getattr(signal, mishap.kind))
             return False
         self._exchanges += 1
-        if self._exchanges <= blow.exchanges:
+        if self._exchanges <= mishap.exchanges:
             return False
-        if blow.in_motion and self._exchanges < blow.exchanges + 100:
+        if mishap.in_motion and self._exchanges < mishap.exchanges + 100:
             if not self._is_moving():
                 return False
             self._wiring.clock.sleep(0.05)
         self._has_fallen = True
-        if blow.kind in ("stop", "pause"):
-            self._request.write_text(blow.kind, encoding="utf-8")
-            self._is_pausing = blow.kind == "pause"
+        if mishap.kind in ("stop", "pause"):
+            self._request.write_text(mishap.kind, encoding="utf-8")
+            self._is_pausing = mishap.kind == "pause"
             time.sleep(3 * POLL_S)
             return False
-        if blow.kind == "SIGHUP":
+        if mishap.kind == "SIGHUP":
             self._terminal.close()
-        if blow.kind.startswith("SIG") and not blow.calls:
-            os.kill(self._pid, getattr(signal, blow.kind))
+        if mishap.kind.startswith("SIG") and not mishap.calls:
+            os.kill(self._pid, getattr(signal, mishap.kind))
             return False
         return True
 
@@ -233,7 +235,7 @@ class _Launch:
 
     def _judge(self, status: int) -> None:
         auditor, tally = self._auditor, self._tally
-        kind = self._blow.kind if self._blow and self._has_fallen else ""
+        kind = self._mishap.kind if self._mishap and self._has_fallen else ""
         auditor.judge_launch()
         said = self._said.decode(errors="replace")
         tally["launches"] += 1
@@ -246,7 +248,7 @@ class _Launch:
             tally[kind] += 1
             return
         if status not in (0, 3):
-            auditor.charge("status", f"{status} after {kind or 'no blow'}: {said[-600:]}")
+            auditor.charge("status", f"{status} after {kind or 'no mishap'}: {said[-600:]}")
             return
         state = auditor.state().get("message") or ""
         auditor.require_rf_off(f"after exit {status}", said + state)
@@ -263,6 +265,6 @@ class _Launch:
         elif any(text in said + state for text in excuses):
             tally["lasting faults"] += 1
         else:
-            auditor.charge("gave up", f"after {kind or 'no blow'}: {state or said[-600:]}")
+            auditor.charge("gave up", f"after {kind or 'no mishap'}: {state or said[-600:]}")
         if "Unexpected" in said + state:
-            auditor.charge("status", f"after {kind or 'no blow'}: {state or said[-600:]}")
+            auditor.charge("status", f"after {kind or 'no mishap'}: {state or said[-600:]}")

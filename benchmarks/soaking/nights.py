@@ -14,7 +14,7 @@ STAGES = ("grbl", "grblhal", "fluidnc", "marlin")
 ANALYZERS = ("rs-fsv", "keysight-x-series", "rigol-dsa800", "siglent-ssa3000x", "tinysa")
 NETWORK_ANALYZERS = ("keysight-pna", "rs-znb", "nanovna")
 PLANNERS = ("list", "raster", "latin", "lola-voronoi", "lola-vet", "tour")
-BLOWS = ("SIGKILL", "SIGINT", "SIGTERM", "SIGHUP", "stop", "pause", "full disk", "torn write")
+MISHAPS = ("SIGKILL", "SIGINT", "SIGTERM", "SIGHUP", "stop", "pause", "full disk", "torn write")
 MAX_LEVEL_DBM, MAX_FORWARD_DBM = -12.0, 20.5
 
 _SOCKET = "TCPIP::127.0.0.1::5025::SOCKET"  # never dialled
@@ -26,7 +26,7 @@ Ends = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Blow:
+class Mishap:
     """It falls after so many attempts at a reading, then exchanges, then Python calls."""
 
     kind: str
@@ -48,7 +48,7 @@ class Night:
     listed: list[dict[str, Any]] = field(default_factory=list)
     """The configurations that must be measured, where they are known beforehand."""
     keep_outs: list[tuple[Ends, Ends, float]] = field(default_factory=list)
-    blows: list[Blow] = field(default_factory=list)
+    mishaps: list[Mishap] = field(default_factory=list)
     """One for each start or resume, until they run out."""
     is_off: bool = False
     """Whether the board gives nothing but noise."""
@@ -84,7 +84,7 @@ def nights(first_seed: int) -> Iterator[Night]:
             "faults": faults,
         }
         night.document["recovery"] = {"retries": 12}
-        night.blows = [_blow(night, chance) for _ in range(chance.randint(2, 5))]
+        night.mishaps = [_mishap(night, chance) for _ in range(chance.randint(2, 5))]
         yield night
 
 
@@ -244,15 +244,15 @@ def _fault(night: Night, chance: random.Random, kind: str = "") -> dict[str, Any
     return fault | {"reading": chance.randrange(night.points)}
 
 
-def _blow(night: Night, chance: random.Random) -> Blow:
-    kind = chance.choice(("SIGKILL", "SIGKILL", *BLOWS))
+def _mishap(night: Night, chance: random.Random) -> Mishap:
+    kind = chance.choice(("SIGKILL", "SIGKILL", *MISHAPS))
     attempts = 0 if chance.random() < 0.3 else chance.randint(1, night.points // 3 + 1)
     exchanges = chance.randrange(300 if night.kind == "sar" or not attempts else 60)
     if not attempts and chance.random() < 0.3:
         exchanges = 0  # around the making of the run file
     calls = int(10 ** chance.uniform(1, 4.3)) if chance.random() < 0.6 else 0
     in_motion = not calls and chance.random() < 0.6
-    return Blow(kind, attempts, exchanges, calls, in_motion, chance.random() < 0.5)
+    return Mishap(kind, attempts, exchanges, calls, in_motion, chance.random() < 0.5)
 
 
 def _mm(*values: float) -> list[str]:

@@ -55,6 +55,8 @@ class Slope:
         gain_db += self._off_db
         self.gains_db[self._world.reading_number].append(gain_db)
         self.all_gains_db.append(gain_db)
+        if gain_db < -100:  # with noise off, a network analyzer has no floor of its own
+            return 1e-12
         amplitude = 10 ** ((field_db(pose, frequency_hz) + gain_db) / 20)
         return cmath.rect(amplitude, math.radians(field_deg(pose)))
 

@@ -23,7 +23,7 @@ from labauto.instruments import Rig
 from labauto.sequencer import requests
 from labauto.simulators import wiring
 
-from .nights import Blow
+from .nights import Mishap
 
 LONGEST_MESSAGE = 100_000
 POLL_S = 0.005
@@ -32,8 +32,8 @@ POLL_S = 0.005
 class _Line:
     """Numbered datagrams, so that an exchange cut short by a signal leaves nothing behind."""
 
-    def __init__(self, channel: socket.socket, blow: Blow | None, run: Path) -> None:
-        self._channel, self._blow, self._run = channel, blow, run
+    def __init__(self, channel: socket.socket, mishap: Mishap | None, run: Path) -> None:
+        self._channel, self._mishap, self._run = channel, mishap, run
         self._number = self._calls_left = 0
         self.now = 0.0
         self.has_signalled = False
@@ -44,8 +44,8 @@ class _Line:
         number = None
         while number != self._number:
             number, self.now, answer, cue = pickle.loads(self._channel.recv(LONGEST_MESSAGE))
-        if cue and self._blow:
-            self._calls_left = self._blow.calls
+        if cue and self._mishap:
+            self._calls_left = self._mishap.calls
             sys.setprofile(self._count_down)
         if isinstance(answer, Exception):
             raise answer
@@ -53,17 +53,17 @@ class _Line:
 
     def _count_down(self, *_: object) -> None:
         self._calls_left -= 1
-        if self._calls_left > 0 or self._blow is None:
+        if self._calls_left > 0 or self._mishap is None:
             return
         sys.setprofile(None)
-        if self._blow.kind.startswith("SIG"):
+        if self._mishap.kind.startswith("SIG"):
             self.has_signalled = True
-            os.kill(os.getpid(), getattr(signal, self._blow.kind))
+            os.kill(os.getpid(), getattr(signal, self._mishap.kind))
             return
-        if self._blow.kind == "torn write":  # the kernel ends the process in mid-write
+        if self._mishap.kind == "torn write":  # the kernel ends the process in mid-write
             signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
         log = Path(f"{self._run}-wal")
-        room = (log.stat().st_size if log.exists() else 0) + 1000 + self._blow.calls % 9000
+        room = (log.stat().st_size if log.exists() else 0) + 1000 + self._mishap.calls % 9000
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
 
@@ -95,12 +95,7 @@ class _Wiring(_Remote):
 
 
 def work(
-    arguments: list[str],
-    channel: socket.socket,
-    terminal: int,
-    blow: Blow | None,
-    run: Path,
-    bug: Callable[[], None] | None,
+    arguments: list[str], channel: socket.socket, terminal: int, mishap: Mishap | None, run: Path
 ) -> NoReturn:
     """Be a freshly forked process that runs one command."""
     status: Any = 99
@@ -110,19 +105,17 @@ def work(
         sys.stdout, sys.stderr = (os.fdopen(fd, "w", 1, encoding="utf-8") for fd in (1, 2))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the soak itself may be under nohup
-        wiring.DryWiring = partial(_Wiring, line := _Line(channel, blow, run))
+        wiring.DryWiring = partial(_Wiring, line := _Line(channel, mishap, run))
         requests._POLL_S = POLL_S
         running._show_results = running.show_status
-        if bug:
-            bug()
         sys.argv = ["labauto", *arguments]
         try:
             cli.main()
         except SystemExit as end:
             sys.setprofile(None)
             sys.stdout.flush()
-            if line.has_signalled and blow and blow.is_repeated and end.code:
-                os.kill(os.getpid(), getattr(signal, blow.kind))
+            if line.has_signalled and mishap and mishap.is_repeated and end.code:
+                os.kill(os.getpid(), getattr(signal, mishap.kind))
             status = end.code or 0
     except BaseException:
         with suppress(OSError):

@@ -25,6 +25,7 @@ from labauto.views.live import Watcher
 
 DEMO = Path(__file__).parents[2] / "sequences" / "nearfield.toml"
 ONE = {"procedure.frequencies": ["100 MHz"], "planner.step": "4 mm"}
+LINES = ONE | {"procedure.motion": "continuous", "planner.step": "6 mm"}
 STEP = "0.25 mm"
 """That of a picture of 40 mm."""
 
@@ -42,6 +43,8 @@ def made(folder, kind):
     """Return a run, and what the terminal said if it was measured."""
     if kind in ("complete", "cut short"):
         return measured(folder, ONE | ({"stop.points": 33} if kind == "cut short" else {}))
+    if kind == "continuous":
+        return measured(folder, LINES | {"stop.points": 60})
     if kind == "derived":
         before = write_scan(folder / "b.run", two_sources, frequencies=[1e8], points=grid(11, 9))
         after = measured(folder, ONE | {"stop.points": 44})[0]
@@ -74,7 +77,9 @@ def shown_by(page):
     )
 
 
-@pytest.mark.parametrize("kind", ["complete", "cut short", "imported", "dense", "derived"])
+@pytest.mark.parametrize(
+    "kind", ["complete", "cut short", "continuous", "imported", "dense", "derived"]
+)
 def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
     run, said = made(tmp_path, kind)
     results = labauto.open_run(run)
@@ -144,6 +149,21 @@ def test_a_warning_goes_when_its_cause_does_and_travels_into_what_is_derived(tmp
     assert derived.warnings()[0].startswith("a.run: The plan is cut short")
     assert derived.readings().y_mm.max() < 10
     assert labauto.resume(run, overrides={"stop.points": 1000}).warnings == ()
+
+
+def test_lines_far_apart_are_mapped_between_but_not_beyond_even_from_an_export(tmp_path):
+    rows = [
+        f"{x},{y},{20 * np.log10(two_sources(x, y, 0))}\n"
+        for y in (0, 2.7, 6, 8.8, 12, 27.4, 30)
+        for x in np.linspace(0, 40, 101)
+    ]
+    (tmp_path / "in.csv").write_text("x_mm,y_mm,level_dbuv\n" + "".join(rows))
+    nodes = ScanResult(Run(labauto.import_scan(tmp_path / "in.csv", tmp_path / "a.run").path))
+    nodes = nodes.map("1 mm").nodes
+    x, y = nodes.positions[:, :2].T
+    assert (y <= 12).sum() == 41 * 13 and not np.any((y > 15) & (y < 24))
+    true_db = 20 * np.log10(two_sources(x, y, 0))
+    assert nodes.level_db[y <= 12, 0] == pytest.approx(true_db[y <= 12], abs=0.3)
 
 
 def test_a_hand_held_trail_gets_no_made_up_nulls(shared, tmp_path):

@@ -219,7 +219,7 @@ class ReferencePoint:
                 break
         # Noise, or an emission that jumps about, proves nothing unless it has fallen right away.
         is_unsteady = np.nan_to_num(np.ptp(reads, axis=0)) > self._settings.tolerance
-        is_unsteady &= np.abs(now_db - before_db) < SILENT_DB
+        is_unsteady &= now_db - before_db > -SILENT_DB
         return self._largest(np.where(is_unsteady, 0, now_db - before_db)), now_db
 
     def _largest(self, changes_db: Floats) -> float:
