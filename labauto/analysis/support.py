@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from .._basics.arrays import Floats, Indices, Mask
 from ..models.accuracy import WIDEST_GAP
-from ..models.patchwork.patches import even_points, step_scale
+from ..models.patchwork.patches import distance_scale, even_points, step_scale
 from ..spaces import Space
 from .lines import gaps_across
 
@@ -33,7 +33,8 @@ class Support:
     ) -> None:
         """With `lines`, the spacing is that between them, and not that along them."""
         points, first = np.unique(points, axis=0, return_index=True)
-        self._space, self._scale = space, step_scale(points, space)
+        self._space = space
+        self._scale = step_scale(points, space) if lines is None else distance_scale(space)
         self._readings = KDTree(points / self._scale)
         spacings = np.full((len(points), 2), 0.03 * ((space.high - space.low) / self._scale).max())
         if len(points) >= _FEW:

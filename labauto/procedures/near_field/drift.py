@@ -100,8 +100,8 @@ class DriftWatch:
         unvouched_s = self._reference.good_until_s if self._is_due else np.inf
         found = self._reference.visit()
         if found == Review() and not self._reference.has_shifted and self._log:
-            last = self._log.levels.latest(unvouched_s)
-            found = found if last is None or self._reference.repeats(last) else last
+            last = self._check_latest(unvouched_s)
+            found = found if last is None else last
         self._is_due, self._visited_s = False, self._log.now_s
         if was_wrong or self._reference.is_wrong:
             self._spent_s, self._has_suspected = spent_s, False
@@ -132,6 +132,18 @@ class DriftWatch:
         self._notebook.log("reference", "A line unlike its neighbours reads the same again.")
         self._notebook.keep(_KEY, [self._spent_s, self._checked])
         self._notebook.keep(_STRIPES_KEY, self._false_stripes)
+        return None
+
+    def _check_latest(self, after_s: float) -> int | None:
+        """Return one of the last readings since that time, if it does not repeat."""
+        levels = self._log.levels
+        if (firm := levels.latest(after_s)) is not None and not self._reference.repeats(firm):
+            return firm
+        last = len(levels.points) - 1
+        if last != firm and levels.bench_seconds[last] > after_s and levels.has_signal.any():
+            rise_db = self._read(*levels.points[last]) - levels.level_db[last]
+            if rise_db[levels.has_signal].min() > 2 * self._settings.tolerance:
+                return last  # it only looked like the side of a null
         return None
 
     def _seems_silent(self) -> bool:
