@@ -50,9 +50,18 @@ class Readings:
         squares = (offsets**2).sum(axis=2)
         sideways = steps[:, 0] * offsets[..., 1] - steps[:, 1] * offsets[..., 0]
 
-        def total(elements: Floats) -> Floats:
+        lasts = np.append(firsts[1:], len(steps)) - 1
+        ends = np.array(
+            [offsets[:, firsts] + steps[firsts] / 2, offsets[:, lasts] - steps[lasts] / 2]
+        )
+        end_squares = (ends**2).sum(axis=3) + 1e-6
+
+        def total(elements: Floats, of_vias: Floats | float = 0.0) -> Floats:
             """Which way each branch's current flows is unknown, so branches add in power."""
-            return np.linalg.norm(np.add.reduceat(elements, firsts, axis=1), axis=1)
+            return np.linalg.norm(np.add.reduceat(elements, firsts, axis=1) + of_vias, axis=1)
+
+        def rise(z_mm: float) -> Floats:
+            return np.asarray(z_mm / np.sqrt(end_squares + z_mm**2) / end_squares)
 
         shapes, direct = [], (squares + height_mm**2) ** -1.5
         for depth_mm in _GROUND_DEPTHS_MM:  # Biot and Savart's law, less the ground's image
@@ -62,6 +71,12 @@ class Readings:
             h_z, e_z = total(sideways * (direct - image)), across @ np.linalg.norm(steps, axis=1)
             flat = np.hypot(h_x, h_y)
             shapes += [h_x, h_y, h_z, flat, np.hypot(flat, h_z), np.abs(e_z)]
+            # The current may come up from the plane at one end and go down at the other. A probe
+            # that is blind to the track itself still sees that.
+            up, down = ends * (rise(height_mm + 2 * depth_mm) - rise(height_mm))[..., None]
+            h_x = total(across * steps[:, 1], (down - up)[..., 1])
+            h_y = total(across * steps[:, 0], (down - up)[..., 0])
+            shapes += [h_x, h_y, np.hypot(h_x, h_y)]
         centred = np.array(shapes) - np.mean(shapes, axis=1, keepdims=True)
         norms = np.linalg.norm(centred, axis=1) * np.linalg.norm(field - field.mean())
         correlations = np.divide(centred @ field, norms, out=np.zeros(len(norms)), where=norms > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kit.layouts import DEMO
+from kit.layouts import DEMO, kicad, read
 from kit.runs import command
 from kit.scan_runs import raster, write_scan
 
@@ -77,3 +77,20 @@ def test_the_strongest_hot_spot_of_a_real_board_is_on_its_video_receiver(shared,
     )
     spot = results.hot_spots()[0]
     assert (spot.part, spot.other_parts) == ("U2", ()) and "guess" in spot.doubt
+
+
+def test_a_probe_that_is_blind_to_a_track_names_it_by_the_vias_at_its_ends():
+    """The current runs along x, so Hx is only that of two short upright currents."""
+    tracks = "".join(
+        f"(segment (start {x} {y}) (end {x + length} {y}) (width 0.2) (layer F.Cu) (net {net}))"
+        for x, y, length, net in ((115, 60, 8, 1), (110, 58.5, 20, 2))
+    )
+    points = np.array(raster(np.arange(0, 40.0), np.arange(0, 20.0)))
+    up, down = (
+        (points[:, 1] - 10) / (((points - (x, 10)) ** 2).sum(axis=1) + 2.5**2) ** 1.5
+        for x in (15, 23)
+    )
+    levels_db = 20 * np.log10(np.abs(up - down) + 1e-4)
+    spot = HotSpot(1e8, 15, 12, levels_db.max())
+    spot = named([spot], read(kicad(tracks)), points, levels_db, 2.0)[0]
+    assert (spot.net, spot.other_nets, spot.doubt) == ("/cpu/CLK", (), None)

@@ -1,5 +1,6 @@
 import csv
 import io
+import shutil
 
 import numpy as np
 import pytest
@@ -160,6 +161,18 @@ def test_readings_over_a_tall_part_are_marked_and_leave_the_plane_as_it_was(tmp_
     compared = align([run, other])
     assert set(compared.scans[0].positions[:, 2]) == {3}
     assert "read at different heights" in compared.warnings[-1]
+
+
+def test_a_run_on_gerbers_carries_on_with_its_keep_outs_after_they_are_deleted(tmp_path):
+    (tmp_path / "h.csv").write_text("part,height (mm),radius (mm)\nC1,9,4.5\n", encoding="utf-8")
+    layout = {"file": write_gerbers(tmp_path / "fab").name, "side": "bottom", "heights": "h.csv"}
+    run = dry_run(tmp_path, BOARD, {"procedure.layout": layout, "stop.points": 3})
+    shutil.rmtree(tmp_path / "fab")
+    (tmp_path / "h.csv").unlink()
+    assert labauto.resume(run.path, overrides={"stop.points": 99}).state == "finished"
+    read = {tuple(each) for each in ScanResult(run).points.round().tolist()}
+    over_c1 = {(x, y) for x in (30, 40) for y in (10, 20)}
+    assert read == {(x, y) for x in range(0, 41, 10) for y in (0, 10, 20)} - over_c1
 
 
 PLACES = [["0 mm", "0 mm"], ["40 mm", "0 mm"], ["40 mm", "30 mm"], ["0 mm", "30 mm"]]
