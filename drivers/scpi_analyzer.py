@@ -141,12 +141,17 @@ class DeclaredAnalyzer(Tuned, DeclaredInstrument[DeclaredAnalyzerSettings]):
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
         self.tuning.check(frequencies_hz)
         if self._zero_span_s is None:
-            self.scpi.set(self._commands.span, 0)
-            self._select_detector(self._commands.detector, "detector", "noise and short bursts")
-            self._zero_span_s = self._set_sweep_time(self.settings.sweep_time)
+            self._zero_span_s = self._enter_zero_span(self.settings.sweep_time)
         watch = partial(self._watch, self._zero_span_s)
         detector = partial(detect, detector=self.settings.detector)
         return self.ranging.levels(frequencies_hz, watch, detector)
+
+    def read_peaks(self, frequencies_hz: Sequence[float], seconds: float) -> Floats:
+        """Watch each frequency in one sweep, since a burst can fall between two."""
+        self.tuning.check(frequencies_hz)
+        self._zero_span_s = None
+        watch = partial(self._watch, self._enter_zero_span(max(seconds, self.settings.sweep_time)))
+        return self.ranging.levels(frequencies_hz, watch, partial(detect, detector="peak"))
 
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
@@ -157,6 +162,11 @@ class DeclaredAnalyzer(Tuned, DeclaredInstrument[DeclaredAnalyzerSettings]):
         settling_s = max(_SETTLING_FACTOR * span_hz / bandwidth_hz**2, self.settings.sweep_time)
         sweep = partial(self._sweep, self._set_sweep_time(settling_s))
         return self.ranging.spectrum(start_hz, stop_hz, bandwidth_hz, sweep)
+
+    def _enter_zero_span(self, seconds: float) -> float:
+        self.scpi.set(self._commands.span, 0)
+        self._select_detector(self._commands.detector, "detector", "noise and short bursts")
+        return self._set_sweep_time(seconds)
 
     def _select_detector(self, command: str | None, key: str, at_risk: str) -> None:
         if command is None:

@@ -156,6 +156,13 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         detector = partial(detect, detector=settings.detector)
         return self.ranging.levels(frequencies_hz, self._watch, detector)
 
+    def read_peaks(self, frequencies_hz: Sequence[float], seconds: float) -> Floats:
+        """Watch each frequency in one sweep, since a burst can fall between two."""
+        self.tuning.check(frequencies_hz)
+        seconds = self._enter_zero_span(max(seconds, self.settings.sweep_time))
+        watch = partial(self._watch, seconds=seconds)
+        return self.ranging.levels(frequencies_hz, watch, partial(detect, detector="peak"))
+
     def read_spectrum(self, start_hz: float, stop_hz: float) -> Spectrum:
         self.tuning.check_span(start_hz, stop_hz)
         self._zero_span_s = self._tuned_hz = None
@@ -255,9 +262,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
             self.scpi.switch(self.preamplifier, True)
         self._range = wanted
 
-    def _watch(self, frequency_hz: float) -> tuple[Floats, bool]:
+    def _watch(self, frequency_hz: float, seconds: float | None = None) -> tuple[Floats, bool]:
         self._tune(frequency_hz)
-        return self._fresh_trace(self.settings.sweep_time)
+        return self._fresh_trace(seconds or self.settings.sweep_time)
 
     def _time_sweep(self, span_hz: float) -> float:
         """Give the filter time to settle at each frequency, or lines would read low."""

@@ -14,6 +14,7 @@ from ..units import format_frequency
 from .matching import pair_frequencies
 from .scan_result import ScanResult
 from .scans import DIFFERENCE, Scan
+from .tuning import Wanted, tuned
 
 _SAME_POSITION_MM = 0.02
 _AREA_SLACK = 0.02
@@ -32,13 +33,16 @@ class Aligned:
     """Where each run has those frequencies."""
 
 
-def align(runs: Sequence[Run], *, may_leave_out: bool = False) -> Aligned:
+def align(
+    runs: Sequence[Run], *, may_leave_out: bool = False, frequencies: Wanted | None = None
+) -> Aligned:
     """Use a run's own readings where it has the first run's positions, and otherwise its map.
 
     With `may_leave_out`, frequencies that a run lacks are no reason to refuse.
+    `frequencies` picks some that were read, or any frequency or band of the stored spectra.
     """
-    results = [ScanResult(run) for run in runs]
     _refuse_unfit(runs)
+    results = [ScanResult(tuned(run, frequencies)) for run in runs]
     boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)
     space = replace(results[0].space, keep_outs=tuple(boxes))
     warnings = [f"{each.run.path.name}: {text}" for each in results for text in each.warnings]
@@ -46,10 +50,17 @@ def align(runs: Sequence[Run], *, may_leave_out: bool = False) -> Aligned:
     for run, other in zip(runs[1:], results[1:], strict=True):
         _refuse_unlike(runs[0], first, run, other.readings)
         _refuse_other_area(runs[0], first, run, other.readings)
-    columns = _shared_columns(results, may_leave_out)
+    counts = {len(each.readings.frequency_hz) for each in results}
+    if frequencies and len(counts) == 1:  # a band is named after its peak, which may have moved
+        columns = [list(range(*counts)) for _ in results]
+    else:
+        columns = _shared_columns(results, may_leave_out)
+    remedy = "`labauto run --like` repeats a run's frequencies."
+    if all(run.recall("spectrum_hz") for run in runs):
+        remedy = "Name it with --frequency to compare it in the stored spectra."
     warnings += [
         f"Only {each.run.path.name} has {_listed(each.readings, its, True)}, which is not "
-        "compared. `labauto run --like` repeats a run's frequencies."
+        f"compared. {remedy}"
         for each, its in zip(results, columns, strict=True)
         if len(its) < len(each.readings.frequency_hz)
     ]

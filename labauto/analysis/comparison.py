@@ -24,6 +24,7 @@ _STRONG_DB = 20.0
 _ABOVE_FLOOR_DB = 6.0
 _NULL_DB, _NEIGHBOURS = 6.0, 8
 _DOUBTFUL_DB = 1.0
+_SMOOTH = 0.4
 _ENOUGH = 30
 """Readings, to tell noise from a weak field."""
 
@@ -156,10 +157,15 @@ def _noise_db(result: ScanResult, scan: Scan) -> Floats:
     """Return each frequency's noise floor, or minus infinity if even its quiet places are above."""
     points = result.points
     near = KDTree(points).query(points, range(1, min(_NEIGHBOURS + 1, len(points)) + 1))[1]
+    # A weak field is smooth, so a plane through its neighbours foretells it. Noise is not.
+    offsets = points[near[:, 1:]] - points[:, None]
+    weights = np.linalg.pinv(np.insert(offsets, 0, 1, axis=2), rcond=1e-3)[:, 0]
     floors = []
     for levels, values in zip(scan.level_db.T, scan.values.T, strict=True):
         quiet = np.argsort(levels[near].max(axis=1))[: max(len(points) // 5, _ENOUGH)]
         is_signal = holds_signal(points[quiet], values[quiet, None], result.height_mm)[0]
+        misses = levels[quiet] - (weights[quiet] * levels[near[quiet, 1:]]).sum(axis=1)
+        is_signal |= np.mean(misses**2) < _SMOOTH * levels[quiet].var()
         floors.append(-np.inf if is_signal else np.median(levels[quiet]))
     return np.array(floors)
 

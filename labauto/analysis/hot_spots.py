@@ -6,11 +6,14 @@ import numpy as np
 
 from .._basics.arrays import Floats, Mask
 from .grids import Grid
+from .interpolation import linear
 
 _MOST, _WITHIN_DB = 5, 12.0
 _DIP_DB = 4.0
 """How far the map must fall between two peaks for them to be two sources."""
 _DOME_DB = 0.2
+_RATIO_COUNTS = 2.0
+_LEAST_CHANGE_DB, _MOST_CHANGES = 1.0, 2
 _APART = 2.1
 """In probe heights. One trace can give two lobes, a height to either side of it."""
 
@@ -75,3 +78,21 @@ def find_peaks(
             peaks.append(best)
         is_seen |= is_joined & (levels_db >= levels_db[best] - _DIP_DB)
     return peaks
+
+
+def find_changes(
+    points: Floats, change_db: Floats, size_db: Floats, grid: Grid, height_mm: float
+) -> list[int]:
+    """Return the readings with the largest rises, then those with the largest falls.
+
+    `size_db` is the field that was gained or lost. It counts too, since the ratio is the same all
+    over the board where one source was turned down.
+    """
+    weight = size_db + _RATIO_COUNTS * np.abs(change_db)
+    rows = list[int]()
+    for sign in (1, -1):
+        if (counts := sign * change_db >= _LEAST_CHANGE_DB).any():
+            ranked = np.where(counts, weight, weight[counts].max() - 2 * _WITHIN_DB)
+            mapped = grid.spread(linear(points, ranked[:, None], grid.points)[:, 0])
+            rows += find_peaks(points, ranked, grid, mapped, height_mm)[:_MOST_CHANGES]
+    return rows

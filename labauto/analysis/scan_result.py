@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from .._basics.arrays import Floats, Indices, Mask
-from .._basics.decibels import rise_db
+from .._basics.decibels import rise_db, to_db
 from ..history import Samples
 from ..models.noise import NOISE_KEY, holds_signal
 from ..store import Run
 from .grids import Grid, grid_over, picture_grid
-from .hot_spots import HotSpot, find_peaks, peaked_db
+from .hot_spots import HotSpot, find_changes, find_peaks, peaked_db
 from .interpolation import Interpolation
 from .lines import lines_among
 from .naming import named
@@ -24,8 +24,8 @@ _FEWEST_MAPS, _MOST_MAPS = 5, 12
 _MOST_MODELLED = 25_000
 """Readings times maps, which bounds the time that a page takes."""
 _PROMINENCE_DB = 3.0
-_LEAST_CHANGE_DB = 1.0
 _NOISE_SCATTER_DB = 1.5
+_NOTHING_DB = -300.0
 _BOUNDED_BY = 4
 """A node is a mere bound if one of so many nearest readings is."""
 _BEYOND_READINGS_DB = 9.0
@@ -134,7 +134,9 @@ class ScanResult:
     @property
     def peak(self) -> tuple[int, int]:
         """The row and the column of the strongest reading."""
-        return int(self._strength[:, self.strongest[0]].argmax()), self.strongest[0]
+        column = self.strongest[0]
+        field = self._field_db(column)
+        return int((self._strength[:, column] if field is None else field).argmax()), column
 
     @property
     def hot_spots(self) -> list[HotSpot]:
@@ -149,8 +151,8 @@ class ScanResult:
         if column not in self._spots:
             problem, terraces = self.header.problem, self.interpolation
             rows = terraces.in_plane if isinstance(terraces, Terraces) else slice(None)
-            field = None if self.is_difference else self.readings.level_db[rows, column]
-            spots = self._peaks(column)
+            spots, field = self._peaks(column), self._field_db(column)
+            field = None if field is None else field[rows]
             spots = named(spots, self.layout, self.points[rows], field, self.height_mm)
             if self.layout is not None or problem.raised:
                 spots = cautioned(spots, problem, self.height_mm)
@@ -163,22 +165,26 @@ class ScanResult:
             return self.interpolation.heights(points)
         return np.full(len(points), np.median(self.readings.positions[:, 2]))
 
+    def _field_db(self, column: int) -> Floats | None:
+        """That of a difference is what was gained or lost, which older run files cannot tell."""
+        scan = self.readings
+        if not self.is_difference:
+            return scan.level_db[:, column]
+        if scan.before_db is None or scan.after_db is None:
+            return None
+        before, after = (10 ** (each[:, column] / 20) for each in (scan.before_db, scan.after_db))
+        return to_db(after - before, _NOTHING_DB)
+
     def _peaks(self, column: int) -> list[HotSpot]:
-        picture, levels, rows = (
-            self.picture(column),
-            np.nan_to_num(self.readings.shown_db[:, column]),
-            [],
-        )
+        levels, grid = self.readings.level_db[:, column], self._picture_grid
         at_least, at_most = (marks[:, column] for marks in self.readings.bounds())
-        ranked = levels if self.is_difference else peaked_db(self.points, levels, at_least)
-        for sign in (1, -1) if self.is_difference else (1,):
-            mapped = sign * picture.shown_db[..., 0]
-            found = find_peaks(self.points, sign * ranked, picture.grid, mapped, self.height_mm)
-            rows += (
-                [i for i in found[:2] if sign * levels[i] >= _LEAST_CHANGE_DB]
-                if self.is_difference
-                else found
-            )
+        if self.is_difference:
+            size_db = np.zeros_like(levels) if (field := self._field_db(column)) is None else field
+            shown = self.readings.shown_db[:, column]
+            rows = find_changes(self.points, shown, size_db, grid, self.height_mm)
+        else:
+            ranked, mapped = peaked_db(self.points, levels, at_least), self.picture(column).level_db
+            rows = find_peaks(self.points, ranked, grid, mapped[..., 0], self.height_mm)
         frequency_hz = float(self.readings.frequency_hz[column])
         rows.sort(key=lambda row: not at_least[row])
         spots = np.column_stack([self.points, levels, at_least, at_most])[rows].tolist()

@@ -37,14 +37,15 @@ def difference(
     out: Annotated[
         Path | None, typer.Option(metavar="RUN", help="A run file to make, for maps of the change.")
     ] = None,
+    frequency: output.Frequencies = None,
     json: output.JsonFlag = False,
 ) -> None:
     """Give each frequency's peak before and after a change. Below zero is quieter."""
     from ..files import arithmetic, findings
     from ..views.emissions import changes_table
 
-    made = None if out is None else arithmetic.difference(before, after, out)
-    found = findings.compare(before, after) if made is None else made.comparison()
+    made = None if out is None else arithmetic.difference(before, after, out, frequency)
+    found = findings.compare(before, after, frequency) if made is None else made.comparison()
     if json:
         return output.print_json(asdict(found) | {"path": out})
     _show(f"{after} against {before}", found.simulated, changes_table(found), found.warnings)

@@ -12,6 +12,7 @@ from ..analysis.comparison import compare_peaks, ignored
 from ..analysis.orientations import ANGLES, crossed_angles, shared_angles, twins
 from ..analysis.run_layouts import stored_layout
 from ..analysis.scans import DIFFERENCE, NewRun, Scan
+from ..analysis.tuning import Wanted
 from ..errors import InputError
 from ..planning import Budget
 from ..store import Run
@@ -83,12 +84,15 @@ def combine_orientations(runs: Sequence[str | Path], out: str | Path) -> Results
     return _write(new, opened, aligned, out)
 
 
-def difference(before: str | Path, after: str | Path, out: str | Path) -> Results:
+def difference(
+    before: str | Path, after: str | Path, out: str | Path, frequencies: Wanted | None = None
+) -> Results:
     """Give `after` less `before` in dB, at the positions of `after`. Below zero is quieter.
 
     The result's `comparison()` has each frequency's peak before and after.
+    `frequencies` picks some that were read, or any frequency or band of the stored spectra.
     """
-    runs, aligned = _open([after, before], out, may_leave_out=True)
+    runs, aligned = _open([after, before], out, may_leave_out=True, frequencies=frequencies)
     shared_angles(runs)
     later, earlier = aligned.scans
     change = replace(later, level_db=later.level_db - earlier.level_db, unit="dB", phase_deg=None)
@@ -110,11 +114,15 @@ def difference(before: str | Path, after: str | Path, out: str | Path) -> Result
 
 
 def _open(
-    paths: Sequence[str | Path], out: str | Path, *, may_leave_out: bool = False
+    paths: Sequence[str | Path],
+    out: str | Path,
+    *,
+    may_leave_out: bool = False,
+    frequencies: Wanted | None = None,
 ) -> tuple[list[Run], Aligned]:
     refuse_taken(Path(out))
     runs = [Run(path) for path in paths]
-    return runs, align(runs, may_leave_out=may_leave_out)
+    return runs, align(runs, may_leave_out=may_leave_out, frequencies=frequencies)
 
 
 def _named(run: Run) -> str:

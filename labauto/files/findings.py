@@ -9,6 +9,7 @@ from ..analysis.comparison import Comparison, compare_peaks
 from ..analysis.emissions import Sources, sources_of
 from ..analysis.orientations import shared_angles
 from ..analysis.scan_result import ScanResult
+from ..analysis.tuning import Wanted
 from ..store import Run
 
 
@@ -21,9 +22,12 @@ def sources(run: str | Path, layout: str | Path | Mapping[str, Any] | None = Non
     return sources_of(ScanResult(Run(run), layout))
 
 
-def compare(before: str | Path, after: str | Path) -> Comparison:
-    """Give the peak before, the peak after and the change, at each frequency that both hold."""
+def compare(before: str | Path, after: str | Path, frequencies: Wanted | None = None) -> Comparison:
+    """Give the peak before, the peak after and the change, at each frequency that both read.
+
+    `frequencies` picks some of those, or any frequency or band of the stored spectra.
+    """
     runs = [Run(after), Run(before)]
-    aligned = align(runs, may_leave_out=True)
+    aligned = align(runs, may_leave_out=True, frequencies=frequencies)
     shared_angles(runs)
     return compare_peaks(aligned)

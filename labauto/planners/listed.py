@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from ..errors import InputError
+from .._basics.arrays import Floats
+from ..errors import InputError, blaming
 from ..history import History
 from ..planning import PlannerSettings, Problem
 from ..settings import FileContent, InputFile
@@ -19,7 +20,8 @@ _HEIGHT = Column("z_mm", ("height",), required=False, bare_unit="mm")
 class ListSettings(PlannerSettings):
     file: InputFile
     """A table with one configuration per row and a column per axis, such as `x_mm`.
-    If it also lists frequencies, as an export does, each position is measured once."""
+    If it also lists frequencies, as an export does, each position is measured once.
+    In a continuous scan, `end_x_mm` and `end_y_mm` make a row a line."""
 
 
 class ListPlanner:
@@ -29,7 +31,7 @@ class ListPlanner:
         if problem.read_list is not None:
             self._rows = problem.read_list(settings.file)
         else:
-            self._rows = _read_points(settings.file, problem.space)
+            self._rows = _read_points(settings.file, problem.space, problem.lines is not None)
         if not self._rows:
             raise InputError(f"{settings.file.name} has no rows. Add some below the header.")
 
@@ -40,9 +42,11 @@ class ListPlanner:
         return self._rows[len(history) :]
 
 
-def _read_points(file: FileContent, space: Space) -> list[Configuration]:
+def _read_points(file: FileContent, space: Space, takes_lines: bool) -> list[Configuration]:
     columns = [Column(name) for name in space.names]
     is_plane = space.names == ("x_mm", "y_mm")
+    end_names = list(space.line(space.low, space.high))[len(columns) :] if takes_lines else []
+    columns += [Column(name, required=False) for name in end_names]
     table = read_table(file, columns + [_HEIGHT] * is_plane)
     if is_plane:
         _refuse_heights(table)
@@ -53,10 +57,24 @@ def _read_points(file: FileContent, space: Space) -> list[Configuration]:
         ]
         lines.append(f"Correct or remove the {len(refused)} such row(s). Nothing was measured.")
         raise InputError("\n".join(lines))
+    if any(name in table for name in end_names):
+        return _lines(table, space, points, np.column_stack(list(map(table.numbers, end_names))))
     if "frequency_hz" not in space.names and any(map(_FREQUENCY.match, table.headings)):
         # Such a table, like an export, has a row for each frequency. Other repeats are meant.
         points = points[np.sort(np.unique(points + 0.0, axis=0, return_index=True)[1])]
     return space.configurations(points)
+
+
+def _lines(table: Table, space: Space, starts: Floats, ends: Floats) -> list[Configuration]:
+    """A row without an end is a point, which is read at rest."""
+    rows = space.configurations(starts)
+    for i in np.flatnonzero(~np.isnan(ends).all(axis=1)).tolist():
+        with blaming(table.where(i)):
+            if np.isnan(ends[i]).any():
+                raise InputError("Give every coordinate of the line's end, or none.")
+            space.check_line(np.array([starts[i], ends[i]]))
+        rows[i] = space.line(starts[i], ends[i])
+    return rows
 
 
 def _refuse_heights(table: Table) -> None:

@@ -74,17 +74,19 @@ def _like(sequence: Sequence, path: str | Path, notebook: RunWriter) -> HeadStar
         _changed(sequence, document | {"stop": {"points": 1}, "planner": {}}), notebook
     ).problem.space
     with blaming("--like"):
-        points = space.points(record.asked for record in records.values())
-        points = points[_distinct(points)]
-        if not (allowed := space.allows(points)).any():
+        asked = [record.asked for record in records.values()]
+        spans = np.array([_span(space, each).ravel() for each in asked])
+        asked = [asked[row] for row in _distinct(spans)]
+        if not (allowed := [each for each in asked if _allows(space, each)]):
             raise InputError(f"No position of {path} lies in this area. Widen procedure.area.")
     warnings = list(carried.warnings)
-    if left_out := int((~allowed).sum()):
+    if left_out := len(asked) - len(allowed):
+        what = "lines" if any(space.ends(each) is not None for each in asked) else "positions"
         warnings.append(
-            f"{left_out:,} of the {len(points):,} positions of {earlier.path.name} lie outside "
-            "this area or in its keep-outs, and are left out."
+            f"{left_out:,} of the {len(asked):,} {what} of {earlier.path.name} reach outside "
+            "this area or into its keep-outs, and are left out."
         )
-    listed = _listing(sequence, document, space, points[allowed])
+    listed = _listing(sequence, document, allowed)
     return HeadStart(listed, earlier, carried.kept, warnings)
 
 
@@ -118,7 +120,9 @@ def _reuse(sequence: Sequence, path: str | Path, notebook: RunWriter) -> HeadSta
     ]
     if isinstance(setup.planner, Finite):  # which would take the readings for its own first ones
         rows = np.vstack([points[inside], space.points(_whole_plan(setup))])
-        sequence = _listing(sequence, sequence.document, space, rows[_distinct(rows)])
+        sequence = _listing(
+            sequence, sequence.document, space.configurations(rows[_distinct(rows)])
+        )
     warnings = [f"{earlier.path.name}: {text}" for text in earlier.status().warnings]
     return HeadStart(sequence, earlier, carried.kept, [*carried.warnings, *warnings], reused)
 
@@ -162,9 +166,24 @@ def _whole_plan(setup: Setup) -> list[Configuration]:
     return [each.asked for each in done]
 
 
-def _listing(sequence: Sequence, document: Document, space: Space, points: Floats) -> Sequence:
+def _span(space: Space, asked: Configuration) -> Floats:
+    """Return a line's start and end, or a point twice."""
+    ends = space.ends(asked)
+    return space.points([asked, asked]) if ends is None else ends
+
+
+def _allows(space: Space, asked: Configuration) -> bool:
+    ends = _span(space, asked)
+    is_crossing = space.ends(asked) is not None and any(
+        it.crossed_by(*ends) for it in space.keep_outs
+    )
+    return bool(space.allows(ends).all()) and not is_crossing
+
+
+def _listing(sequence: Sequence, document: Document, rows: list[Configuration]) -> Sequence:
     """Plan by a list that lives only in the run file, so that resuming needs nothing else."""
-    lines = [",".join(space.names), *(",".join(map(repr, row)) for row in points.tolist())]
+    names = list({name: None for row in rows for name in row})
+    lines = [",".join(names), *(",".join(str(row.get(it, "")) for it in names) for row in rows)]
     folder = Folder(
         sequence.folder.path, sequence.folder.inputs | {_LIST: "\n".join(lines).encode()}
     )

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Mask
 from ..analysis.grids import Grid
 from ..planning import Raised
 from ..spaces import Space
@@ -27,10 +27,13 @@ class Layer:
     corners: Floats
 
     @classmethod
-    def of(cls, grid: Grid, values: Floats, scale: ColourScale, label: str) -> Self:
-        """Paint one value for each of the grid's points."""
+    def of(
+        cls, grid: Grid, values: Floats, scale: ColourScale, label: str, ignored: Mask | None = None
+    ) -> Self:
+        """Paint one value for each of the grid's points. Those that are `ignored` are grey."""
         ruler = Ruler(label, scale.low, scale.high)
-        return cls(scale.paint(grid.spread(values)), scale.bar(), ruler, grid.corners)
+        greyed = None if ignored is None else grid.spread(ignored.astype(float)) > 0
+        return cls(scale.paint(grid.spread(values), greyed), scale.bar(), ruler, grid.corners)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Mask
 from ..analysis.scan_result import ScanResult
 from .page import data_uri
 from .wording import symbol_of
@@ -14,6 +14,7 @@ from .wording import symbol_of
 RANGE_DB = 40.0
 """How far below its peak a level's colours reach."""
 
+_GREY = (204, 204, 204, 255)
 _LEAST_REACH_DB = 3.0
 """Of a difference's colours, so that what did not change looks pale."""
 
@@ -34,14 +35,16 @@ class ColourScale:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         return cls("viridis", low, high if high > low else low + (abs(low) or 1.0))
 
-    def paint(self, values: Floats) -> str:
+    def paint(self, values: Floats, greyed: Mask | None = None) -> str:
         """Return a PNG's data URI, with the first row at the bottom. NaN is transparent."""
         from matplotlib import colormaps
         from PIL import Image
 
         fractions = (values[::-1] - self.low) / (self.high - self.low)
-        picture = io.BytesIO()
-        Image.fromarray(colormaps[self.colours](fractions, bytes=True)).save(picture, "PNG")
+        pixels, picture = colormaps[self.colours](fractions, bytes=True), io.BytesIO()
+        if greyed is not None:
+            pixels[greyed[::-1]] = _GREY
+        Image.fromarray(pixels).save(picture, "PNG")
         return data_uri(picture.getvalue(), "image/png")
 
     def bar(self) -> str:

@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
 
-from ..analysis.comparison import sides_of
+from ..analysis.comparison import comparison_of, sides_of
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
 from .board_overlay import overlay_of
 from .colours import level_label, level_scale
+from .emissions import describe_change
 from .wording import describe_bounds, describe_frequency, first_warnings
 
 _MOST_MAPS = 5
@@ -31,7 +33,7 @@ def save_map_picture(result: ScanResult, path: Path) -> None:
     height = 4.2 * float(np.clip(spans[1] / spans[0], 0.3, 1.5)) + 0.8
     notes = [textwrap.fill(each, 75 * columns) for each in first_warnings(result.warnings, 3)]
     size = (5.6 * columns, height * rows + 0.4 + 0.3 * len(notes))
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.15))
     label = " (simulated)" if result.header.simulated else ""
     figure.suptitle(f"{result.header.name}{label}", fontweight="bold", parse_math=False)
     if notes:
@@ -41,10 +43,19 @@ def save_map_picture(result: ScanResult, path: Path) -> None:
         for name, side in sides.items():
             _draw_map(axes := next(places), side, column, *sides.values())
             axes.set_title(f"{name}, {axes.get_title()}")
-        _draw_map(next(places), result, column)
+        _draw_map(axes := next(places), result, column)
+        if sides:
+            axes.set_title(f"Change, {axes.get_title()}{_of_peak(result, column)}")
     if not sides:
         _draw_path(next(places), result)
     figure.savefig(path, format="png", dpi=110)
+
+
+def _of_peak(result: ScanResult, column: int) -> str:
+    comparison, hz = comparison_of(result.run), result.readings.frequency_hz[column]
+    changes = comparison.frequencies if comparison else []
+    same = (each for each in changes if each.frequency_hz == hz or np.isnan(hz))
+    return next((f": peak {describe_change(each)}" for each in same), "")
 
 
 def _draw_path(axes: Axes, result: ScanResult) -> None:

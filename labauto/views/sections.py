@@ -48,6 +48,8 @@ class Section:
     table: Table | None = None
     aside: bool = False
     """On the live page, it goes in the narrow column."""
+    leads: bool = False
+    """In a report, it goes before the map that can be clicked."""
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,9 @@ def on_grid(x, y, levels):
 
 
 def shown_by(page):
-    """Return a page's first map as colours, and its hot spots."""
-    content = re.search(r'class="layer" href="data:image/png;base64,([^"]*)', page)[1]
+    """Return the first of a page's maps as colours, and its hot spots."""
+    maps = page.partition("<h2>Maps</h2>")[2]
+    content = re.search(r'class="layer" href="data:image/png;base64,([^"]*)', maps)[1]
     table = re.search(r"<h2>(?:Hot spots|Largest changes)</h2>.*?</table>", page, re.S)[0]
     cells = np.reshape(re.findall(r"<td[^>]*>(.*?)</td>", table), (-1, 5))
     return np.array(Image.open(io.BytesIO(base64.b64decode(content))))[::-1], cells[:, 2:].astype(
@@ -118,6 +119,7 @@ def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
     colours = colormaps[image.cmap.name](image.norm(image.get_array()), bytes=True)
     for page in (labauto.report(run).read_text(encoding="utf-8"), watcher._read(Run(run)).page()):
         pixels, listed = shown_by(page)
+        pixels[(pixels == (204, 204, 204, 255)).all(axis=-1)] = 0  # a change that is ignored
         assert np.array_equal(pixels[..., 3] == 0, np.isnan(levels))
         assert np.abs(pixels.astype(int) - colours).max() <= 4
         assert listed == pytest.approx(spots, abs=0.051)

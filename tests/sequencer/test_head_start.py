@@ -99,3 +99,20 @@ def test_only_a_scan_starts_from_another_and_in_one_way(coarse, tmp_path):
         dry_run(tmp_path, POWER_SWEEP, like=coarse.path)
     with pytest.raises(labauto.InputError, match="Give one"):
         dry_run(tmp_path, SCAN, like=coarse.path, reuse=coarse.path)
+
+
+def test_a_continuous_scan_is_repeated_along_its_lines_but_not_reused(tmp_path):
+    moving = {"procedure.motion": "continuous", "procedure.frequencies": ["100 MHz"]}
+    before = dry_run(tmp_path / "a", SCAN, BOARD | moving)
+    can = {"x": ["15 mm", "25 mm"], "y": ["25 mm", "30 mm"], "height": "5 mm"}
+    fixed = traced(current="0.4 mA") | moving | {"planner": None, "procedure.keep_out": [can]}
+    after = dry_run(tmp_path / "b", SCAN, fixed, like=before.path)
+    lines = [each.asked for each in before.records]
+    assert [each.asked for each in after.records] == [it for it in lines if it["y_mm"] < 25]
+    assert "1 of the 4 lines" in after.status().warnings[0]
+    (change,) = labauto.compare(before.path, after.path).frequencies
+    assert change.change_db == pytest.approx(-20, abs=0.1)
+    with pytest.raises(labauto.errors.InputError, match=r'motion = "continuous"'):
+        dry_run(tmp_path / "c", SCAN, BOARD, like=before.path)
+    with pytest.raises(labauto.errors.InputError, match="Leave --reuse out"):
+        dry_run(tmp_path / "d", SCAN, BOARD | moving, reuse=before.path)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._basics import plugins
 from ..._basics.arrays import Values
 from ...errors import InputError, first_few
-from ...history import Reading, Record
+from ...history import Reading, Record, gather
 from ...instruments import InstrumentSettings
 from ...models.emissions import CRYSTALS_APART
 from ...models.noise import holds_signal
@@ -58,13 +58,7 @@ class Carrier:
         self._settings, self._simulation, self._name = settings, simulation, name
         self._header, self._records, self._recall = header, records, recall
         self._readings = [each.reading for each in records if each.reading is not None]
-        if getattr(settings, "motion", "") == "continuous" or any(
-            it.points is not None for it in self._readings
-        ):
-            raise InputError(
-                "A continuous scan has no fixed positions to share. Leave it out: `difference` "
-                "compares such scans through their maps."
-            )
+        self._has_lines = any(each.points is not None for each in self._readings)
         self._read_hz: list[float] = np.array(
             self._readings[-1].values["frequency_hz"], float
         ).tolist()
@@ -72,6 +66,11 @@ class Carrier:
 
     def like(self) -> Carried:
         carried, settings = self._same_board(), self._settings
+        if self._has_lines and settings.motion != "continuous":
+            raise InputError(
+                f"{self._name} was read along lines. "
+                'Set procedure.motion = "continuous" to repeat them.'
+            )
         height_mm = float(np.median([float(it.reached["z_mm"]) for it in self._readings]))
         if abs(height_mm - settings.height) > SAME_HEIGHT_MM:
             carried.warnings.append(
@@ -90,8 +89,8 @@ class Carrier:
         surveyed = (self._recall("survey") or {}).get("emissions", ())
         exact = {each["frequency_hz"] for each in surveyed if each["kind"] == "narrowband"}
         exact |= {each["frequency_hz"] for each in self._recall("like") or () if each["is_exact"]}
-        points = self._header.problem.space.points(each.asked for each in self._records)
-        responses = np.array([each.response for each in self._readings])
+        samples = gather(self._header.problem.space, self._readings)
+        points, responses = samples.points, samples.responses
         has_signal = holds_signal(points, responses, self._header.problem.source_distance_mm)
         peaks = points[np.abs(responses).argmax(axis=0)].tolist()
         carried.kept["like"] = [
@@ -107,6 +106,11 @@ class Carrier:
         has: Mapping[str, InstrumentSettings],
     ) -> Carried:
         carried, settings = self._same_board(), self._settings
+        if self._has_lines or settings.motion == "continuous":
+            raise InputError(
+                "A continuous scan can neither give nor take earlier readings. Leave --reuse out, "
+                "and scan the smaller area afresh."
+            )
         changed = _differences("procedure", before, settings)
         changed += ["procedure.spectrum"] * (settings.spectrum not in (None, before.spectrum))
         for name in sorted(had.keys() | has.keys()):

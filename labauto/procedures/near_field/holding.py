@@ -12,6 +12,7 @@ from ...errors import Overload
 from ...roles import Analyzer, Spectrum
 
 _MOST_SWEEPS = 100_000
+_LONGEST_SWEEP_S = 100.0
 
 
 @runtime_checkable
@@ -33,7 +34,7 @@ class _MaxHold:
         return getattr(self._analyzer, name)
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
-        if isinstance(self._analyzer, _Watches):
+        if isinstance(self._analyzer, _Watches) and self._seconds <= _LONGEST_SWEEP_S:
             return self._analyzer.read_peaks(frequencies_hz, self._seconds)
         held = [self._hold(partial(self._level, hz)) for hz in frequencies_hz]
         levels, overloads = [each.levels_dbm for each, _ in held], [each for _, each in held]

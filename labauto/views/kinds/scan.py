@@ -62,8 +62,8 @@ def _map(result: ScanResult, column: int, name: str, scale: ColourScale, label: 
         result.picture(column),
         describe_frequency(result.readings.frequency_hz[column]),
     )
-    values = picture.nodes.shown_db if name == "level_db" else picture.nodes.columns()[name]
-    layer = Layer.of(picture.grid, values[:, 0], scale, label)
+    ignored = None if picture.nodes.ignored is None else picture.nodes.ignored[:, 0]
+    layer = Layer.of(picture.grid, picture.nodes.columns()[name][:, 0], scale, label, ignored)
     frame, raised = Frame.around(result.space), result.header.problem.raised
     return AreaMap(title, result.space, frame, layer=layer, raised=raised)
 
@@ -95,14 +95,16 @@ def _emissions(result: ScanResult) -> Iterator[Section]:
 def _before_and_after(result: ScanResult, shown: list[int]) -> Iterator[Section]:
     if (comparison := comparison_of(result.run)) is None:
         return
-    yield Section("Peaks before and after", ABOUT_CHANGES, table=changes_table(comparison))
+    yield Section(
+        "Peaks before and after", ABOUT_CHANGES, table=changes_table(comparison), leads=True
+    )
     sides = sides_of(result)
     maps = [
         replace(plain := _level_map(side, column, *sides.values()), title=f"{name}, {plain.title}")
         for column in shown
         for name, side in sides.items()
     ]
-    yield Section("Maps before and after", "Each pair has one scale.", maps=maps)
+    yield Section("Maps before and after", "Each pair has one scale.", maps=maps, leads=True)
 
 
 def _phases(result: ScanResult, shown: list[int]) -> Iterator[Section]:
@@ -169,7 +171,7 @@ def _hot_spots(result: ScanResult, columns: list[int]) -> Section:
     headings = [("Frequency", ""), ("Mark", ""), ("x", "mm"), ("y", "mm"), last]
     table = Table(headings + [("Likeliest source", "")] * is_named, rows, numeric=not is_named)
     if is_change:
-        text = "At single positions, outside nulls and noise. Below zero is quieter."
+        text = "Where the field is strong, outside nulls and noise. Below zero is quieter."
         return Section("Largest changes", text, table=table)
     text = "One for each source, at each mapped frequency. These are readings, not modelled values."
     return Section("Hot spots", text, table=table)
@@ -180,7 +182,7 @@ def _about_levels(result: ScanResult, shown: list[int]) -> str:
         f"Each map has its own scale, from its highest reading down by {RANGE_DB:g} dB at most."
     )
     if result.is_difference:
-        colours = "Blue is quieter and red is louder. Nulls, noise and weak fields are left blank."
+        colours = "Blue is quieter and red is louder. Nulls, noise and weak fields are grey."
     hatching = " Keep-outs are hatched." * bool(result.space.keep_outs)
     hatching += " Striped areas were read higher." * bool(result.header.problem.raised)
     how = "Interpolated linearly" if any(map(result.interpolation.is_linear, shown)) else "Modelled"

@@ -1,0 +1,78 @@
+"""A survey of a simulated board, and what `sources` then says of it."""
+
+import numpy as np
+import pytest
+from kit.runs import SCAN, command, dry_run
+
+import labauto
+from labauto.analysis.scans import read_scan
+from labauto.errors import InputError
+
+CLOCK = {"path": [["5 mm", "8 mm"], ["35 mm", "8 mm"]], "current": "4 mA", "clock": "48 MHz"}
+LOOP = {"centre": ["15 mm", "20 mm"], "radius": "3 mm", "frequencies": ["170 MHz"]}
+RADIO = {"frequency": "101.1 MHz", "level": "-30 dBm"}
+SURVEY = {"start": "30 MHz", "stop": "300 MHz", "points": 12, "most": 2, "only": True}
+
+
+def surveyed(folder, survey=None, clock=None, loop=None, **procedure):
+    board = {"component": "Hy", "ambient": [RADIO]}
+    board |= {"traces": [CLOCK | (clock or {})], "loops": [LOOP | (loop or {})]}
+    keys = {key: value for key, value in (SURVEY | (survey or {})).items() if value is not None}
+    changes = {"simulation.board": board, "planner": None, "procedure.frequencies": None}
+    changes |= {"procedure.survey": keys} | {f"procedure.{k}": v for k, v in procedure.items()}
+    return dry_run(folder, SCAN, changes)
+
+
+def read_mhz(run):
+    return pytest.approx((read_scan(run).frequency_hz / 1e6).tolist(), abs=0.01)
+
+
+def test_a_survey_alone_picks_each_source_and_lists_every_emission(tmp_path):
+    run = surveyed(tmp_path)
+    assert (read_mhz(run), run.status().points) == ([48, 170], 12)
+    found = command("sources", run.path, "--json").json
+    listed = {round(each["frequency_hz"] / 1e6): each for each in found["emissions"]}
+    assert list(listed) == [48, 96, 101, 144, 170, 192, 240, 288]
+    for mhz, each in listed.items():
+        assert each["ambient"] == (mhz == 101)
+        assert each["clock_hz"] == (None if mhz % 48 else pytest.approx(48e6, rel=1e-4))
+    assert listed[144]["level_db"] - listed[48]["level_db"] == pytest.approx(-9.54, abs=0.3)
+    clock, *_, loop = found["hot_spots"]
+    assert (clock["frequency_hz"], clock["part"]) == (48e6, None)
+    assert abs(clock["y_mm"] - 8) <= 5 and abs(loop["x_mm"] - 15) <= 5 and loop["y_mm"] > 12
+    assert "3 × 48 MHz" in command("sources", run.path).out
+
+
+def test_bands_are_swept_apart_and_a_named_frequency_stands_for_its_clock(tmp_path):
+    bands = [{"start": "160 MHz", "stop": "250 MHz"}, {"start": "40 MHz", "stop": "100 MHz"}]
+    survey = {"start": None, "stop": None, "bands": bands, "most": 1}
+    run = surveyed(tmp_path, survey, frequencies=["96 MHz"])
+    assert read_mhz(run) == [96, 170]
+    listed = [each.frequency_hz / 1e6 for each in labauto.sources(run.path).emissions]
+    assert listed == pytest.approx([48, 96, 170, 192, 240], abs=0.02)
+
+
+def test_a_spread_clock_is_marked_and_keeps_its_harmonics(tmp_path):
+    found = labauto.sources(surveyed(tmp_path, clock={"spread": "1 %"}).path).emissions
+    harmonics = [each for each in found if each.kind == "spread-spectrum"]
+    assert [each.harmonic for each in harmonics] == [1, 2, 3, 4, 5, 6]
+    assert harmonics[-1].band_hz == pytest.approx((0.99 * 288e6, 288e6), abs=2e5)
+    assert len(found) == 8
+
+
+def test_a_hold_reads_bursts_at_their_full_level(tmp_path):
+    bursts = {"pulse": {"period": "400 ms", "width": "20 ms"}}
+    steady, missed, held = (
+        read_scan(surveyed(tmp_path / name, loop=loop, frequencies=["170 MHz"], hold=hold))
+        for name, loop, hold in [("a", {}, "0 s"), ("b", bursts, "0 s"), ("c", bursts, "450 ms")]
+    )
+    at = [np.abs(each.frequency_hz - 170e6).argmin() for each in (steady, missed, held)]
+    truth = steady.level_db[:, at[0]]
+    strong = truth > truth.max() - 20
+    assert held.level_db[strong, at[2]] == pytest.approx(truth[strong], abs=0.5)
+    assert (missed.level_db[strong, at[1]] < truth[strong] - 10).any()
+
+
+def test_a_survey_that_finds_only_a_radio_station_says_so(tmp_path):
+    with pytest.raises(InputError, match=r"the same everywhere: 101\.1 MHz"):
+        surveyed(tmp_path, {"start": "98 MHz", "stop": "140 MHz"})
