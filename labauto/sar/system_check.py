@@ -23,7 +23,8 @@ CHECK_COLUMNS = (
     Column("serial", ("serial number", "sn"), text=True, required=False),
     numeric("frequency", "MHz", "f", "freq", required=False),
     numeric("distance", "mm", "s", required=False),
-    numeric("power", "dBm", "pin", "input power", "forward power"),
+    numeric("power", "dBm", "pin", "input power", required=False),
+    numeric("forward_power", "dBm", required=False),  # an export has both, and its SAR is at power
     *(numeric(f"sar{mass}g", "W/kg", f"pssar{mass}g", required=False) for mass in MASSES_G),
     Column("date", text=True, required=False),
     Column("simulated", text=True, required=False),
@@ -113,7 +114,8 @@ class Checker:
         self, number: int, row: Row, dates: set[object]
     ) -> tuple[list[Entry], list[Criterion]]:
         dipole, day = find_dipole(row, self.dipoles), day_in(row.get("date"), dates) or self.day
-        if not -30 <= (power_dbm := required_in(row, "power")) <= 60:
+        column = "forward_power" if "forward_power" in row and "power" not in row else "power"
+        if not -30 <= (power_dbm := required_in(row, column)) <= 60:
             raise InputError(f"{power_dbm:g} dBm is no dipole's power. 250 mW is 24 dBm.")
         tolerance, entries, criteria = self.tolerance or dipole.tolerance, [], []
         required = f"within ±{100 * tolerance:g} %"

@@ -124,5 +124,8 @@ def test_on_the_bench_a_system_that_reads_30_percent_high_fails_everywhere(tmp_p
     answer = command("sar", "check", run, "--json")
     found = [each["deviation"] for each in json.loads(answer.out)["readings"]]
     assert answer.status == 1 and found == pytest.approx([0.3] * 4, abs=0.07)
+    assert command("export", run, "--out", table := tmp_path / "a.csv").status == 0
+    exported = sar.check(table, tmp_path / "sar-dipoles.csv")
+    assert [each.deviation for each in exported.entries] == pytest.approx(found)
     assert "sar check" in command("sar", "verify", run).err
     assert "<strong>Failed" in labauto.report(run).read_text(encoding="utf-8")
