@@ -59,10 +59,11 @@ def _layout(file: FileContent, names: Sequence[str] | None, columns: list[Column
         return named_layout(file, names, columns)
     try:
         return find_layout(file, columns)
-    except NoHeadings:
+    except NoHeadings as error:
+        among = f" among {', '.join(error.words)[:200]}" * bool(error.words)
         raise InputError(
-            f"{file.name} has no headings that name its columns and units. Name them in order, "
-            'with "-" for one to skip, like --columns="x_m,y_m,z_m,-,-,re,im,...".'
+            f"{file.name} has no headings that name its columns and units{among}. Name them in "
+            'order, with "-" for one to skip, like --columns="x_m,y_m,z_m,-,-,re,im,...".'
         ) from None
 
 

@@ -17,6 +17,9 @@ _FIGURES = re.compile(r"[-+\d.,eE ]+")
 class NoHeadings(InputError):
     """No row names any of the columns."""
 
+    words: Sequence[str] = ()
+    """The cells of a row that heads the table in other words."""
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -137,7 +140,12 @@ def _refuse_missing(layout: Layout, columns: Sequence[Column]) -> None:
     missing = [column.name for column in columns if column.required and column.name not in found]
     if not found:
         names = ", ".join(missing or [column.name for column in columns])
-        raise NoHeadings(f"{layout.sheet.name} has no row of headings. Add one that names {names}.")
+        error = NoHeadings(
+            f"{layout.sheet.name} has no row of headings. Add one that names {names}."
+        )
+        if _fits_its_rows(layout) and not any(map(_FIGURES.fullmatch, layout.headings)):
+            error.words = layout.headings
+        raise error
     if missing:
         raise InputError(
             f"{layout.sheet.name}, row {layout.heading_row}: there is no column for "

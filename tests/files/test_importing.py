@@ -322,7 +322,10 @@ def test_close_frequencies_that_were_read_at_one_position_are_not_merged(load):
             '"Point No", "Mean Power .dBm.", "X coordinate", "Y coordinate". with their units, '
             'like --columns="-,level_dbm,x_mm,y_mm"',
         ),
-        ("Point No,Peak Power (dBm),Left right,y_mm", "among Point No, Peak Power .dBm., Left r"),
+        (
+            "Point No,Peak Power (dBm),Left right,Up down",
+            "among Point No, Peak Power .dBm., Left r",
+        ),
     ],
 )
 def test_a_refusal_shows_headings_with_spaces_whole(load, headings, message):
