@@ -14,6 +14,7 @@ from .geometry import Motor, trapezoid_seconds
 
 _NODES_PER_RAMP = 33
 _REPORTS_FOR_A_RATE = 5
+_WORST_RATE = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Profile:
         misses_s = np.sort(np.abs(late_s - slope * planned_s - offset_s))
         # Scatter averages out. A move that faltered leaves many reports astray, and does not.
         doubt_s = float(misses_s[int(0.75 * (len(misses_s) - 1) + 0.5)]) / 2
+        if abs(slope) > _WORST_RATE:  # no clock is so far off, so it was not the planned move
+            doubt_s = max(doubt_s, (abs(slope) - _WORST_RATE) * self.seconds / 2)
         return self.track(sent_s + offset_s, 1 + slope, doubt_s)
 
 

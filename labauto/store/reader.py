@@ -154,8 +154,8 @@ class Run:
         if overloaded:
             warnings.insert(
                 0,
-                f"{overloaded:,} of the points overloaded, and the true level there is at least "
-                f"that shown. {self.recall('overload')}",
+                f"{overloaded:,} of the {'lines' if timing else 'points'} overloaded, and the true "
+                f"level there is at least that shown. {self.recall('overload')}",
             )
         if self._condition.lacks_log and ending["state"] in ("running", "paused") and not alive:
             warnings.insert(

@@ -9,7 +9,13 @@ from ..store import Event, Run, Status
 from ..units import format_duration
 from .page import ACCENT, GOOD, MUTED, Plot
 from .sections import MOST_ROWS, Banner, Section, Table
-from .wording import describe_configuration, describe_error, explain_state, percent
+from .wording import (
+    describe_configuration,
+    describe_error,
+    describe_position_error,
+    explain_state,
+    percent,
+)
 
 _TONES = {"running": "plain", "paused": "caution", "interrupted": "bad", "finished": "good"}
 _ROUTINE = ("prompt", "answer", "reference")
@@ -40,6 +46,8 @@ def headline_figures(run: Run, status: Status) -> dict[str, str]:
     if error is not None or target:
         name = "Estimated error" + (f", target {100 * target:g} %" if target else "")
         figures[name] = describe_error(status)
+    if status.position_error_mm is not None:
+        figures["Position error along lines"] = describe_position_error(status.position_error_mm)
     return figures
 
 

@@ -50,6 +50,8 @@ def describe_progress(status: Status) -> str:
         parts.append(f"about {format_duration(status.seconds_left)} left")
     if status.estimated_error is not None:
         parts.append(f"estimated error {describe_error(status)}")
+    if status.position_error_mm is not None:
+        parts.append(f"position error {describe_position_error(status.position_error_mm)}")
     return ", ".join(parts)
 
 
@@ -58,6 +60,10 @@ def describe_error(status: Status) -> str:
     if error is None:
         return "unknown"
     return percent(error) + ("" if in_db is None else f" (±{in_db:.1f} dB)")
+
+
+def describe_position_error(error_mm: float) -> str:
+    return f"{max(error_mm, 0.01):.2f} mm"
 
 
 def first_warnings(warnings: Sequence[str], most: int) -> list[str]:

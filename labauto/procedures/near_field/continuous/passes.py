@@ -198,6 +198,8 @@ class Passes:
         timing, tolerance_s = self._timing, self.pace.tolerance_mm / speed_mm_s
         off_s = abs(float(np.median(recording.brackets_s)) - timing.bracket_s) / 2
         is_odd = off_s > max(2 * tolerance_s, 3 * timing.jitter_s)
+        # A stage that reports nothing on the way is timed by one reply, which may be held up.
+        late_s = recording.lag_s - float(np.median(timing.lags_s or [recording.lag_s]))
         timing.note(recording.brackets_s, recording.lag_s)
         if timing.jitter_s * self.pace.cost.speed_mm_s > 2 * self.pace.tolerance_mm:
             self._warn_once(
@@ -207,6 +209,8 @@ class Passes:
             )
         if recording.track.doubt_s > 2 * tolerance_s:
             return "the stage's reports did not fit an even move"
+        if not recording.track.doubt_s and abs(late_s) > 2 * tolerance_s:
+            return "the stage's reply was not on time"
         return "the receiver's reply was not on time" if is_odd else ""
 
     def _gap(self, passes: Sequence[Pass]) -> str:
