@@ -53,7 +53,9 @@ def at_a_glance(run: Run) -> Findings:
     shown = result.strongest[:_MOST_LIVE_MAPS]
     panels = [*(_level_map(result, column) for column in sorted(shown)), _path(result)]
     text = f"From {len(result.points):,} points.{_left_out(result, shown)}"
-    spots = replace(_hot_spots(result, shown), text="", aside=True)
+    # The names of parts and nets need the page's whole width.
+    has_names = any(spot.source for column in shown for spot in result.hot_spots_at(column))
+    spots = replace(_hot_spots(result, shown), text="", aside=not has_names)
     return Findings([Section("Maps", text, maps=panels), spots], _peak(result))
 
 
