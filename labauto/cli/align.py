@@ -1,6 +1,7 @@
 """`labauto align`: jog the probe on to a few marks, and save where the board lies."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -107,7 +108,11 @@ def align(
             found = aligner.fit(marks, tolerance_mm)
             output.out.print(f"\n[instruments.{aligner.name}]")
             for key, value in found.table.items():
-                output.out.print(f"{key} = {_inline(value)}")
+                if key == "limits":  # only the axes that change, so not a table to paste
+                    for axis, ends in value.items():
+                        output.out.print(f"limits.{axis} = {_inline(ends)}")
+                else:
+                    output.out.print(f"{key} = {_inline(value)}")
             for note in found.notes:
                 output.out.print(note, style="yellow")
             changes = aligner.changes(found)
@@ -128,7 +133,7 @@ def _jog(aligner: "Aligner", keyboard: _Keyboard) -> None:
         at = "  ".join(
             f"{axis[0].upper()} {aligner.position[axis]:z.2f}" for axis in aligner.travel
         )
-        _show(f"  {at}  step {step_mm:g} mm{_seen(aligner)}{remark}")
+        _show(f"  {at}  step {step_mm:g} mm{remark or _seen(aligner)}")
         key, remark = keyboard.next(), ""
         if key == keys.ENTER:
             output.out.print()
@@ -141,7 +146,9 @@ def _jog(aligner: "Aligner", keyboard: _Keyboard) -> None:
 
 
 def _seen(aligner: "Aligner") -> str:
-    return f"  (truly {seen})" if (seen := aligner.look()) else ""
+    """Only the numbers fit a terminal of 80 columns."""
+    seen = re.findall(r"-?\d+\.\d+", aligner.look() or "")[:3]
+    return f"  truly {', '.join(seen)}" if seen else ""
 
 
 def _show(line: str) -> None:

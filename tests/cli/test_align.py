@@ -160,6 +160,13 @@ def test_nothing_is_saved_of_bad_marks_or_a_session_cut_short(
     assert message in said
 
 
+def test_a_jog_ends_at_the_travel_and_its_line_fits_a_terminal(tmp_path, align):
+    lines = align(askew(tmp_path), "4" + "a" * 40 + "1")[1].splitlines()
+    *_, refused, last = (line for line in lines if "step " in line)
+    assert refused.endswith("End of travel.") and refused[:10] == last[:10]
+    assert last.count(",") == 2 and len(last) < 80
+
+
 def test_a_rehearsal_leaves_a_real_sequence_alone(tmp_path, align):
     (path := tmp_path / "scan.toml").write_text(SEQUENCE, encoding="utf-8")
     assert align(path, typed(np.add(MARKS, (-100, -90, -30))) + "n\n")[0] == 0
