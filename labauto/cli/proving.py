@@ -41,7 +41,7 @@ def prove(
         output.print_json(asdict(proof))
     else:
         for step in proof.steps:
-            result = "" if step.result is None else f": {step.result}"
+            result = "" if step.result is None else f": {_worded(step.result)}"
             output.out.print(f"{step.outcome:8}{step.name}{result}", style=_STYLES[step.outcome])
         for warning in proof.warnings:
             output.out.print(f"Warning: {warning}", style="yellow")
@@ -55,3 +55,9 @@ def prove(
             "was exchanged, with the address and the serial number."
         )
     raise typer.Exit(Exit.DONE if proof.passed else Exit.VERDICT_FAILED)
+
+
+def _worded(result: object) -> str:
+    if isinstance(result, dict):  # a position
+        return ", ".join(f"{axis} = {at:z.3f}" for axis, at in result.items())
+    return str(result)

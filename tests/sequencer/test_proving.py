@@ -1,5 +1,6 @@
 """`labauto prove`, and the replay of its transcripts."""
 
+import io
 import json
 from pathlib import Path
 
@@ -91,6 +92,20 @@ def test_rf_is_turned_off_after_a_drivers_bug(tmp_path, generator, mocker):
     proof = labauto.prove(generator.file, "unit", tmp_path / "a.jsonl", rf=True, operator=Person())
     assert [step.outcome for step in proof.steps[-2:]] == ["failed", "passed"]
     assert generator.levels and not generator.world.source.on
+
+
+def test_a_generator_with_no_pulse_option_passes(tmp_path, generator):
+    tree = generator._ports["unit"].device._tree
+    tree[:] = [each for each in tree if "PULM" not in each[0]]
+    overrides = {"instruments.unit.timeout": "1 s"}
+    proof = labauto.prove(generator.file, "unit", tmp_path / "a.jsonl", overrides=overrides)
+    assert proof.passed and "may lack that option" in proof.steps[-2].result
+
+
+def test_with_nobody_to_confirm_it_no_rf_comes_on(tmp_path, generator, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO())
+    ended = command("prove", generator.file, "unit", "--rf", "--out", tmp_path / "a.jsonl")
+    assert ended.status != 0 and generator.levels == []
 
 
 def test_it_says_where_an_instrument_differs_from_the_simulator(tmp_path):

@@ -24,6 +24,8 @@ class Exercise:
     do: Callable[[], Any]
     """Returns what the user can compare with the instrument's screen, as a value for JSON."""
     risk: Risk | None = None
+    is_option: bool = False
+    """Whether a sound instrument may refuse it. Nothing can follow one that is."""
 
 
 def exercises(driver: Any) -> Iterator[Exercise]:
@@ -103,11 +105,12 @@ def _of_a_generator(generator: roles.Generator) -> Iterator[Exercise]:
     yield Exercise("set its lowest dBm", lambda: generator.set_level(generator.level_range_dbm[0]))
     yield Exercise("turn RF on", partial(generator.set_output, True), "rf")
     yield Exercise("turn RF off", partial(generator.set_output, False))
-    pulse = roles.Pulse(0.01, 0.001)
-    yield Exercise(
-        "select a pulse, if it has that option", partial(generator.set_modulation, pulse)
-    )
-    yield Exercise("select CW", partial(generator.set_modulation, None))
+
+    def pulse() -> None:
+        generator.set_modulation(roles.Pulse(0.01, 0.001))
+        generator.set_modulation(None)
+
+    yield Exercise("select a pulse, then CW", pulse, is_option=True)
 
 
 def _three_frequencies(instrument: roles.Receiver | roles.Generator) -> list[float]:

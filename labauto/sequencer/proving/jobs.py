@@ -30,12 +30,13 @@ _WARNINGS = {
     "amplifier after it is off.",
 }
 _SLOWER, _NOTICEABLE_S = 2.0, 0.2
+_Outcome = Literal["passed", "failed", "skipped"]
 
 
 @dataclass(frozen=True)
 class ProofStep:
     name: str
-    outcome: Literal["passed", "failed", "skipped"]
+    outcome: _Outcome
     result: Any = None
     """What was read, or else why the step failed or was skipped."""
     seconds: float = 0.0
@@ -122,7 +123,7 @@ def replay_proof(transcript: str | Path) -> Proof:
     found = tuple(
         f'"{step.name}" gave {before[step.name]}, and now gives {step.result}.'
         for step in steps
-        if step.outcome == "passed" and before.get(step.name, step.result) != step.result
+        if step.outcome != "failed" and before.get(step.name, step.result) != step.result
     )
     passed = not found and all(step.outcome != "failed" for step in steps)
     simulated = "SIMULATED" in str(recorded[0]["result"])
@@ -169,11 +170,13 @@ class _Trial:
 
     def _take(self, exercise: Exercise) -> bool:
         self.link.step, began_s = exercise.name, self.clock.now()
-        outcome: Literal["passed", "failed"] = "passed"
+        outcome: _Outcome = "passed"
         try:
             result = exercise.do()
         except Exception as error:  # a driver's bug is what a proof is there to find
             outcome, result = "failed", explain(error)
+            if exercise.is_option and isinstance(error, LabautoError):
+                outcome, result = "skipped", f"It may lack that option. {result}"
         self._note(ProofStep(exercise.name, outcome, result, self.clock.now() - began_s))
         return outcome == "passed"
 
