@@ -21,7 +21,9 @@ def show_ending(status: Status, result: ScanResult | None, console: Console) -> 
     if result is not None:
         if result.hot_spots:
             _show_hot_spots(result, console)
-        lines.append(_save_picture(result))
+        lines.append(_save_picture(result.run, result))
+    elif status.points and (run := Run(status.path)).header.kind == "sweep":
+        lines.append(_save_picture(run, None))
     lines.append(f'For a report: labauto report "{status.path}"')
     has_signal = result is None or result.has_signal.any()
     if (
@@ -61,15 +63,20 @@ def _show_hot_spots(result: ScanResult, console: Console) -> None:
     console.print(table)
 
 
-def _save_picture(result: ScanResult) -> str:
+def _save_picture(run: Run, result: ScanResult | None) -> str:
     """The readings are safe by now, so a picture that cannot be made is no failure of the run."""
     from ..views.map_picture import save_map_picture
+    from ..views.sweep_picture import save_sweep_picture
 
     # Not scan.png for scan.run: that may well be the user's photo of the board.
-    picture = result.run.path.with_name(f"{result.run.path.stem}-map.png")
+    kind = "plot" if result is None else "map"
+    picture = run.path.with_name(f"{run.path.stem}-{kind}.png")
     try:
         with replacing(picture) as draft:
-            save_map_picture(result, draft)
-        return f"Map: {picture}"
+            if result is None:
+                save_sweep_picture(run, draft)
+            else:
+                save_map_picture(result, draft)
+        return f"{kind.capitalize()}: {picture}"
     except (LabautoError, OSError) as error:
-        return f"The map was not saved. {error}"
+        return f"The {kind} was not saved. {error}"

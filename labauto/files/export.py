@@ -53,8 +53,11 @@ def _write_png(part: Part, path: Path, layout: LayoutChoice = None) -> None:
     if part.spectra:
         raise InputError("A picture shows the map. Export the spectra as .csv, .xlsx or .nc.")
     from ..views.map_picture import save_map_picture
+    from ..views.sweep_picture import save_sweep_picture
 
-    save_map_picture(ScanResult(part.run, layout), path)
+    if part.run.header.kind == "sweep" and layout is None:
+        return save_sweep_picture(part.run, path)
+    return save_map_picture(ScanResult(part.run, layout), path)
 
 
 _WRITERS: dict[str, Callable[[Part, Path], None]] = {

@@ -10,7 +10,7 @@ from ..analysis.run_layouts import LayoutChoice
 from ..analysis.scan_result import ScanResult
 from ..analysis.tuning import Wanted, tuned
 from ..errors import InputError
-from ..formats.datasets import to_dataset, to_frame
+from ..formats.datasets import to_dataset, to_frame, to_grid
 from ..formats.tabulation import Part
 from ..store import Event, Run, Status
 from .export import export
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def open_run(path: str | Path) -> "Results":
+def open_run(path: str | Path | Status) -> "Results":
     """Open a run file for reading. The run may still be going, and there is nothing to close."""
-    return Results(Run(path))
+    return Results(Run(Path(path)))
 
 
 class Results:
@@ -36,6 +36,11 @@ class Results:
         status = self.status()
         simulated = ", simulated" * status.simulated
         return f"<Results of {status.name!r}: {status.state}, {status.points} points{simulated}>"
+
+    def _repr_html_(self) -> str:
+        from ..views.notebook import show_in_notebook
+
+        return show_in_notebook(self._run)
 
     def status(self) -> Status:
         return self._run.status()
@@ -73,6 +78,13 @@ class Results:
     def dataset(self) -> "Dataset":
         """Return the readings: a scan's by point and frequency, any other run's by row."""
         return to_dataset(Part(self._run))
+
+    def grid(self) -> "Dataset":
+        """Return a sweep's readings indexed by its parameters, with NaN where there is none.
+
+        The indexes are the values asked for. If others were reached, `reached_NAME` holds them.
+        """
+        return to_grid(self._run)
 
     def map(self, step: str | float, frequencies: Wanted | None = None) -> "Dataset":
         """Return the map on a grid with a step such as "0.5 mm", and NaN where it is blank."""

@@ -10,7 +10,9 @@ from .._basics.extras import require
 from ..analysis.provenance import provenance
 from ..analysis.scan_result import GridMap, ScanResult
 from ..analysis.scans import Scan, is_scan
+from ..analysis.sweep_grids import SweepGrid
 from ..analysis.sweep_maps import SweepMap, map_sweep
+from ..store import Run
 from ..units import unit_of
 from .tabulation import Part, tabulate
 
@@ -37,8 +39,27 @@ def to_dataset(part: Part) -> "Dataset":
         dataset = xarray.Dataset(*_of_scan(part.scan()))
     else:
         dataset = xarray.Dataset(_of_frame(to_frame(part)))
+    return _labelled(dataset, run)
+
+
+def to_grid(run: Run) -> "Dataset":
+    xarray, grid = require("xarray", "netcdf"), SweepGrid.of(run)
+    asked = np.meshgrid(*grid.axes.values(), indexing="ij", sparse=True)
+    missed = {
+        f"reached_{name}": grid.reached[name]
+        for name, values in zip(grid.axes, asked, strict=True)
+        if (np.abs(grid.reached[name] - values) > 1e-9 * np.abs(values)).any()
+    }
+    variables = {
+        name: ([*grid.axes, "item"][: values.ndim], values)
+        for name, values in (grid.readings | missed).items()
+    }
+    return _labelled(xarray.Dataset(variables, grid.axes), run)
+
+
+def _labelled(dataset: "Dataset", run: Run) -> "Dataset":
     for name, variable in dataset.variables.items():
-        if unit := unit_of(name):
+        if unit := unit_of(str(name)):
             variable.attrs.setdefault("units", unit)
     return dataset.assign_attrs(provenance(run))
 

@@ -6,6 +6,7 @@ A difference has a row for each frequency: before, after and the change.
 import math
 import textwrap
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ from .wording import describe_bounds, describe_frequency, first_warnings
 _MOST_MAPS = 5
 
 
-def save_map_picture(result: ScanResult, path: Path) -> None:
+def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
     shown, space = sorted(result.strongest[:_MOST_MAPS]), result.space
     spans = np.maximum(space.high - space.low, 1e-3)
     sides = sides_of(result)

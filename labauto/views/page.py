@@ -23,7 +23,7 @@ INK, MUTED, RULE = "#1c2430", "#5b6675", "#dfe3e9"
 ACCENT, GOOD, BAD, CAUTION = "#1f5fa8", "#1d7044", "#b3261e", "#b26a00"
 """The colours of `page.css`, for plots."""
 
-_PLOT_STYLE: dict[Any, Any] = {
+PLOT_STYLE: dict[Any, Any] = {
     "font.size": 10,
     "text.color": INK,
     "text.parse_math": False,  # a user's dollar signs stay text
@@ -62,7 +62,7 @@ class Plot:
         import matplotlib
         from matplotlib.figure import Figure
 
-        with matplotlib.rc_context(_PLOT_STYLE):
+        with matplotlib.rc_context(PLOT_STYLE):
             figure = Figure(figsize=size_in, layout="constrained")
             yield figure.add_subplot(projection=projection)
             picture = io.BytesIO()

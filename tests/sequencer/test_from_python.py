@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -366,3 +367,17 @@ def test_a_real_bench_is_reserved_guarded_and_left_off(sweep, mocker):
         with pytest.raises(labauto.InputError, match="in use by another run"):
             labauto.run(sweep.sequence)
     assert not sweep.rf_is_on()
+
+
+def test_the_manuals_two_scripts_are_short_and_give_the_true_answer():
+    pytest.importorskip("pymeasure")
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    labauto.copy_examples(".")
+    for script in re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)[:2]:
+        assert len(script.splitlines()) <= 15
+        exec(script, {})
+    # The simulated cable loses 1 dB.
+    assert column("power_dbm", "psg.run") == pytest.approx([-21, -16, -11, -6, -1], abs=0.05)
+    assert Run("psg.run").header.simulated and "N5182B" in Run("psg.run").identities["psg"]
+    spot = labauto.open_run("probe.run").hot_spots()[0]
+    assert (spot.x_mm, spot.y_mm) == pytest.approx((30, 20), abs=2)

@@ -116,12 +116,12 @@ def test_a_full_disk_stops_the_run_and_a_resume_finishes_it(tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    changes, path = {"planner.step": "4 mm"}, tmp_path / "full.run"
+    changes, path = {"planner.step": "2 mm"}, tmp_path / "full.run"
     sequence = write(tmp_path, SCAN, changes)
     with process("run", sequence, "--dry-run", "--out", path, preexec_fn=limit) as child:
         assert "cannot be written" in child.communicate()[1]
     assert child.returncode == 3
-    assert 0 < points_in(path) < 99
+    assert 0 < points_in(path) < 336
     labauto.resume(path)
     assert list(Run(path).rows()) == list(dry_run(tmp_path, SCAN, changes).rows())
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._basics.arrays import Floats
 from ...history import Cell, Reading
 from ...store import Run
+from ...units import unit_of
 from ..frames import Ruler
 from ..page import ACCENT, Plot
 from ..sections import MOST_ROWS, Findings, Section, Table
@@ -79,9 +80,24 @@ def draw_against(
         rasterized=not (is_few or joined),
     )
     axes.set(xlabel=x.label, ylabel=y.label)
-    if across[0].endswith("_hz") and 0 < 100 * x.low <= x.high:
+    scale_across(axes, *across)
+
+
+def scale_across(axes: "Axes", name: str, values: Floats) -> None:
+    """Use a logarithmic axis for values that are spaced so, and for two decades of frequency."""
+    levels = np.unique(values[np.isfinite(values)])
+    if levels[0] <= 0 or unit_of(name).startswith("dB"):
+        return
+    ratios, span = levels[1:] / levels[:-1], levels[-1] / levels[0]
+    is_geometric = len(ratios) > 1 and span >= 10 and np.allclose(ratios, ratios[0], rtol=0.01)
+    if is_geometric or (name.endswith("_hz") and span >= 100):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: _minor_label(x) if span <= 1000 else "")
+
+
+def _minor_label(value: float) -> str:
+    return f"{value:g}" if f"{value:e}"[0] in "25" else ""
 
 
 def some_of(count: int, most: int) -> str:

@@ -1,4 +1,4 @@
-"""A sweep: curves for one parameter, maps for two, and each against each for more."""
+"""A sweep: curves and their families, maps for two parameters, and each against each for more."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice, product
@@ -17,6 +17,7 @@ from ..colours import ColourScale
 from ..frames import Frame
 from ..page import Plot
 from ..sections import Findings, Section
+from ..sweep_picture import draw_family, family_of
 from ..wording import describe_configuration, describe_quantity, label_of, name_of
 from . import plain
 from .study import study_sections
@@ -44,12 +45,21 @@ def _pictures(run: Run, most: int) -> Iterator[Section]:
     readings, problem = run.readings(), run.header.problem
     points = problem.space.points(each.reached for each in readings)
     outputs = plain.numeric_columns([each.values for each in readings])
-    if outputs and len(problem.space.axes) == 2:
+    if grid := family_of(run) if outputs else None:
+        plots = [
+            Plot(f"{name_of(name)} against {name_of(grid.across)}", wide=True)
+            for name in islice(outputs, most)
+        ]
+        for plot, name in zip(plots, outputs, strict=False):
+            with plot.draw((7.2, 3.6)) as axes:
+                draw_family(axes, grid, name)
+        yield Section("Curves", plain.some_of(len(outputs), most), plots=plots)
+    if outputs and len(problem.space.axes) == 2 and (grid is None or problem.space.is_physical):
         text = f"Interpolated between the readings. {plain.some_of(len(outputs), most)}"
         yield Section(
             "Maps", text, maps=list(_maps(run, points, dict(islice(outputs.items(), most))))
         )
-    elif outputs:
+    elif outputs and grid is None:
         pairs = list(product(outputs.items(), zip(problem.space.names, points.T, strict=True)))
         plots = []
         for up, across in pairs[:most]:
