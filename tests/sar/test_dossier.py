@@ -12,13 +12,29 @@ from kit.runs import command
 from kit.sar_systems import configurations, healthy, measure, read_rows, write_rows
 
 from labauto import sar_validation as sar
+from labauto.models import gpi
 from labauto.sar import steps
 from labauto.sar.catalogue import load_catalogue
+from labauto.sar.critical import Regions
 from labauto.sar.lists import collect
 
 TRAINING, TEST = measure(configurations(400, 1)), measure(configurations(50, 2), seed=1)
 TOOL = "labauto.sar.notes.on_the_tool"
 PARTS = ("training", "test", "critical")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def fitted_once():
+    """Most cases share a training sample."""
+    fit, known = gpi.fit_model, {}
+
+    def recall(points, values, shape):
+        if (key := (points.tobytes(), values.tobytes(), shape)) not in known:
+            known[key] = fit(points, values, shape)
+        return known[key]
+
+    with patch.object(gpi, "fit_model", recall):
+        yield
 
 
 def dossier(folder, training, test, critical=(), **options):
@@ -224,6 +240,19 @@ def test_the_list_is_a_days_work_however_large_the_population():
     model = near_its_limit()[3]
     counts = [steps.search_model(model, 1, 0.8, trajectories=(n, n)).critical for n in (200, 400)]
     assert counts[0] > 5 and max(counts) <= 80 and counts[1] < 1.5 * counts[0]
+
+
+def test_each_source_is_searched_at_its_own_mpe_and_rounding_does_not_move_the_regions():
+    def model_of(rows):
+        rows = [("", row | {"u10g": 0.3 if row["frequency"] > 5000 else 0.25}) for row in rows]
+        return steps.create_model(collect("", rows, load_catalogue())).model
+
+    training = near_its_limit()[0]
+    listed = steps.search_model(model_of(training), 0, trajectories=(50, 50))
+    wanted = [1.614 if it.source.frequency_mhz > 5000 else 1.461 for it in listed.exposures]
+    assert len(set(wanted)) == 2 and listed.mpes_db == pytest.approx(wanted, abs=1e-3)
+    rounded = model_of(changed(training, sar10g=lambda sar: float(f"{sar:.9g}")))
+    assert not Regions(rounded).unmeasured(listed.exposures)
 
 
 def test_an_outlier_near_its_limit_is_followed_up_though_the_model_smooths_it_away(
