@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Mask
 from ..errors import InputError, first_few
 from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
@@ -14,7 +14,7 @@ from ..units import format_frequency
 from .matching import pair_frequencies
 from .scan_result import ScanResult
 from .scans import DIFFERENCE, Scan
-from .tuning import Wanted, tuned
+from .tuning import Wanted, receiver_setting, tuned_alike
 
 _SAME_POSITION_MM = 0.02
 _AREA_SLACK = 0.02
@@ -42,7 +42,7 @@ def align(
     `frequencies` picks some that were read, or any frequency or band of the stored spectra.
     """
     _refuse_unfit(runs)
-    results = [ScanResult(tuned(run, frequencies)) for run in runs]
+    results = [ScanResult(run) for run in tuned_alike(runs, frequencies)]
     boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)
     space = replace(results[0].space, keep_outs=tuple(boxes))
     warnings = [f"{each.run.path.name}: {text}" for each in results for text in each.warnings]
@@ -50,6 +50,7 @@ def align(
     for run, other in zip(runs[1:], results[1:], strict=True):
         _refuse_unlike(runs[0], first, run, other.readings)
         _refuse_other_area(runs[0], first, run, other.readings)
+        warnings += _other_settings(runs[0], run)
     counts = {len(each.readings.frequency_hz) for each in results}
     if frequencies and len(counts) == 1:  # a band is named after its peak, which may have moved
         columns = [list(range(*counts)) for _ in results]
@@ -65,7 +66,7 @@ def align(
         if len(its) < len(each.readings.frequency_hz)
     ]
     first, orders = first.at_frequencies(columns[0]), columns[1:]
-    is_shared = np.all([other.support.covers(results[0].points) for other in results[1:]], axis=0)
+    is_shared = np.all([_reaches(other, results[0].points) for other in results[1:]], axis=0)
     if left_out := (~is_shared).sum():
         warnings.append(
             f"{left_out:,} positions lie in another run's keep-outs or beyond its readings, "
@@ -90,6 +91,25 @@ def align(
             aligned.append(other.at(points, order))
             warnings.append(_map_warning(other.run, aligned[-1].columns()["uncertainty_db"]))
     return Aligned(aligned, space, tuple(warnings), results, columns)
+
+
+def _reaches(result: ScanResult, points: Floats) -> Mask:
+    was_read = KDTree(result.points).query(points)[0] <= _SAME_POSITION_MM
+    return was_read | result.support.covers(points)
+
+
+def _other_settings(first: Run, other: Run) -> list[str]:
+    def stated(run: Run) -> dict[str, object]:
+        hold = run.header.settings.get("procedure", {}).get("hold")
+        return {"hold": hold} | {it: receiver_setting(run, it) for it in ("bandwidth", "detector")}
+
+    ours, theirs = stated(first), stated(other)
+    return [
+        f"The {key} is {value} in {first.path.name} and {theirs[key]} in {other.path.name}. "
+        "That alone changes the level of noise, and of a pulsed, spread or broadband emission."
+        for key, value in ours.items()
+        if None not in (value, theirs[key]) and value != theirs[key]
+    ]
 
 
 def _map_warning(run: Run, uncertainty_db: Floats) -> str:

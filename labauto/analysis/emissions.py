@@ -8,6 +8,7 @@ from .._basics.arrays import Floats
 from ..errors import InputError
 from ..models.emissions import Emission, find_emissions, is_wide, under_clocks, without_raised_noise
 from .hot_spots import HotSpot
+from .naming import named
 from .scan_result import ScanResult
 from .scans import SWEPT
 from .tuning import Tuner, bandwidth_of
@@ -18,6 +19,7 @@ _MOST_SWEEPS = 500
 _TYPED = 1e-4
 """How closely, as a fraction, a frequency that was typed is taken to be that of its line."""
 _SAME_LINE_DB = 3.0
+_ONLY_SURVEYED = "Only surveyed, so the peak may be higher."
 _MOST_LOCATED = 16
 """Besides the strongest of each source, since each takes a map."""
 
@@ -40,10 +42,13 @@ class Sources:
 
 def emissions_of(result: ScanResult) -> list[Emission]:
     """The survey knows frequencies best, and the scan levels, as it went closer to the peaks."""
-    scan, found = result.readings, _surveyed(result)
+    scan, surveyed = result.readings, _surveyed(result)
+    found = list(surveyed)
     is_swept, axes = len(scan.frequency_hz) > SWEPT, [scan.frequency_hz]
     if (survey := result.run.recall("survey")) is not None:
         axes.append(survey["frequency_hz"])
+        if survey.get("is_reused"):  # its levels are those of another area
+            found = [replace(each, level_db=-np.inf) for each in found]
     if (sweeps := _sweeps(result)) is not None:
         axes.append(sweeps[0])
         wide, bandwidth_hz = is_wide(result.points, result.height_mm), bandwidth_of(result.run)
@@ -55,6 +60,9 @@ def emissions_of(result: ScanResult) -> list[Emission]:
                 found[same[0]] = replace(found[same[0]], level_db=each.level_db)
     if not is_swept:
         found = _with_readings(found, result)
+    for i, each in enumerate(surveyed):
+        if np.isinf(found[i].level_db):
+            found[i] = replace(found[i], level_db=each.level_db)
     overloaded = scan.frequency_hz[scan.bounds()[0].any(axis=0)]
     found = [replace(it, at_least=any(map(it.covers, overloaded))) for it in found]
     everything = np.concatenate(axes)
@@ -75,6 +83,8 @@ def sources_of(result: ScanResult) -> Sources:
             spots += result.hot_spots_at(int(columns[0]))
         elif stored_hz[0] <= each.frequency_hz <= stored_hz[-1]:
             unread.append(each)
+        else:
+            spots += _surveyed_spots(result, each)
     if unread:
         tuner = Tuner(result.run)
         stored = result.of(tuner.view([tuner.stored(it.frequency_hz, it.band_hz) for it in unread]))
@@ -94,6 +104,21 @@ def _surveyed(result: ScanResult) -> list[Emission]:
     return [
         Emission(**each | {"band_hz": each["band_hz"] and tuple(each["band_hz"])}) for each in kept
     ]
+
+
+def _surveyed_spots(result: ScanResult, emission: Emission) -> list[HotSpot]:
+    survey = result.run.recall("survey") or {}
+    rows = [i for i, it in enumerate(_surveyed(result)) if it.frequency_hz == emission.frequency_hz]
+    if not rows or "patterns_db" not in survey:
+        return []
+    # With two orientations, each position was visited twice.
+    points, places = np.unique(survey["stops_mm"], axis=0, return_inverse=True)
+    levels_db = np.full(len(points), -np.inf)
+    np.maximum.at(levels_db, places.ravel(), survey["patterns_db"][rows[0]])
+    x_mm, y_mm = points[levels_db.argmax()].tolist()
+    spot = HotSpot(emission.frequency_hz, x_mm, y_mm, emission.level_db)
+    (spot,) = named([spot], result.layout, points, levels_db, result.height_mm)
+    return [replace(spot, doubt=f"{_ONLY_SURVEYED} {spot.doubt or ''}".strip())]
 
 
 def _sweeps(result: ScanResult) -> tuple[Floats, Floats, Floats] | None:

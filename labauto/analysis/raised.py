@@ -84,8 +84,15 @@ class Terraces:
         return zones
 
 
-def cautioned(spots: Sequence[HotSpot], problem: Problem, height_mm: float) -> list[HotSpot]:
-    """Say which hot spots were read higher up, or may be the flank of one that was out of reach."""
+def cautioned(
+    spots: Sequence[HotSpot], problem: Problem, height_mm: float, board: Floats | None
+) -> list[HotSpot]:
+    """Say which hot spots were read higher up, or may be the flank of one that was out of reach.
+
+    `board` holds its lower left and upper right corners.
+    """
+    edges = np.array([problem.space.low, problem.space.high])
+    goes_on = False if board is None else (board - edges) * [[-1], [1]] > height_mm
     from_zones = [zone.box for zone in problem.raised] + list(problem.space.keep_outs)
     found = []
     for spot in spots:
@@ -95,6 +102,8 @@ def cautioned(spots: Sequence[HotSpot], problem: Problem, height_mm: float) -> l
             caution = f"Read higher, at {max(tops):g} mm, where fields are weaker."
         elif any(np.linalg.norm(gap) <= height_mm / 2 for gap in gaps):
             caution = "The source may lie in the keep-out beside it."
+        elif (goes_on & (np.abs(edges - at) <= height_mm / 2)).any():
+            caution = "The source may lie outside the scanned area."
         else:
             caution = ""
         found.append(replace(spot, doubt=f"{caution} {spot.doubt or ''}".strip() or None))

@@ -155,7 +155,8 @@ class ScanResult:
             field = None if field is None else field[rows]
             spots = named(spots, self.layout, self.points[rows], field, self.height_mm)
             if self.layout is not None or problem.raised:
-                spots = cautioned(spots, problem, self.height_mm)
+                board = None if self.layout is None else np.array(self.layout.corners)
+                spots = cautioned(spots, problem, self.height_mm, board)
             self._spots[column] = spots
         return self._spots[column]
 

@@ -65,26 +65,38 @@ class _Channel:
     """Whether they are those of the stored spectra."""
 
 
+def receiver_setting(run: Run, key: str) -> Any:
+    """Return None if the run does not state it."""
+    instruments = run.header.settings.get("instruments", {})
+    name = run.header.settings.get("procedure", {}).get("receiver")
+    tables = [instruments[name]] if name else instruments.values()
+    return next((table[key] for table in tables if key in table), None)
+
+
 def bandwidth_of(run: Run) -> float | None:
     """Return the receiver's resolution bandwidth, if the run states it."""
-    settings = run.header.settings
-    instruments, name = (
-        settings.get("instruments", {}),
-        settings.get("procedure", {}).get("receiver"),
-    )
-    tables = [instruments[name]] if name else instruments.values()
-    stated = [table["bandwidth"] for table in tables if "bandwidth" in table]
-    return parse(stated[0], "Hz") if stated else None
+    stated = receiver_setting(run, "bandwidth")
+    return None if stated is None else parse(stated, "Hz")
 
 
 def tuned(run: Run, wanted: Wanted | None) -> Run:
     """Return the run at the wanted frequencies. A band shows its highest level at each position."""
+    return tuned_alike([run], wanted)[0]
+
+
+def tuned_alike(runs: Sequence[Run], wanted: Wanted | None) -> list[Run]:
+    """What one run has only in its spectra comes from the spectra of all: one detector saw it."""
     wanted = [wanted] if isinstance(wanted, str | float | int) else wanted
     if not wanted:
-        return run
-    tuner = Tuner(run)
+        return list(runs)
+    tuners, found = [Tuner(run) for run in runs], []
     with blaming("--frequency"):
-        return tuner.view([tuner.find(*_band(each)) for each in wanted])
+        for band in map(_band, wanted):
+            channels = [each.find(*band) for each in tuners]
+            if len({each.is_stored for each in channels}) > 1:
+                channels = [each.find(*band, prefers_stored=True) for each in tuners]
+            found.append(channels)
+        return [tuner.view([each[i] for each in found]) for i, tuner in enumerate(tuners)]
 
 
 class Tuner:
@@ -97,7 +109,7 @@ class Tuner:
         self._stored_hz = np.array(run.recall("spectrum_hz") or (), float)
         self._notes: list[str] = []
 
-    def find(self, low_hz: float, high_hz: float) -> _Channel:
+    def find(self, low_hz: float, high_hz: float, *, prefers_stored: bool = False) -> _Channel:
         """A frequency that was read is preferred to the spectra, being read more closely."""
         read, slack_hz = self._read_hz, bandwidth_of(self._run) or 0.0
         if low_hz < high_hz:
@@ -110,11 +122,10 @@ class Tuner:
             return self._band(columns, is_stored)
         nearest = np.abs(read - low_hz).argmin(keepdims=True)
         off_hz = abs(read[nearest[0]] - low_hz)
-        if off_hz <= max(slack_hz, CRYSTALS_APART * low_hz):
-            return _Channel(float(read[nearest[0]]), nearest, False)
-        if self._within(self._stored_hz, low_hz, low_hz).any():
+        is_read = off_hz <= max(slack_hz, CRYSTALS_APART * low_hz)
+        if (prefers_stored or not is_read) and self._within(self._stored_hz, low_hz, low_hz).any():
             return self.stored(low_hz)
-        if off_hz <= _NEAR_ENOUGH * low_hz or self._within(read, low_hz, low_hz).any():
+        if is_read or off_hz <= _NEAR_ENOUGH * low_hz or self._within(read, low_hz, low_hz).any():
             return _Channel(float(read[nearest[0]]), nearest, False)
         raise self._lacking(f"at {format_frequency(low_hz)}")
 

@@ -130,7 +130,9 @@ def test_stored_spectra_are_compared_where_a_frequency_was_not_read(before, tmp_
     after = scan(tmp_path / "b.run", [170e6], spectrum_hz=SPECTRUM, clock=0.01)
     assert "--frequency" in changes(before, after)[1]["warnings"][0]
     named = ["--frequency", "48 MHz", "--frequency", "140 MHz to 180 MHz"]
-    assert changes(before, after, *named, "--out", tmp_path / "c.run")[0] == {48: -40, 170: -10.46}
+    found, answer = changes(before, after, *named, "--out", tmp_path / "c.run")
+    assert found == {48: -40, 170: -10.46}
+    assert sum("The levels at 48 MHz" in each for each in answer["warnings"]) == 2
 
 
 def test_a_difference_has_no_sources(before, tmp_path):

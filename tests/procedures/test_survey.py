@@ -1,5 +1,7 @@
 """A survey of a simulated board, and what `sources` then says of it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from kit.runs import SCAN, command, dry_run
@@ -37,9 +39,11 @@ def test_a_survey_alone_picks_each_source_and_lists_every_emission(tmp_path):
         assert each["ambient"] == (mhz == 101)
         assert each["clock_hz"] == (None if mhz % 48 else pytest.approx(48e6, rel=1e-4))
     assert listed[144]["level_db"] - listed[48]["level_db"] == pytest.approx(-9.54, abs=0.3)
-    clock, *_, loop = found["hot_spots"]
-    assert (clock["frequency_hz"], clock["part"]) == (48e6, None)
-    assert abs(clock["y_mm"] - 8) <= 5 and abs(loop["x_mm"] - 15) <= 5 and loop["y_mm"] > 12
+    spots = {round(each["frequency_hz"] / 1e6): each for each in found["hot_spots"][::-1]}
+    assert spots.keys() == listed.keys() - {101}
+    for mhz, spot in spots.items():
+        assert abs(spot["y_mm"] - (20 if mhz == 170 else 8)) <= 5
+        assert ("Only surveyed" in (spot["doubt"] or "")) == (mhz not in (48, 170))
     assert "3 × 48 MHz" in command("sources", run.path).out
 
 
@@ -71,6 +75,25 @@ def test_a_hold_reads_bursts_at_their_full_level(tmp_path):
     strong = truth > truth.max() - 20
     assert held.level_db[strong, at[2]] == pytest.approx(truth[strong], abs=0.5)
     assert (missed.level_db[strong, at[1]] < truth[strong] - 10).any()
+    assert "The hold is 0.45 s" in " ".join(
+        labauto.compare(tmp_path / "b/a.run", tmp_path / "c/a.run").warnings
+    )
+
+
+def test_a_closer_look_lists_its_own_levels_and_doubts_a_peak_at_its_edge(tmp_path):
+    board = {"component": "Hy", "traces": [CLOCK]}
+    keys = {"simulation.board": board, "procedure.frequencies": None}
+    keys |= {"procedure.survey": SURVEY | {"most": 1, "only": False}}
+    whole = dry_run(tmp_path / "a", SCAN, keys)
+    keys |= {"procedure.area.y": ["15 mm", "30 mm"], "planner.step": "5 mm"}
+    close = dry_run(tmp_path / "b", SCAN, keys, reuse=whole.path)
+    found = labauto.sources(
+        close.path, Path(__file__).parents[2] / "sequences/demo-board.kicad_pcb"
+    )
+    assert found.emissions[0].level_db == read_scan(close).level_db.max()
+    assert found.emissions[0].level_db < labauto.sources(whole.path).emissions[0].level_db - 6
+    spot = found.strongest_at(found.emissions[0])
+    assert spot.y_mm == 15 and "outside the scanned area" in spot.doubt
 
 
 def test_a_survey_that_finds_only_a_radio_station_says_so(tmp_path):

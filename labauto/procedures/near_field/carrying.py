@@ -124,7 +124,7 @@ class Carrier:
         if settings.survey is None:
             self._columns = named
         elif (survey := self._recall("survey")) is not None:
-            carried.kept["survey"] = survey
+            carried.kept["survey"] = survey | {"is_reused": True}
         carried.kept["frequencies_hz"] = [self._read_hz[column] for column in self._columns]
         if settings.spectrum is not None:
             carried.kept["spectrum_hz"] = self._recall("spectrum_hz")

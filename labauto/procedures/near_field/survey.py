@@ -113,6 +113,8 @@ class Surveyor:
                 "frequency_hz": held.frequencies_hz,
                 "level_db": held.levels_dbm,
                 "emissions": [asdict(each.emission) for each in seen],
+                "stops_mm": [stop[:2] for stop in self._stops],
+                "patterns_db": [each.pattern_db.round(2).tolist() for each in seen],
             },
         )
         picked = sorted(emissions[i].frequency_hz for i in picks)
