@@ -113,7 +113,7 @@ class Aligner:
     def look(self) -> str | None:
         """Return where a simulated probe truly is on its board, which nobody can see."""
         seer = self._wiring.operator
-        return seer and seer.ask(Prompt("Where is the probe?", "look"))
+        return None if seer is None else seer.ask(Prompt("Where is the probe?", "look"))
 
     def take(self, mark: Floats) -> None:
         """Note that the probe is on the mark, and lift it clear."""
