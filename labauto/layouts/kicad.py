@@ -148,7 +148,7 @@ class _Reader:
     def _net(self, node: Node) -> str:
         """A net is given by its number, its name, or both."""
         given = values(node, "net") or ["0"]
-        name: str = given[1] if len(given) > 1 else self._nets.get(given[0], given[0])
+        name = str(given[1] if len(given) > 1 else self._nets.get(given[0], given[0]))
         return name.replace("{slash}", "/")
 
 

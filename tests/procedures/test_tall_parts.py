@@ -163,6 +163,19 @@ def test_readings_over_a_tall_part_are_marked_and_leave_the_plane_as_it_was(tmp_
     assert "read at different heights" in compared.warnings[-1]
 
 
+def test_a_scan_wholly_over_a_part_is_named_marked_and_repeated(tmp_path):
+    over = ON_BOARD | {
+        "procedure.area": {"x": ["50 mm", "56 mm"], "y": ["30 mm", "36 mm"]},
+        "procedure.over_keep_outs": "rise",
+        "planner.step": "2 mm",
+        "simulation.board.loops": [{"part": "C5"}],
+    }
+    first = dry_run(tmp_path / "a", BOARD, over)
+    result = ScanResult(dry_run(tmp_path / "b", BOARD, over, like=first.path))
+    assert result.hot_spots[0].part == "C5" and "Read higher" in result.hot_spots[0].doubt
+    assert not any("will not compare" in each for each in result.warnings)
+
+
 def test_a_run_on_gerbers_carries_on_with_its_keep_outs_after_they_are_deleted(tmp_path):
     (tmp_path / "h.csv").write_text("part,height (mm),radius (mm)\nC1,9,4.5\n", encoding="utf-8")
     layout = {"file": write_gerbers(tmp_path / "fab").name, "side": "bottom", "heights": "h.csv"}

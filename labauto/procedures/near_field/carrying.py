@@ -71,7 +71,8 @@ class Carrier:
                 f"{self._name} was read along lines. "
                 'Set procedure.motion = "continuous" to repeat them.'
             )
-        height_mm = float(np.median([float(it.reached["z_mm"]) for it in self._readings]))
+        heights = [(it.reached["z_mm"], it.values.get("raised_mm", 0.0)) for it in self._readings]
+        height_mm = float(np.median(np.array(heights, float) @ (1, -1)))
         if abs(height_mm - settings.height) > SAME_HEIGHT_MM:
             carried.warnings.append(
                 f"{self._name} was taken at a height of {height_mm:g} mm, and this run is at "

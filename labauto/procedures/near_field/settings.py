@@ -98,7 +98,7 @@ class NearFieldSettings(Settings):
     """A map of the field in a plane above a board."""
 
     layout: LayoutSettings | None = None
-    area: Area = Field(None, validate_default=True)  # type: ignore[assignment]
+    area: Area = Field(None, validate_default=True)
     """The rectangle to scan. It is needed unless a `layout` gives it."""
     height: Length
     """The z of the probe, above the board's surface."""
