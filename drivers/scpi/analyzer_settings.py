@@ -39,7 +39,7 @@ class BandwidthSettings(WiredSettings):
 class FilterSettings(BandwidthSettings):
     """A receiver that also has the filters of CISPR 16."""
 
-    emi_bandwidths_hz = (200, 9e3, 120e3)
+    emi_bandwidths_hz: ClassVar[Sequence[float]] = (200, 9e3, 120e3)
 
     emi_filter: bool = False
     """Takes a `bandwidth` of 200 Hz, 9 kHz or 120 kHz at -6 dB. It may need an option."""

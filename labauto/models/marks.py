@@ -27,7 +27,7 @@ def check_spread(marks: Floats, corners: Floats) -> None:
         raise InputError("--mark: Give at least two marks, or none to use the area's corners.")
     spokes, out = (points[:, :2] - marks[:, :2].mean(axis=0) for points in (marks, corners))
     if len(marks) == 2:
-        lengths, reaches = np.linalg.norm(spokes[0]), np.linalg.norm(out, axis=1)
+        lengths, reaches = np.linalg.norm(spokes[:1], axis=1), np.linalg.norm(out, axis=1)
     else:
         _, lengths, directions = np.linalg.svd(spokes)
         reaches = np.abs(out @ directions.T)

@@ -104,7 +104,8 @@ class Gantry:
             if zero is None:
                 zero = rail.home - (wish.high if rail.homes_high else wish.low)
             if wish.name is not None:
-                true = world.placement and getattr(world.placement.origin, stem_of(wish.name))
+                placed = world.placement
+                true = None if placed is None else getattr(placed.origin, stem_of(wish.name))
                 self._zeros[wish.name] = index, zero if true is None else true
             start.append(zero + (wish.high if wish.name == "z_mm" else (wish.low + wish.high) / 2))
         self.carriage = Carriage(self.on_steps(start), self._witness)
