@@ -25,7 +25,7 @@ from .members import Member, find_member, member_of
 
 NEEDS_A_SAFE_STATE = (
     'Give it as {"driver": generator, "turn_on": generator.enable, "make_safe": '
-    'generator.disable}, with its own functions. If it gives no output, write "make_safe": None.'
+    'generator.disable}, with its own functions. If it gives no output, write "make_safe": False.'
 )
 _READING_S = 0.05
 """A guess, for planning."""

@@ -49,11 +49,13 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         if odd := [key for key in value if not isinstance(key, str)]:
             raise InputError(f"The key {odd[0]!r} is not text. Put it in quotes.")
-        return {
-            key: False if item is None else plain(item, depth + 1)
-            for key, item in value.items()
-            if item is not None or key in SWITCHES
-        }
+        for key in SWITCHES:
+            if key in value and value[key] is None:  # as `generator.disable()` would give
+                raise InputError(
+                    f'"{key}" is None. Give the function itself, with no brackets after it. '
+                    "If none is needed, write False."
+                )
+        return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         limits.refuse_above(limits.POINTS, len(value), "items in a list", "Give fewer.")
         return [plain(item, depth + 1) for item in value]

@@ -90,7 +90,7 @@ def check_switches(table: Document, procedure: str) -> None:
     elif parts.get("make_safe") and "turn_on" not in parts:
         raise InputError(
             'It is made safe before the first point, so give a function to "turn_on" as well. '
-            'If it needs none, write "turn_on": None.'
+            'If it needs none, write "turn_on": False.'
         )
 
 
@@ -168,6 +168,8 @@ def _parts_of(table: Document) -> dict[str, Any]:
     elif parts.get("turn_on") and not parts["make_safe"]:
         raise InputError('What is turned on must be turned off. Give a function to "make_safe".')
     for key in SWITCHES:
+        if inspect.iscoroutinefunction(parts.get(key)):
+            raise InputError(f'Its "{key}" would never be awaited. Give an ordinary function.')
         if parts.get(key) and not _takes_nothing(parts[key]):
             raise InputError(f'Its "{key}" must take no argument, like lambda: output(False).')
     return parts

@@ -125,7 +125,9 @@ def _itself():
     [
         (lambda s: sweep_of(s), 'It has "disable", so it may be a source'),
         (lambda s: sweep_of({"driver": s, "make_safe": s.disable}), '"turn_on" as well'),
-        (lambda s: sweep_of(s.table | {"make_safe": None}), "must be turned off"),
+        (lambda s: sweep_of(s.table | {"make_safe": False}), "must be turned off"),
+        (lambda s: sweep_of(s.table | {"turn_on": Source().enable()}), "no brackets after it"),
+        (lambda s: sweep_of(s.table | {"make_safe": asyncio.sleep}), "never be awaited"),
         (lambda s: sweep_of(s.table | {"make_safe": "disable"}), "must be a function"),
         (lambda s: sweep_of(s.table | {"make_safe": lambda on: 0}), "must take no argument"),
         (lambda s: sweep_of({"object": s}), 'object: <Source> cannot stand here.*"driver"'),

@@ -56,7 +56,7 @@ def test_the_grid_tells_where_another_value_was_reached(tmp_path):
 
     parameters = {"a": {"set": "dial.angle", "values": [0.1, 2]}}
     procedure = {"kind": "sweep", "parameters": parameters, "readings": ["dial.turns"]}
-    instruments = {"dial": {"driver": Dial(), "make_safe": None}}
+    instruments = {"dial": {"driver": Dial(), "make_safe": False}}
     ended = labauto.run({"instruments": instruments, "procedure": procedure}, tmp_path / "a.run")
     grid = labauto.open_run(ended).grid()
     assert (grid.a.values.tolist(), grid.reached_a.values.tolist()) == ([0.1, 2], [0, 2])
@@ -113,4 +113,5 @@ def test_the_shipped_sweep_ends_with_a_plot_and_reports_its_curves(tmp_path):
     assert (tmp_path / "cable-plot.png").read_bytes().startswith(b"\x89PNG")
     table = labauto.open_run(out).readings()
     assert (table.power_dbm - table.level_dbm).tolist() == pytest.approx([-1] * 15, abs=0.05)
-    assert "power against frequency" in labauto.report(out).read_text(encoding="utf-8")
+    page = labauto.report(out).read_text(encoding="utf-8")
+    assert "<h2>Curves</h2>" in page and "<h2>Maps</h2>" not in page

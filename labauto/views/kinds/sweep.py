@@ -23,6 +23,7 @@ from . import plain
 from .study import study_sections
 
 _MOST_CURVES = 6
+_FEWEST_ROWS_OF_A_MAP = 5
 
 
 def in_full(run: Run) -> Findings:
@@ -54,7 +55,8 @@ def _pictures(run: Run, most: int) -> Iterator[Section]:
             with plot.draw((7.2, 3.6)) as axes:
                 draw_family(axes, grid, name)
         yield Section("Curves", plain.some_of(len(outputs), most), plots=plots)
-    if outputs and len(problem.space.axes) == 2 and (grid is None or problem.space.is_physical):
+    is_thin = grid is not None and grid.curve_count < _FEWEST_ROWS_OF_A_MAP
+    if outputs and len(problem.space.axes) == 2 and not is_thin:
         text = f"Interpolated between the readings. {plain.some_of(len(outputs), most)}"
         yield Section(
             "Maps", text, maps=list(_maps(run, points, dict(islice(outputs.items(), most))))
