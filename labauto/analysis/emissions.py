@@ -66,7 +66,8 @@ def emissions_of(result: ScanResult) -> list[Emission]:
     overloaded = scan.frequency_hz[scan.bounds()[0].any(axis=0)]
     found = [replace(it, at_least=any(map(it.covers, overloaded))) for it in found]
     everything = np.concatenate(axes)
-    found = under_clocks(found, (float(everything.min()), float(everything.max())))
+    if scan.unit != "dB":  # a network analyzer reads its own stimulus, at evenly spaced frequencies
+        found = under_clocks(found, (float(everything.min()), float(everything.max())))
     if is_swept:  # each then bears the name of the column that shows it
         found = [replace(each, frequency_hz=_column_hz(result, each)) for each in found]
     return sorted(found, key=lambda each: each.frequency_hz)

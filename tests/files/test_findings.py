@@ -135,6 +135,11 @@ def test_stored_spectra_are_compared_where_a_frequency_was_not_read(before, tmp_
     assert sum("The levels at 48 MHz" in each for each in answer["warnings"]) == 2
 
 
+def test_a_network_analyzers_frequencies_have_no_clock(tmp_path):
+    run = write_scan(tmp_path / "a.run", frequencies=[1e8, 2e8, 3e8], unit="dB")
+    assert [each.clock_hz for each in labauto.sources(run).emissions] == [None] * 3
+
+
 def test_a_difference_has_no_sources(before, tmp_path):
     change = labauto.difference(before, scan(tmp_path / "b.run"), tmp_path / "c.run")
     assert "not a field" in command("sources", change.path).err

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
+from kit.driver_tables import TABLES
 from kit.runs import SCAN, command, dry_run
 
 import labauto
@@ -64,20 +64,27 @@ def test_a_spread_clock_is_marked_and_keeps_its_harmonics(tmp_path):
     assert len(found) == 8
 
 
-def test_a_hold_reads_bursts_at_their_full_level(tmp_path):
-    bursts = {"pulse": {"period": "400 ms", "width": "20 ms"}}
+@pytest.mark.parametrize(
+    "driver", ["rs-fsv", "keysight-x-series", "rigol-dsa800", "siglent-ssa3000x", "scpi-analyzer"]
+)
+def test_a_hold_reads_bursts_at_their_full_level(tmp_path, driver):
+    receiver = SCAN["instruments"]["receiver"] | TABLES[driver] | {"driver": driver}
+    keys = {"instruments.receiver": receiver, "procedure.frequencies": ["170 MHz"]}
+    keys |= {"procedure.area": {"x": ["14 mm", "16 mm"], "y": ["22 mm", "24 mm"]}}
+    keys |= {"planner.step": "2 mm", "procedure.reference.on_drift": "ignore"}
+    bursts = LOOP | {"pulse": {"period": "400 ms", "width": "10 ms"}}
     steady, missed, held = (
-        read_scan(surveyed(tmp_path / name, loop=loop, frequencies=["170 MHz"], hold=hold))
-        for name, loop, hold in [("a", {}, "0 s"), ("b", bursts, "0 s"), ("c", bursts, "450 ms")]
+        dry_run(tmp_path / name, SCAN, keys | {"simulation.board": board, "procedure.hold": hold})
+        for name, board, hold in [
+            ("a", {"component": "Hy", "loops": [LOOP]}, "0 s"),
+            ("b", {"component": "Hy", "loops": [bursts]}, "0 s"),
+            ("c", {"component": "Hy", "loops": [bursts]}, "400 ms"),
+        ]
     )
-    at = [np.abs(each.frequency_hz - 170e6).argmin() for each in (steady, missed, held)]
-    truth = steady.level_db[:, at[0]]
-    strong = truth > truth.max() - 20
-    assert held.level_db[strong, at[2]] == pytest.approx(truth[strong], abs=0.5)
-    assert (missed.level_db[strong, at[1]] < truth[strong] - 10).any()
-    assert "The hold is 0.45 s" in " ".join(
-        labauto.compare(tmp_path / "b/a.run", tmp_path / "c/a.run").warnings
-    )
+    truth = read_scan(steady).level_db
+    assert read_scan(held).level_db == pytest.approx(truth, abs=0.5)
+    assert (read_scan(missed).level_db < truth - 10).any()
+    assert "The hold is 0.4 s" in " ".join(labauto.compare(steady.path, held.path).warnings)
 
 
 def test_a_closer_look_lists_its_own_levels_and_doubts_a_peak_at_its_edge(tmp_path):
