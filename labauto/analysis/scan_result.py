@@ -215,9 +215,7 @@ class ScanResult:
         positions = np.column_stack([points, self.heights_at(points)])
         frequency_hz = scan.frequency_hz[columns]
         at_least, at_most = (
-            None
-            if marks is None
-            else self.interpolation.nearby(marks[:, columns], points)[:, :_BOUNDED_BY].any(axis=1)
+            None if marks is None else self._any_near(marks[:, columns], points)
             for marks in (scan.at_least, scan.at_most)
         )
         if self.is_difference:
@@ -238,6 +236,9 @@ class ScanResult:
                 levels.clip(low - _BEYOND_READINGS_DB, high + _BEYOND_READINGS_DB, out=levels)
         rise = rise_db(mapped.level_db, deviations)
         return replace(mapped, uncertainty_db=rise, at_least=at_least, at_most=at_most)
+
+    def _any_near(self, marks: Mask, points: Floats) -> Mask:
+        return np.asarray(self.interpolation.nearby(marks, points)[:, :_BOUNDED_BY].any(axis=1))
 
     @cached_property
     def _picture_grid(self) -> Grid:
