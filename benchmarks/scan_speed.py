@@ -8,6 +8,7 @@ boards was used to develop the planners. The case "large" runs only when it is n
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -77,7 +78,7 @@ CASES = {
 }
 
 
-def scan(trial: Trial, overrides: dict[str, object]) -> tuple[float, float, float, float]:
+def scan(trial: Trial, overrides: dict[str, object], keep: Path | None) -> tuple[float, ...]:
     """Return the bench's seconds, planning's seconds, the true error and the speed-up."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder, nodes = Path(name), grid(trial.nodes)
@@ -90,6 +91,8 @@ def scan(trial: Trial, overrides: dict[str, object]) -> tuple[float, float, floa
             status = labauto.run(
                 folder / "scan.toml", folder / "scan.run", dry_run=True, overrides=overrides
             )
+        if keep:
+            shutil.copy(status.path, keep)
         result = ScanResult(Run(status.path))
         mapped, truth = result.at(trial.judged).values.T, trial.read(trial.judged)
         error = max(trial.error(each * (each @ truth) / (each @ each)) for each in mapped)
@@ -103,6 +106,7 @@ def main() -> None:
     parser.add_argument("--case", choices=CASES, action="append")
     parser.add_argument("--motion", choices=["continuous", "stepped"], action="append")
     parser.add_argument("--planner", help="in place of each motion's default")
+    parser.add_argument("--keep", type=Path, help="where to copy the last run file")
     options = parser.parse_args()
 
     print("Case               Board  Motion       Bench  Planning   Error  Speed-up")
@@ -115,7 +119,7 @@ def main() -> None:
             overrides |= {"planner.kind": options.planner} if options.planner else {}
             speed_ups = []
             for seed, trial in zip(case.seeds, trials, strict=True):
-                bench_s, planning_s, error, speed_up = scan(trial, overrides)
+                bench_s, planning_s, error, speed_up = scan(trial, overrides, options.keep)
                 speed_ups.append(speed_up)
                 print(
                     f"{name:17}  {seed:5}  {motion:10}  {bench_s:4.0f} s  {planning_s:6.1f} s  "

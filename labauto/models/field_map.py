@@ -7,7 +7,7 @@ import numpy as np
 from .._basics.arrays import Floats, Values
 from ..history import Samples
 from ..planning import Problem
-from .patchwork.linear import Simplices, roughness
+from .patchwork.linear import Simplices, bends, roughness
 from .patchwork.local_process import Effort, LocalProcess
 from .patchwork.patches import Patches, distance_scale
 from .thinning import scatter, thinned
@@ -15,6 +15,9 @@ from .threads import one_thread
 
 _REACH = 0.9
 """How far each patch's say extends, in radii."""
+_ON_A_LINE = 0.3
+"""In probe heights."""
+_NEARBY = 12
 CLEAR_GAP = 0.75
 """In probe heights, how far from a line a source still shows on it with much of its strength."""
 
@@ -31,10 +34,12 @@ class _Tuning:
     caution_per_squared_gap: float
     caution_for_hiding: float = 0.0
     """A faint bump on two lines can be the edge of a strong source between them."""
+    caution_across: float = 0.0
+    """Where a trace runs along the lines, their many samples tell no more than one each."""
 
 
 _FOR_POINTS = _Tuning(Effort(), 1.2, 2.0)
-_FOR_LINES = _Tuning(Effort(core=0.62, steps=11, rate=0.3), 0.72, 1.8, 150.0)
+_FOR_LINES = _Tuning(Effort(core=0.62, steps=11, rate=0.3), 0.4, 1.0, 150.0, 3.8)
 """Lines come in ten times faster than points. This fits in half the time, and nearly as well."""
 
 
@@ -84,10 +89,15 @@ class FieldMap:
         from scipy.spatial import KDTree
 
         blend = self._blend(points, column)
-        gaps, tuning = np.zeros(len(points)), self._tuning
+        offsets, tuning = np.zeros(points.shape), self._tuning
         if self._height_mm:
-            gaps = KDTree(self._samples.points).query(points)[0] / self._height_mm
+            nearest = self._samples.points[KDTree(self._samples.points).query(points)[1]]
+            offsets = (points - nearest) / self._height_mm
+        gaps = np.linalg.norm(offsets, axis=1)
         caution = tuning.caution / self._patches.fullness + tuning.caution_per_squared_gap * gaps**2
+        if tuning.caution_across and self._height_mm:
+            share = self._share_across(points, offsets, column, self._height_mm)
+            caution += tuning.caution_across * share * gaps**4 / (gaps**4 + _ON_A_LINE**4)
         fitted = blend.variance - blend.noise_variance
         unresolved = caution * fitted
         hidden = tuning.caution_for_hiding * np.clip(gaps - CLEAR_GAP, 0, CLEAR_GAP) ** 2 * fitted
@@ -109,6 +119,22 @@ class FieldMap:
                 scatter(self._samples, column),
             )
         return self._processes[column]
+
+    def _share_across(
+        self, points: Floats, offsets: Floats, column: int, height_mm: float
+    ) -> Floats:
+        """Return how much of the detail around each point lies in the direction of its offset."""
+        from scipy.spatial import KDTree
+
+        places, values = self._points / self._scale, self._responses[:, column]
+        near = KDTree(self._points).query(points, range(1, min(len(places), _NEARBY) + 1))[1]
+        with one_thread():
+            detail = bends(self._simplices, places, values, height_mm / self._scale)[near].sum(
+                axis=1
+            )
+        across = (detail * offsets**2).sum(axis=1) / ((offsets**2).sum(axis=1) + 1e-12)
+        share: Floats = across / (2 * detail.sum(axis=1) - across + 1e-300)
+        return share
 
     def _hedged(self, mean: Values, variance: Floats, points: Floats, column: int) -> Values:
         """Lean on linear interpolation as the variance nears the steps between the samples.

@@ -36,7 +36,7 @@ _AIM = 0.97
 """Of an error target."""
 _LEAST_GAIN = 0.88
 """A pass aims at no more than this share of the present error."""
-_PEAK_ERROR = 0.03
+_PEAK_ERROR = 0.08
 """What a peak would add to the map's error, if it were missing over one probe height squared."""
 _GROWTH = 3.0
 """A scan with no error target plans ahead for this many times its length so far."""

@@ -35,3 +35,14 @@ def roughness(values: Values, neighbours: Indices) -> Floats:
     """Return, around each sample, the mean square by which samples differ from their neighbours."""
     squares = np.abs(values - values[neighbours].mean(axis=1)) ** 2
     return (squares + squares[neighbours].mean(axis=1)) / 2
+
+
+def bends(simplices: Simplices, points: Floats, values: Values, steps: Floats) -> Floats:
+    """Return the squared second difference at each sample along each axis. It is 0 at an edge."""
+    differences = [
+        simplices.interpolate(values, points + step)
+        + simplices.interpolate(values, points - step)
+        - 2 * values
+        for step in np.diag(steps)
+    ]
+    return np.nan_to_num(np.abs(np.column_stack(differences)) ** 2)
