@@ -1,8 +1,11 @@
 """A small continuous scan of a field with a closed form, and its errors against that form."""
 
+from collections import deque
 from functools import cache
 
 import numpy as np
+
+from labauto.simulators import wiring
 
 from .runs import SCAN, dry_run
 
@@ -78,3 +81,35 @@ def position_error_mm(run):
             fits = true @ np.abs(values) / np.linalg.norm(true, axis=1)
             found.append(shifts_mm[fits.argmax()])
     return float(np.sqrt(np.mean(np.square(found))))
+
+
+def delay_link(mocker, name, out_s, back_s=lambda: 0.0):
+    """In dry runs, hold up each message to and from an instrument by what the functions return."""
+    build = wiring.DryWiring.__init__
+
+    def built(self, *arguments):
+        build(self, *arguments)
+        link, clock, held = self.link(name), self.clock, deque()
+        send, receive, sleep = link.send, link.receive, clock.sleep
+
+        def sleep_and_deliver(seconds):
+            end_s = clock.now() + seconds
+            while held and held[0][0] <= end_s:
+                due_s, data = held.popleft()
+                sleep(due_s - clock.now())
+                clock.sleep = sleep
+                send(data)
+                clock.sleep = sleep_and_deliver
+            sleep(end_s - clock.now())
+
+        def receive_late(timeout_s):
+            while held:
+                clock.sleep(held[0][0] - clock.now() + 1e-9)
+            data = receive(timeout_s)
+            clock.sleep(back_s())
+            return data
+
+        link.send = lambda data: held.append((clock.now() + out_s(), data))
+        link.receive, clock.sleep = receive_late, sleep_and_deliver
+
+    mocker.patch.object(wiring.DryWiring, "__init__", built)
