@@ -247,9 +247,7 @@ class Grbl(LineStage):
         for index in range(count):
             due_s = move.sent_s + first_s + (last_s - first_s) * (index + 1) / count
             self._pass_time(due_s, meanwhile)
-            asked_s, position = self._dialogue.glance()
-            if meanwhile is not None:  # or its times would hang on which fields the report had
-                self._clock.sleep(asked_s + _REPORT_TAKES_S - self._clock.now())
+            asked_s, position = self._glance_evenly()
             if position is not None:
                 reports.append((asked_s, move.share_at(self._by_axis(position))))
         return profile.fitted(reports, move.sent_s)
@@ -258,13 +256,19 @@ class Grbl(LineStage):
         """A report of the last step comes sooner than an `ok`, which awaits the idle delay."""
         self._clock.sleep(move.due_s + _STARTS_AFTER_S - self._clock.now())
         for _ in range(_LOOKS_FOR_THE_END):
-            if (position := self._dialogue.glance()[1]) is not None and all(
+            if (position := self._glance_evenly()[1]) is not None and all(
                 abs(at - move.end[axis]) < max(self._motors[axis].step / 2, 0.0013)
                 for axis, at in self._by_axis(position).items()
             ):
                 return
         self._dialogue.command(self._wait, move.leg.timeout_s)
         confirm()
+
+    def _glance_evenly(self) -> tuple[float, tuple[float, ...] | None]:
+        """Take a fixed time, or what follows would hang on which fields the report had."""
+        asked_s, position = self._dialogue.glance()
+        self._clock.sleep(asked_s + _REPORT_TAKES_S - self._clock.now())
+        return asked_s, position
 
     def _homes_low(self, axis: str) -> bool:
         return bool(int(self._value(_HOMES_LOW)) >> self._indices[axis] & 1)

@@ -1,5 +1,6 @@
 """The moves of a continuous scan, which leave the procedure free to talk to the receiver."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from ...._basics.arrays import Floats
@@ -7,6 +8,8 @@ from ....errors import InputError
 from ....roles import LinePositioner, Positioner, Track
 from ..settings import NearFieldSettings
 from ..travel import Travel
+
+_SHORTEST_APPROACH_MM = 0.5
 
 
 class Carriage(Travel):
@@ -20,6 +23,20 @@ class Carriage(Travel):
             )
         super().__init__(scanner, settings)
         self._stage = scanner
+
+    @property
+    def place(self) -> list[float] | None:
+        return None if self._last is None else list(self._last)
+
+    def prepare_approach(self, before: list[float], start: Floats) -> bool:
+        """Go back to where the last line ended, and say whether the next is a free move away."""
+        ends = (before[0], before[1]), (float(start[0]), float(start[1]))
+        if math.dist(*ends) < _SHORTEST_APPROACH_MM or self._is_blocked(*ends):
+            self.go_to(*ends[1])
+            return False
+        if self._last != ends[0]:
+            self.go_to(*ends[0])
+        return True
 
     def set_off(self, point: Floats) -> None:
         """Make for a point at scanning height. `arrive` must follow."""

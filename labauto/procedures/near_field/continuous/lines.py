@@ -42,6 +42,7 @@ class LineReader:
         _check(settings)
         self._notebook, self._space, self._corrections = bench.notebook, travel.space, corrections
         self._read_point, self._bounds, self._numbers = read_point, bounds, list[int]()
+        self._travel, self._clock, self._settle_s = travel, bench.clock, settings.settle_time
         frequencies_hz = settings.frequencies or ()
         if settings.survey is not None:
             frequencies_hz += (settings.survey.sweeps[-1].stop,) * settings.survey.most
@@ -62,6 +63,9 @@ class LineReader:
         ends, passes = self._space.ends(configuration), self._choose(frequencies_hz)
         assert ends is not None
         memory = Memory.before(configuration, self._notebook)
+        # The probe still swings as a line begins. A visit or a resume must not change how.
+        if memory.probe_at and not self._travel.prepare_approach(memory.probe_at, ends[0]):
+            self._clock.sleep(self._settle_s)
         count = math.ceil(np.linalg.norm(ends[1] - ends[0]) / passes.pace.cost.spacing_mm - 1e-6)
         try:
             if count < 3:
@@ -76,6 +80,7 @@ class LineReader:
             if str(doubt):
                 self._notebook.log("warning", f"A line was read step by step, because {doubt}.")
             points, z_mm, values, too_low = self._step(ends, frequencies_hz, memory)
+        memory.probe_at = self._travel.place
         memory.keep(configuration, self._notebook)
         shared: dict[str, Cell | list[float]] = {
             "frequency_hz": frequencies_hz,

@@ -31,6 +31,8 @@ class Memory:
     """How many lines before the last were read with a delay that has since changed."""
     told: list[str] = field(default_factory=list)
     """The kinds of warning that have been given."""
+    probe_at: list[float] | None = None
+    """Where the last line left the probe."""
     samples: int = 0
     squared_errors_mm2: float = 0.0
 

@@ -1,0 +1,114 @@
+"""Whatever the bench does to the timing, a line's samples are placed truly, or read again."""
+
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kit.moving import LINES, delay_link, error_of, position_error_mm, scanned, write_field
+from kit.runs import write
+
+from labauto.drivers.gcode.profile import Profile
+from labauto.simulators.timing import Timing
+from labauto.store import Run
+
+FEW = {"planner.step": "4 mm"}
+
+
+def messages(run):
+    return " ".join(event.message for event in run.events())
+
+
+def once_per_line(worlds, number, seconds):
+    """Return a delay for every message of one line's first pass."""
+
+    def delay_s():
+        world = worlds[0]
+        passes = [it for it in world.travels if abs(it.end["x_mm"] - it.start["x_mm"]) > 29]
+        lines = [it for it in passes if it.start["y_mm"] == it.end["y_mm"] == 4 * number]
+        return seconds * (world.reading_number == number and len(lines) <= 1)
+
+    return delay_s
+
+
+@pytest.mark.parametrize(
+    "timing",
+    [{}, {"trigger_delay": "200 ms"}, {"filter_lag": "30 ms"}, {"jitter": "6 ms"}],
+    ids=str,
+)
+def test_the_delay_is_measured_and_the_error_left_is_reported(tmp_path, timing):
+    run = scanned(tmp_path, FEW | {"simulation.timing": timing})
+    true_mm = position_error_mm(run)
+    assert true_mm < 0.07
+    assert 0.5 < run.status().position_error_mm / true_mm < 2
+
+
+def test_backlash_counts_as_delay(tmp_path):
+    assert error_of(scanned(tmp_path, FEW | {"simulation.timing.backlash": "0.4 mm"}).rows()) < 0.02
+
+
+@pytest.mark.parametrize("ranges_s", [(0.05, 0.05, 0, 0), (0, 0, 0.05, 0.05), (0, 0.05, 0, 0.05)])
+def test_a_slow_link_to_the_receiver_costs_only_time(tmp_path, mocker, ranges_s):
+    draw = random.Random(0).uniform
+    delay_link(mocker, "receiver", lambda: draw(*ranges_s[:2]), lambda: draw(*ranges_s[2:]))
+    assert error_of(scanned(tmp_path, FEW).rows()) < 0.03
+
+
+def test_a_pass_whose_trigger_was_held_up_is_read_again(tmp_path, mocker, worlds):
+    delay_link(mocker, "receiver", once_per_line(worlds, 2, 0.02))
+    run = scanned(tmp_path, FEW)
+    assert "read again, because the receiver's reply was not on time" in messages(run)
+    assert error_of(run.rows()) < 0.02
+
+
+def test_a_pass_that_marlin_is_late_to_confirm_is_read_again(tmp_path, mocker, worlds):
+    delay_link(mocker, "scanner", lambda: 0.0, once_per_line(worlds, 2, 0.012))
+    marlin = {"instruments.scanner.driver": "marlin", "instruments.scanner.z_homing": "up"}
+    run = scanned(tmp_path, FEW | marlin)
+    assert "read again, because the stage's reply was not on time" in messages(run)
+    assert error_of(run.rows()) < 0.02
+
+
+def test_a_delay_that_changes_unheard_is_found_and_its_lines_are_read_again(
+    tmp_path, mocker, worlds
+):
+    def trail_mm(self, start, at, end):  # a belt goes slack
+        slack_mm = 0.4 * any(it.start["y_mm"] == 8 for it in worlds[0].travels)
+        return np.copysign(min(slack_mm, abs(at - start), abs(end - at)), start - end)
+
+    mocker.patch("labauto.procedures.near_field.continuous.timing._CHECK_EVERY_S", 3.0)
+    mocker.patch.object(Timing, "trail_mm", trail_mm)
+    run = scanned(tmp_path, FEW)
+    assert any("has changed by" in warning for warning in run.status().warnings)
+    assert error_of(run.rows()) < 0.02
+
+
+def test_a_delayed_link_in_real_time_gives_the_field(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from delayed_link import CASES, run_delayed
+
+    write_field(tmp_path)
+    sequence = write(tmp_path, LINES, {"planner.step": "12 mm"})
+    status = run_delayed(sequence, tmp_path / "served.run", CASES["one-way"])
+    # Uncorrected, the delay would leave over 30 %. The rest is room for a busy PC.
+    assert error_of(Run(status.path).rows()) < 0.1
+
+
+@given(st.floats(0, 0.1), st.floats(0.99, 1.01), st.integers(0, 7))
+def test_a_track_follows_reports_of_which_one_is_late(lag_s, rate, late):
+    # A quarter of the way is gone after 1 s, at half of the way each second.
+    times_s = np.linspace(1, 2, 8)
+    reports = [
+        (10 + lag_s + rate * time_s + 0.05 * (index == late), 0.25 + 0.5 * (time_s - 1))
+        for index, time_s in enumerate(times_s)
+    ]
+    track = Profile(speed=0.5, acceleration=0.5).fitted(reports, 10.0)
+    assert track.times_s[[0, -1]] == pytest.approx(10 + lag_s + rate * np.array([0, 3]), abs=1e-6)
+    assert track.doubt_s < 1e-6
+
+
+def test_a_move_at_another_speed_than_planned_is_doubted():
+    reports = [(1.5 * time_s, 0.25 + 0.5 * (time_s - 1)) for time_s in np.linspace(1, 2, 8)]
+    assert Profile(speed=0.5, acceleration=0.5).fitted(reports, 0.0).doubt_s > 0.1
