@@ -105,7 +105,7 @@ def find_emissions(
         )
 
     lines = [peak for peak in peaks if excess[peak] - max(broad[peak], 0) >= needed]
-    found = {}
+    found: dict[int, Emission] = {}
     for peak in sorted(lines, key=lambda peak: -excess[peak]):
         edges = _edges(excess - np.maximum(broad, 0), peak)
         if not any(each.covers(frequency_hz[peak]) for each in found.values()):

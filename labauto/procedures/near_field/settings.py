@@ -77,7 +77,7 @@ class Survey(Settings):
 
     @property
     def sweeps(self) -> list[Band]:
-        whole = Band.model_construct(start=self.start, stop=self.stop)
+        whole = Band.model_construct(start=self.start or 0.0, stop=self.stop or 0.0)
         return sorted(self.bands, key=lambda band: band.start) or [whole]
 
 
