@@ -2,6 +2,17 @@
 
 After a Hilbert curve, each batch is the lightest path to the point farthest from all samples.
 Edges are light where cells are large and where the field bends.
+
+Departures from the paper:
+
+- Non-linearity is rescaled to span 0 to 1, as its text intends. Scores that sum to 1 leave its
+  equation 11 near 1 on every edge.
+- Vertices cluster, so one is not read if another reading is nearer than both 40 % of the widest
+  gap and a quarter of `step`.
+- Each edge is divided evenly into parts of at most `step`, in place of a reading every 10 mm.
+- The path goes straight to the nearest edge's better end, in place of joining it at a right angle.
+- Cells are clipped to the area and the keep-outs, whose outlines are edges too. Where the Hilbert
+  curve or a short cut crosses a keep-out, the procedure lifts the probe.
 """
 
 import math

@@ -2,6 +2,14 @@
 
 Each cell is ranked by its share of the volume plus its share of the non-linearity, and the winner
 is sampled as far from its neighbours as possible. Travel plays no part in the choice.
+
+Departures from the paper:
+
+- The centre's value is subtracted before the gradient is fitted, as its equation 4 needs.
+- Neighbours are the nearest on either side along each axis. At a border, the next nearest stand in.
+- Values may be complex. Each frequency is normalised by itself, so that a weak one counts equally.
+- Volumes come from a seeded Sobol' sequence, with at least 64 points a cell on average.
+- It starts with all the corners for up to six ranges, and with none beyond that.
 """
 
 import math

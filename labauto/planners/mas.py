@@ -2,6 +2,19 @@
 
 Each step ranks Voronoi vertices by the volume about them, and by how much the newest sample
 changed the models there. The paper takes one sample a step; a larger batch counts as one sample.
+The models are of the pattern's two strongest coefficients and of each S-parameter's magnitude.
+
+Other departures from the paper, whose tolerance for six parameters is 5 %:
+
+- Up to 1,200 vertices are ranked, clipped to the space, since six dimensions have too many. Those
+  among failed points are passed over, so that no point is asked for twice.
+- Volumes take 100 random points a sample, but at most 30,000, for speed.
+- The basis is complete when its singular values span 1e10, but also when they reach the noise or
+  are as many as the angles. Measurements never span so much.
+- A change is divided by the model's largest magnitude, or a tenth of the strongest output's, and
+  not by the model: coefficients cross zero, and a faint one may be mostly noise.
+- Beyond 200 points the models share length scales, refitted at every 30 % of growth, for speed.
+- Coefficients are complex, with one basis for both models: a singular vector's phase is arbitrary.
 """
 
 import itertools

@@ -57,6 +57,18 @@ def trace(
     is the angle α that sizes the reception spheres: the widest between each ray and its own
     neighbours, the widest of all, or a number of radians. `threads` defaults to one a core, and
     does not change the result.
+
+    Rays leave through the vertices of a subdivided icosahedron. One reaches a receiver if it passes
+    within α d / √3 of it after a path of length d. Neighbouring cones overlap, so rays fall into
+    three classes, and a ray yields to a neighbour of an earlier class with the same wavefront.
+    Triangles and receivers are each held in a bounding-volume hierarchy. Unlike the dissertation:
+
+    - A received ray only names an image source. The exact path is then followed back, which gives
+      true lengths and Fresnel angles, and sharp shadows.
+    - The same wavefront means the same image source, since neighbours can reflect equally often off
+      different walls.
+    - Across the icosahedron's edges, a ray's number breaks ties. Five rays ring each corner, so
+      three classes cannot cover the sphere.
     """
     from . import _bouncing, _launch, _reception, _tree
 
