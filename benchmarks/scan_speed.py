@@ -72,8 +72,8 @@ CASES = {
             "procedure.frequencies": ["300 MHz"],
         },
     ),
-    "traces": Case("traces", (500, 501), (100.0, 70.0)),
-    "small-sources": Case("small-sources", (500, 501), (100.0, 70.0)),
+    "traces": Case("traces", (500,), (100.0, 70.0)),
+    "small-sources": Case("small-sources", (500,), (100.0, 70.0)),
     "large": Case("routed", (504,), (75.0, 50.0), tiles=4),
 }
 

@@ -32,9 +32,7 @@ _FIRST_SHARE = 0.5
 """Of a budget of time or points."""
 _HOP = 3.0
 """In probe heights, the usual way from one line to the next."""
-_AIM = 0.97
-"""Of an error target."""
-_LEAST_GAIN = 0.88
+_LEAST_GAIN = 0.92
 """A pass aims at no more than this share of the present error."""
 _PEAK_ERROR = 0.08
 """What a peak would add to the map's error, if it were missing over one probe height squared."""
@@ -172,7 +170,7 @@ class Lines:
         splitting = Splitting(strips, gaps, parts, self._height_mm)
 
         error = math.sqrt(parts.sum(axis=(0, 2)).max())
-        aim = min(_AIM * (self._problem.budget.error or 0.0), _LEAST_GAIN * error)
+        aim = min(self._problem.budget.error or 0.0, _LEAST_GAIN * error)
         most_mm = self._length_left(len(history.samples), history.bench_seconds)
         most_mm = min(most_mm, _GROWTH * float(np.abs(np.diff(read, axis=1)).sum()))
         return strips.ends(splitting.lines(aim**2, most_mm, self._turn_mm))

@@ -17,9 +17,9 @@ from .strips import Gaps, Strips
 
 _PLANS = {2: (2, 4, 8), 3: (3, 6)}
 """How many parts a gap can come to have, after a first step into halves or thirds."""
-_SATURATION = 1.6
+_SATURATION = 2.0
 """In probe heights, the gap beyond which the lines say little of what lies between them."""
-_POWER = 4.5
+_POWER = 5.3
 _NARROWEST = 0.08
 """In probe heights."""
 _FROM_THE_EDGE = 0.3
