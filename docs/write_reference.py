@@ -81,7 +81,8 @@ class Reference:
 
     def _inner(self, field: Schema) -> tuple[str, str]:
         """Return the reference to the table that a key holds, and how its keys are reached."""
-        holders = {"": field, "[]": field.get("items"), ".NAME": field.get("additionalProperties")}
+        named = [*field.get("patternProperties", {}).values(), field.get("additionalProperties")]
+        holders = {"": field, "[]": field.get("items"), ".NAME": named[0]}
         holders |= {" " * n: option for n, option in enumerate(field.get("anyOf", ()), 1)}
         for suffix, holder in holders.items():
             if isinstance(holder, dict) and "properties" in self._definition(
@@ -105,7 +106,8 @@ class Reference:
                 f"`{json.dumps(each)}`" for each in field.get("enum") or [field["const"]]
             )
         if "examples" in field:
-            return f"`{field['examples'][0].partition(' ')[2]}`"
+            unit = field["examples"][0].partition(" ")[2]
+            return f"`{unit}`" if unit else "text"
         if "prefixItems" in field:
             return f"[{', '.join(map(self._type, field['prefixItems']))}]"
         if field.get("type") == "array":
