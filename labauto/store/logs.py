@@ -5,6 +5,8 @@ back, would be replayed into the wrong file and destroy it.
 """
 
 import sqlite3
+import struct
+from collections.abc import Iterator
 from pathlib import Path
 
 from . import seals
@@ -33,6 +35,8 @@ def put_stale_logs_aside(path: Path) -> None:
 def _wal_fits(log: Path, path: Path, header: bytes) -> bool:
     if not seals.expects_log(header):
         return False
+    if not _holds_a_commit(log):  # killed while starting the log again: nothing can be replayed
+        return True
     try:
         return seals.mark_of(path) in (_marks_in(log) or {seals.UNMARKED})
     except sqlite3.Error:  # it was killed while folding the log in, and only that can mend it
@@ -40,14 +44,32 @@ def _wal_fits(log: Path, path: Path, header: bytes) -> bool:
 
 
 def _marks_in(log: Path) -> set[str]:
-    """A log is written over from its start. Frames of earlier rounds have another salt."""
-    marks: set[bytes] = set()
+    return {mark.decode() for _, frame in _frames(log) for mark in seals.MARK.findall(frame)}
+
+
+def _holds_a_commit(log: Path) -> bool:
+    """Follow SQLite's running checksum, as far as the first frame that ends a transaction."""
+    sums = None
+    for header, frame in _frames(log):
+        first, second = sums or struct.unpack(">II", header[24:])
+        order = ">II" if header[3] & 1 else "<II"
+        for one, other in struct.iter_unpack(order, frame[:8] + frame[_FRAME_HEADER_BYTES:]):
+            first = (first + one + second) & 0xFFFFFFFF
+            second = (second + other + first) & 0xFFFFFFFF
+        if (sums := (first, second)) != struct.unpack(">II", frame[16:_FRAME_HEADER_BYTES]):
+            return False
+        if any(frame[4:8]):
+            return True
+    return False
+
+
+def _frames(log: Path) -> Iterator[tuple[bytes, bytes]]:
+    """Yield the log's header with each frame. Those left from earlier rounds have another salt."""
     with log.open("rb") as file:
         header = file.read(_WAL_HEADER_BYTES)
-        frame_bytes = _FRAME_HEADER_BYTES + min(int.from_bytes(header[8:12]), 65536)
-        while (frame := file.read(frame_bytes)) and frame[8:16] == header[16:24]:
-            marks.update(seals.MARK.findall(frame))
-    return {mark.decode() for mark in marks}
+        size = _FRAME_HEADER_BYTES + min(int.from_bytes(header[8:12]), 65536) // 8 * 8
+        while len(frame := file.read(size)) == size and frame[8:16] == header[16:24]:
+            yield header, frame
 
 
 def _journal_fits(log: Path, path: Path, header: bytes) -> bool:

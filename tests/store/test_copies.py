@@ -158,6 +158,23 @@ def test_a_reader_that_is_open_already_notices_a_copy_put_back(killed, finished)
     assert list(run.rows()) == list(Run(finished).rows())
 
 
+def test_a_log_that_was_just_being_started_again_is_not_called_stale(finished, tmp_path, mocker):
+    mocker.patch("labauto.store.writer._FOLD_AFTER_S", 1e6)
+    with RunWriter(mail(finished, tmp_path / "a")) as writer:
+        writer.reopen()
+        writer.set_state("running")  # which folds the log in
+        before = snapshot(writer.path, tmp_path / "before")
+        writer.log("note", "This starts the log again.")
+        after = snapshot(writer.path, tmp_path / "after")
+    old, new = (Path(f"{path}-wal").read_bytes() for path in (before, after))
+    # SQLite writes the log's header, then each frame's header and its page, over the old ones.
+    for written in (32, 56, 56 + 4096, 80 + 4096):
+        path = mail(before, tmp_path / str(written))
+        Path(f"{path}-wal").write_bytes(new[:written] + old[written:])
+        assert "was killed, or its computer" in labauto.status(path).message
+        assert names_in(path.parent) == ["a.run"]
+
+
 def test_a_paused_run_can_be_copied_whole(finished, tmp_path, mocker):
     mocker.patch("labauto.store.writer._FOLD_AFTER_S", 1e9)
     with RunWriter(mail(finished, tmp_path / "a")) as writer:
