@@ -60,8 +60,7 @@ def test_every_output_shows_the_same_position_error(adaptive):
         THREE | receiver("tinysa", "COM4") | {"planner.step": "12 mm"},
         FEW | receiver("nanovna", "COM4") | {"simulation.noise": False},
         FEW | receiver("rs-znb") | {"instruments.scanner.driver": "grblhal"},
-        FEW | receiver("keysight-x-series") | {"instruments.scanner.driver": "fluidnc"},
-        FEW | receiver("rigol-dsa800"),
+        FEW | receiver("rigol-dsa800") | {"instruments.scanner.driver": "fluidnc"},
         FEW | receiver("siglent-ssa3000x"),
         FEW | MARLIN,
         FEW | MARLIN | receiver("tinysa", "COM4"),
@@ -114,6 +113,12 @@ def test_what_stays_overloaded_is_marked_as_a_lower_bound(tmp_path):
     assert all(row["at_least"] for row, dbm in zip(rows, true_dbm, strict=True) if dbm > -44.5)
     assert error_of(row for row in rows if not row["at_least"]) < 0.05
     assert run.status().warnings[0].startswith("3 of the lines overloaded")
+
+
+def test_far_from_an_antenna_the_wavelength_spaces_the_samples(tmp_path):
+    far = {"procedure.height": "14 mm", "procedure.frequencies": ["30 GHz"], "simulation": {}}
+    run = scanned(tmp_path, far | receiver("keysight-pna") | {"planner.step": "12 mm"})
+    assert np.abs(np.diff(run.readings()[0].points[:, 0])).max() < 10 / 4
 
 
 def test_check_counts_the_samples_and_foresees_the_duration(tmp_path):

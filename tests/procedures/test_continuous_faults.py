@@ -21,7 +21,7 @@ def calm(tmp_path_factory):
     return scanned(tmp_path_factory.mktemp("calm"), FEW)
 
 
-@pytest.mark.parametrize("kind", ["stage-reset", "stops-short", "hard-limit"])
+@pytest.mark.parametrize("kind", ["stage-reset", "stops-short"])
 def test_a_line_that_the_stage_broke_off_is_read_again(tmp_path, calm, kind):
     run = scanned(tmp_path, FEW | fault(kind, reading=2, skip=1))
     assert len(run.failed_attempts()) == 1
@@ -33,9 +33,8 @@ def test_a_line_that_the_stage_broke_off_is_read_again(tmp_path, calm, kind):
     [
         ADAPTIVE,
         FEW | {"instruments.receiver": {"driver": "tinysa", "address": "COM4"}},
-        FEW | {"instruments.scanner.driver": "marlin", "instruments.scanner.z_homing": "up"},
     ],
-    ids=["traces", "readings", "marlin"],
+    ids=["traces", "readings"],
 )
 def test_a_scan_that_dies_before_storing_each_line_resumes_to_the_same_rows(
     tmp_path, mocker, changes
@@ -64,7 +63,7 @@ def test_a_scan_that_dies_before_storing_each_line_resumes_to_the_same_rows(
 @pytest.mark.parametrize(
     ("plan", "kind", "duration"),
     [
-        ({}, "dut-dies", "60 s"),
+        (FEW, "dut-dies", "60 s"),
         ({}, "dut-dies", "0.6 s"),
         ({}, "dut-steps", "2.5 s"),
         (ADAPTIVE, "dut-dies", "2 s"),

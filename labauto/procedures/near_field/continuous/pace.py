@@ -16,7 +16,9 @@ _TALKING_S = 0.03
 _BETWEEN_READINGS = 1.1
 """The stage is asked for its position in between."""
 _SLOWING_STEP = 1.25
-_JITTER_SHARE = 0.7
+_JITTER_SHARE, _SLOWED_SHARE = 0.7, 0.35
+"""Of the tolerance: the jitter that slows a scan, and what it is then brought down to."""
+_LIGHT_MM_S = 299_792_458e3
 
 
 class Pace:
@@ -28,9 +30,11 @@ class Pace:
         frequencies_hz: Sequence[float],
         top_speed_mm_s: float,
     ) -> None:
-        self.height_mm = settings.height if settings.height > 0 else _USUAL_HEIGHT_MM
+        height_mm = settings.height if settings.height > 0 else _USUAL_HEIGHT_MM
+        self.height_mm = min(height_mm, _LIGHT_MM_S / max(frequencies_hz) / 2)
+        """Or half a wavelength, where that is less: the size of the field's finest detail."""
         self.tolerance_mm = max(0.03 * self.height_mm, 0.04)
-        """The standard deviation of a sample's position, which costs about 2 % of the level."""
+        """The standard deviation of a sample's position, which costs 2 to 4 % of the level."""
         self._top_mm_s, self._count = top_speed_mm_s, len(frequencies_hz)
         # Every pass starts and stops, and the step to the next line does too.
         start_s = scanner.travel_seconds(1000.0) - 1000.0 / top_speed_mm_s
@@ -63,5 +67,6 @@ class Pace:
             speed = min(self._top_mm_s, self.cost.spacing_mm / max(round_s, 1e-9))
         if sample_s:
             speed = min(speed, self.cost.spacing_mm / sample_s)
-        excess = max(speed * timing.jitter_s / (_JITTER_SHARE * self.tolerance_mm), 1.0)
+        share = speed * timing.jitter_s / self.tolerance_mm
+        excess = share / _SLOWED_SHARE if share > _JITTER_SHARE else 1.0
         return round(speed / _SLOWING_STEP ** math.ceil(math.log(excess, _SLOWING_STEP)), 3)

@@ -197,7 +197,7 @@ class Passes:
         """Say what is wrong with a recording's timing, if anything, and take note of it."""
         timing, tolerance_s = self._timing, self.pace.tolerance_mm / speed_mm_s
         off_s = abs(float(np.median(recording.brackets_s)) - timing.bracket_s) / 2
-        is_odd = off_s > max(2 * tolerance_s, 3 * timing.jitter_s)
+        is_odd = off_s > max(tolerance_s, 3 * timing.jitter_s)
         # A stage that reports nothing on the way is timed by one reply, which may be held up.
         late_s = recording.lag_s - float(np.median(timing.lags_s or [recording.lag_s]))
         timing.note(recording.brackets_s, recording.lag_s)
@@ -207,7 +207,7 @@ class Passes:
                 f"The receiver's replies jitter by {1e3 * timing.jitter_s:.0f} ms, so lines are "
                 "read more slowly. A direct cable and an idle PC may help.",
             )
-        if recording.track.doubt_s > 2 * tolerance_s:
+        if recording.track.doubt_s > tolerance_s:
             return "the stage's reports did not fit an even move"
         if not recording.track.doubt_s and abs(late_s) > 2 * tolerance_s:
             return "the stage's reply was not on time"
