@@ -36,7 +36,7 @@ def _placeholders(argument: str) -> set[str]:
     if any(not (name or "").isidentifier() or "{" in (spec or "") for name, spec, _ in fields):
         raise InputError(
             f'"{argument}" is not a template. Write a name in braces, like {{x_mm}} or '
-            "{x_mm:.3f}, and double any brace that is meant as it stands."
+            "{x_mm:.3f}, and double any literal brace."
         )
     return {name for name, _, _ in fields if name}
 

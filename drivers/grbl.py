@@ -296,8 +296,8 @@ class GrblHal(Grbl):
     ) -> Track:
         if self._values.get(_REPORTS_UNASKED_MS):
             raise InputError(
-                f"instruments.{self._name}: It reports its position unasked ($481), so a line "
-                "cannot be timed. Set $481=0 and restart it, or scan with stepped motion."
+                f"instruments.{self._name}: It reports its position automatically ($481), so a "
+                "line cannot be timed. Set $481=0 and restart it, or scan with stepped motion."
             )
         return super().run_line(target, speed_mm_s, meanwhile)
 
@@ -317,7 +317,7 @@ class FluidNc(Grbl):
     verification = (
         "Run over a pty against FluidNC 4.0.5-pre2 built for Linux, with switches added: homing, "
         "moves, lines, stops, a reset and both limits. Tested against its transcript and our "
-        "simulator, which alone stands for older versions. Not run on a machine."
+        "simulator, which is the only test of older versions. Not run on a machine."
     )
     _dialect = "fluidnc"
     _own_alarms = OwnAlarms(
@@ -357,7 +357,7 @@ class FluidNc(Grbl):
                 is_homed = values[_HOMING] and self._settings.manual_home is None
                 if is_up is None and is_homed and letter in self._letters.values():
                     raise InputError(
-                        f"instruments.{self._name}: FluidNC does not tell which way {letter} "
+                        f"instruments.{self._name}: FluidNC does not report which way {letter} "
                         "homes. Give that axis a homing section, or add manual_home."
                     )
                 values[_HOMES_LOW] += (is_up == 0) << index

@@ -43,10 +43,10 @@ class MarlinSettings(GcodeStageSettings):
     """A positioner run by Marlin."""
 
     z_homing: Literal["ask", "down", "up"] = "ask"
-    """Which way Z homes, which Marlin does not tell. `ask` is downwards, once the operator has
-    confirmed that the way is clear; `down` vouches that it always is."""
+    """Which way Z homes, which Marlin does not report. `ask` is downwards, once the operator has
+    confirmed that the way is clear; `down` does not ask."""
     z_home_at: ZHomeAt | None = None
-    """Where a Z that homes downwards comes down, which Marlin does not tell either."""
+    """Where a Z that homes downwards comes down, which Marlin does not report."""
 
 
 class Marlin(LineStage):

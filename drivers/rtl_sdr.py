@@ -47,7 +47,7 @@ class RtlSdrSettings(FilterSettings):
     bandwidth: Positive[Frequency] = 100e3
     """The resolution bandwidth: 3, 10, 30, 100 or 200 kHz."""
     gain: Gain = 20.7
-    """The tuner's, in its steps from 0 to 49.6 dB. Every reading starts with it."""
+    """The tuner's gain, in its steps from 0 to 49.6 dB. Every reading starts with it."""
     auto_range: bool = True
     """Reads again with less gain after an overload. If false, the level is a lower bound."""
     detector: Detector = "rms"
@@ -129,7 +129,7 @@ class RtlSdr(Tuned):
         if self._settings.calibration is None:
             self._warn(
                 f"{UNCALIBRATED} its levels may be 10 dB off, and only their differences at one "
-                "frequency hold. Give it a calibration table."
+                "frequency are valid. Give it a calibration table."
             )
 
     def read_levels(self, frequencies_hz: Sequence[float]) -> Floats:
@@ -175,7 +175,9 @@ class RtlSdr(Tuned):
         """Return samples whose full scale is one, and whether the converter clipped."""
         data = self._stream.capture(centre_hz, self._gain_db, count)
         if data.min() == data.max():
-            raise ReadingError(f"{self._name} sends samples that never change. Plug it in anew.")
+            raise ReadingError(
+                f"{self._name} sends samples that never change. Unplug it and plug it in again."
+            )
         samples = ((data - 127.5) / 127.5).view(complex)
         return samples - samples.mean(), bool(data.min() == 0 or data.max() == 255)
 

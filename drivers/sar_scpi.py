@@ -87,7 +87,7 @@ class SarScpi(DeclaredInstrument[SarScpiSettings]):
         identity = super().connect()
         usual = SarScpiSettings.model_fields
         if all(getattr(self.settings, key) == usual[key].default for key in _COMMANDS):
-            return f"{identity} (spoken to in labauto's own commands, not a vendor's)"
+            return f"{identity} (using labauto's own commands, not a vendor's)"
         return identity
 
     def read_sar(self, configuration: Configuration, mass_g: float) -> float:

@@ -46,17 +46,17 @@ class AnalyzerCommands(Settings):
     center: _Header = "FREQ:CENT"
     """The header of the centre frequency, in Hz."""
     span: _Header = "FREQ:SPAN"
-    """Of the span, in Hz. It must take 0."""
+    """The header of the span, in Hz. It must take 0."""
     bandwidth: _Header = "BAND:RES"
-    """Of the resolution bandwidth, in Hz."""
+    """The header of the resolution bandwidth, in Hz."""
     reference_level: _Header = "DISP:WIND:TRAC:Y:SCAL:RLEV"
-    """Of the reference level, in dBm."""
+    """The header of the reference level, in dBm."""
     attenuation: _Header = "POW:ATT"
-    """Of the attenuation, in dB. It is used only if `attenuation` is given."""
+    """The header of the attenuation, in dB. It is used only if `attenuation` is given."""
     sweep_time: _Header = "SWE:TIME"
-    """Of the sweep time, in seconds."""
+    """The header of the sweep time, in seconds."""
     unit: _Header | Literal[False] = "UNIT:POW"
-    """Of the unit, which is set to `DBM`. False if the analyzer has none."""
+    """The header of the unit, which is set to `DBM`. False if the analyzer has none."""
     detector: Command | None = None
     """The command that selects the detector which `detector` names."""
     peak_detector: Command | None = None
@@ -83,7 +83,7 @@ class DeclaredAnalyzerSettings(DeclaredSettings):
     trace_unit: Literal["dBm", "dBuV"] = "dBm"
     """The unit of a trace, where `commands.unit` cannot make it dBm."""
     extra_wait: NotNegative[Duration] = 0.1
-    """`*OPC?` may not wait, so a sweep is also sat out, with a margin of a quarter and this."""
+    """`*OPC?` may not wait, so the driver also waits for the sweep time, plus 25 % and this."""
     bandwidth: Positive[Frequency] = 100e3
     """The resolution bandwidth."""
     reference_level: Power = Field(default=0.0, le=_HIGHEST_REFERENCE_DBM)
@@ -212,7 +212,7 @@ class DeclaredAnalyzer(Tuned, DeclaredInstrument[DeclaredAnalyzerSettings]):
         if len(levels) < _FEWEST_POINTS or np.abs(levels).max() > 1000:  # a wrong byte order
             raise InstrumentError(
                 f"{self.name} answered {commands.trace!r} with {len(levels)} numbers such as "
-                f"{levels[0]:g}, which is no trace in decibels. Check trace_format and the unit."
+                f"{levels[0]:g}, which is not a trace in decibels. Check trace_format and the unit."
             )
         is_flagged = commands.overload is not None and bool(self.scpi.number(commands.overload))
         return levels - DBUV_PER_DBM * (settings.trace_unit == "dBuV"), is_flagged

@@ -60,8 +60,8 @@ class SiglentSsa3000x(ScpiAnalyzer[Ssa3000xSettings]):
     def select_detector(self, detector: Detector) -> None:
         if not (self.scpi.has("DET:TRAC1") and (detector == "peak" or self.scpi.has("AVER:TYPE"))):
             self.warn(
-                "takes no command for its detector, so its preset one is used. A steady line "
-                "reads true, but noise and short bursts may not."
+                "takes no command for its detector, so its preset one is used. A CW signal "
+                "reads correctly, but noise and short bursts may not."
             )
             return
         self.scpi.choose("DET:TRAC1", "POS" if detector == "peak" else "AVER")

@@ -112,9 +112,9 @@ class TinySa(Tuned):
     def set_up(self) -> None:
         settings = self._settings
         if not self._ultra and not 3e3 <= settings.bandwidth <= 600e3:
-            raise InputError(f"{self._name} is no Ultra. Choose a bandwidth of 3 to 600 kHz.")
+            raise InputError(f"{self._name} is not an Ultra. Choose a bandwidth of 3 to 600 kHz.")
         if not self._ultra and settings.preamplifier:
-            raise InputError(f"{self._name} is no Ultra, and has no LNA. Remove preamplifier.")
+            raise InputError(f"{self._name} is not an Ultra, and has no LNA. Remove preamplifier.")
         # Only a change of mode resets frozen and subtracted traces, triggers and offsets. The
         # Ultra's one other mode is its generator, which the firmware enters with the output off.
         self._shell.do("mode low output" if self._ultra else "mode high input")

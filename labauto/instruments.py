@@ -95,11 +95,11 @@ class StageSettings(WiredSettings):
     tilt: Tilt = Tilt()
     """How steeply the board rises along its x and its y."""
     mirrored: bool = False
-    """Whether the board's y, but for the rotation, runs against the machine's Y."""
+    """Whether the board's y, apart from the rotation, runs opposite to the machine's Y."""
     speed: Positive[Speed] = 30.0
-    """Of straight moves. The controller's own maximum still applies."""
+    """The speed of straight moves. The controller's own maximum still applies."""
     angular_speed: Positive[AngularSpeed] = 30.0
-    """Of the rotary axis."""
+    """The speed of the rotary axis."""
     acceleration: Positive[Acceleration] = 500.0
     """As set in the controller. Used for planning and by the simulator; never sent."""
 

@@ -67,15 +67,15 @@ class Fault(Settings):
     kind: Kind
     """What goes wrong."""
     instrument: str | None = None
-    """The instrument that suffers it. By default, any that can."""
+    """The instrument that has the fault. By default, any that can."""
     reading: Annotated[int, Field(ge=0, strict=True)] | None = None
-    """The reading, counted from 0, at whose first attempt it strikes."""
+    """The reading, counted from 0, at whose first attempt it happens."""
     probability: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
     """Its chance at each attempt, from 0 to 1. With neither key, it is there from the start."""
     duration: Positive[Duration] | None = None
     """How long a lasting fault lasts. Resuming the run also ends it."""
     skip: Annotated[int, Field(ge=0, strict=True)] = 0
-    """For a one-off fault: how many replies, moves or sweeps it spares before it strikes."""
+    """For a one-off fault: how many replies, moves or sweeps pass before it happens."""
     drift_per_hour: Gain = -6.0
     """For `dut-drifts`: the change in the level of the device under test."""
     step: Gain = -6.0

@@ -106,7 +106,7 @@ class Server:
                 action(self._clock.now())
         except Exception as error:
             if not isinstance(error, OSError):
-                _log.exception("A simulator failed, so its client was cut off.")
+                _log.exception("A simulator failed, so its client was disconnected.")
             peer.cut()
         if peer.has_ended:
             self._drop(peer)

@@ -19,7 +19,7 @@ class SimulationSettings(Settings):
     """The `[simulation]` table. It may also hold one scene's table, such as `board` or `replay`."""
 
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
-    """Keys the noise and the faults, together with each reading's number."""
+    """Seeds the noise and the faults, together with each reading's number."""
     noise: bool = True
     """Whether receivers add noise."""
     reset_on_open: bool = False
@@ -27,7 +27,7 @@ class SimulationSettings(Settings):
     placement: Placement | None = None
     timing: Timing = Timing()
     faults: tuple[Fault, ...] = ()
-    """What goes wrong, for rehearsing a bad night."""
+    """What goes wrong, to test how a run recovers."""
 
 
 def build_world(rig: Rig) -> World:

@@ -46,7 +46,7 @@ class Travel:
 
 
 class Placement(Settings):
-    """Where the board truly lies, for rehearsing `labauto align`. By default, as the stage says."""
+    """Where the board really is, for practising `labauto align`. By default, as the stage says."""
 
     origin: Origin = Origin()
     """An axis that is left out is as the stage's table has it."""

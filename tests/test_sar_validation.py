@@ -146,7 +146,7 @@ def test_the_one_residual_that_fails_shapiro_wilk_is_named(model_file, tmp_path)
     rows = [*TEST[:9], TEST[9] | {"sar10g": TEST[9]["sar10g"] * 10**-0.12}, *TEST[10:]]
     confirmed = sar.confirm(model_file, write_rows(tmp_path / "test.csv", rows))
     assert [each.name for each in confirmed.criteria if not each.passed] == ["Shapiro-Wilk p"]
-    assert "hangs on row 11" in confirmed.notes[0]
+    assert "depends on row 11" in confirmed.notes[0]
 
 
 def test_a_search_says_when_the_systems_own_mpe_would_list_more(tmp_path):

@@ -38,7 +38,7 @@ _LASTING = {
     "link-dies": ("cannot be opened", "STILL BE ON"),
     "wrong-instrument": ("SIMULATED-2", "STILL BE ON"),
     "output-stuck": ("STILL BE ON",),
-    "dut-dies": ("does not follow", "Nothing stands", "is silent"),
+    "dut-dies": ("does not follow", "No signal is", "is silent"),
 }
 """The faults that may end a run, and what its message must then say."""
 

@@ -100,7 +100,7 @@ def _is_described_without_connecting(bench: Bench) -> None:
     expect(isinstance(driver, roles.Instrument), "It lacks connect, make_safe or close.")
     expect(getattr(driver, "verification", ""), "It does not say how it was verified.")
     for name in (*getattr(driver, "controls", ()), *getattr(driver, "gauges", ())):
-        expect(name.isidentifier() and name == name.lower(), f"{name!r} is no name like x_mm.")
+        expect(name.isidentifier() and name == name.lower(), f"{name!r} is not a name like x_mm.")
     for name, control in getattr(driver, "controls", {}).items():
         expect(control.low < control.high, f"The control {name} has no range.")
     expect(bench.link.calls == 0, "It used its link before connect.")

@@ -222,7 +222,7 @@ class Dialogue:
                 what = f'answered "{request}" with {heard[:80]!a}, which is not understood'
             raise LinkTimeout(
                 f"{self._name} {what}. Check its power, its cable, the baud rate, and that it runs "
-                "GRBL 1.1 or a descendant."
+                "GRBL 1.1 or a derivative."
             ) from None
         if _BANNER.search(line):
             complaint = f"{self._name} was reset, so its position is lost."

@@ -47,7 +47,9 @@ def check_travel(
         if settings.manual_home is not None:  # only the length of the travel means anything
             first, last = motor.travel[0], motor.travel[0] + last - first
         if first < motor.travel[0] - motor.step or last > motor.travel[1] + motor.step:
-            askew = " With the board askew, their corners reach further." * (axis in frame.coupled)
+            askew = " With the board rotated, their corners reach further." * (
+                axis in frame.coupled
+            )
             raise InputError(
                 f"instruments.{name}.limits.{stem_of(axis)}: {low:g} to {high:g} is "
                 f"{first:g} to {last:g} on the machine, whose {settings.letters[axis]} axis "

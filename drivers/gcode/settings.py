@@ -42,7 +42,7 @@ class GcodeStageSettings(StageSettings):
             has_origin = self.manual_home is not None or getattr(self.origin, axis) is not None
             if getattr(self.limits, axis) is None or not has_origin:
                 raise InputError(
-                    f"A board that lies askew needs limits.{axis} and origin.{axis}. "
+                    f"A rotated or tilted board needs limits.{axis} and origin.{axis}. "
                     "`labauto align` finds the origin."
                 )
         return self

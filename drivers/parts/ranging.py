@@ -196,11 +196,12 @@ class Ranging:
         if len(self._ranges) > 1:
             return (
                 f"{self._name} is overloaded even in its highest range. Put an attenuator before "
-                "its input, and give that as procedure.attenuator. A resume takes this change."
+                "its input, and give that as procedure.attenuator. You can change this when you "
+                "resume."
             )
         return (
             f"{self._name} is overloaded. Set its auto_range to true, or raise its "
-            "reference_level or its attenuation. A resume takes these changes."
+            "reference_level or its attenuation. You can change these when you resume."
         )
 
     def _holding(self, found: Ranged, lowest: int) -> int:

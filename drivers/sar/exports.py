@@ -28,11 +28,11 @@ class ExportSettings(InstrumentSettings):
     """Where in an export the SAR is."""
 
     column: str | None = Field(None, min_length=1)
-    """The SAR's heading in a table, less its unit. By default `sar1g`, `psSAR1g` and the like."""
+    """The SAR's heading in a table, without its unit. By default `sar1g`, `psSAR1g` and similar."""
     last_row: bool = False
     """Whether the table is a log that gains a row with each measurement."""
     label: str | None = Field(None, min_length=1)
-    """For a text report in place of a table: the words just before the number, "SAR(1 g)" say.
+    """For a text report in place of a table: the words just before the number, such as "SAR(1 g)".
     Here and in `column`, `{mass_g}` stands for 1 or 10."""
     unit: SarUnit = "W/kg"
     """The SAR's unit, where the file does not give one."""

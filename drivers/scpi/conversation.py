@@ -174,7 +174,7 @@ class Conversation:
         self, message: str, seconds: float, meanwhile: Callable[[], None] = lambda: None
     ) -> Iterator[None]:
         if not self.in_step:
-            raise LinkError(f"{self.name} is not connected, or has lost step. Connect again.")
+            raise LinkError(f"{self.name} is not connected, or is out of sync. Connect again.")
         self.in_step = False
         # Work that an abandoned exchange began goes on, and later ones may have to wait for it.
         abandoned_until = self._busy_until
@@ -192,7 +192,7 @@ class Conversation:
                 ) from error
             raise LinkTimeout(
                 f"{self.name} did not answer {message!r} in time. Check the link, and that this "
-                "model has the command; raise its timeout if it is merely slow."
+                "model has the command; raise its timeout if it is only slow."
             ) from error
         self.in_step, self._busy_until = True, abandoned_until
 

@@ -19,7 +19,7 @@ _Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]*$")]
 
 class _Measure(Settings):
     unit: str = ""
-    """The unit that the instrument speaks in, such as "V" or "MHz". None for a bare number."""
+    """The unit that the instrument uses, such as "V" or "MHz". None for a bare number."""
 
     @cached_property
     def bench_unit(self) -> str:

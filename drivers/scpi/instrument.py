@@ -102,7 +102,7 @@ class ScpiInstrument(Generic[SettingsT]):
             header, what = leftover.header, leftover.what
             found = self.scpi.ask_if_known(f"{header}?")
             if found is None and leftover.outlives_preset:
-                self.warn(f"does not tell its {what} ({header}?). Check that none is in use.")
+                self.warn(f"does not report its {what} ({header}?). Check that none is in use.")
             elif found is not None and not self._is_neutral(found, leftover):
                 self.make_neutral(leftover)
                 self.warn(

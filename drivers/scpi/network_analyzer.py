@@ -182,7 +182,7 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
     def _check_correction(self, frequency_hz: float) -> None:
         """A stimulus that leaves the calibration turns the correction off, and it stays off."""
         if self._correction is None:
-            self.warn("does not tell whether its correction is on. Check that on its screen.")
+            self.warn("does not report whether its correction is on. Check that on its screen.")
             return
         state = self.scpi.ask(self._correction)
         if _is_off(state) and self._parameter in self._corrected:
@@ -196,7 +196,10 @@ class ScpiNetworkAnalyzer(Tuned, ScpiInstrument[NetworkAnalyzerSettings]):
                 ", and perhaps elsewhere, so those data are raw. Calibrate over the whole range."
             )
         elif "?" in state or state.upper().startswith("DELT"):
-            self.warn(f"doubts its correction ({state}). Calibrate at this power and bandwidth.")
+            self.warn(
+                f"reports that its correction may not be valid ({state}). Calibrate at this power "
+                "and bandwidth."
+            )
 
     def _read_one(self, parameter: str) -> complex:
         return complex(self.read_parameter([self.tuning.frequency_hz], parameter)[0])

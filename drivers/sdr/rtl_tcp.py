@@ -47,7 +47,7 @@ class RtlTcp:
         greeting = self._wire.read_exactly(12, self._timeout_s)
         if not greeting.startswith(b"RTL0"):
             raise InstrumentError(
-                f"{self._name} greeted with {greeting!r}, so it is no rtl_tcp. Check the address."
+                f"{self._name} greeted with {greeting!r}, so it is not rtl_tcp. Check the address."
             )
         tuner = _TUNERS.get(int.from_bytes(greeting[4:8]), "unknown")
         if tuner not in _SUPPORTED:
@@ -73,7 +73,7 @@ class RtlTcp:
     def capture(self, centre_hz: float, gain_db: float, samples: int) -> Bytes:
         """Return fresh bytes of I and Q, in turn."""
         if not self._in_step:
-            raise LinkError(f"{self._name} is not connected, or has lost step. Connect again.")
+            raise LinkError(f"{self._name} is not connected, or is out of sync. Connect again.")
         self._in_step = False
         self._send({_TEST_MODE: 1})
         queued_s = min(self._clock.now() - self._last_read_s, _LONGEST_QUEUE_S)
@@ -97,8 +97,8 @@ class RtlTcp:
             if _counting(piece[-8 * _COUNTING_BYTES :]).any() == counts:
                 return np.concatenate([before, piece])
         raise InstrumentError(
-            f"{self._name} did not {'enter' if counts else 'leave'} its test mode, by which fresh "
-            "samples are told from old. Use the rtl_tcp of librtlsdr, on a link of 4 MB/s or more."
+            f"{self._name} did not {'enter' if counts else 'leave'} its test mode, which separates "
+            "new samples from old ones. Use the rtl_tcp of librtlsdr, on a link of 4 MB/s or more."
         )
 
     def _read(self, count: int, seconds: float) -> Bytes:

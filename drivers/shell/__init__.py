@@ -25,7 +25,7 @@ class Shell:
     def open(self, board: str, hallmark: str) -> str:
         """Open afresh, and return the name and the version of a board whose name has `board`.
 
-        One that does not tell its name is known by `hallmark`, a command that the other lacks.
+        One that does not report its name is known by `hallmark`, a command that the other lacks.
         """
         self._in_step = False
         self._wire.open()
@@ -55,7 +55,7 @@ class Shell:
     def ask(self, command: str, seconds: float = 0.0) -> list[str]:
         """Run a command that should take about `seconds`, and return what it prints."""
         if not self._in_step:
-            raise LinkError(f"{self._name} is not connected, or has lost step. Connect again.")
+            raise LinkError(f"{self._name} is not connected, or is out of sync. Connect again.")
         self._in_step = False
         lines = self._run(command, seconds)
         self._in_step = True

@@ -57,8 +57,8 @@ class Wire:
             except LinkTimeout:
                 return self._take(len(self._buffer))
         raise LinkError(
-            f"{self._name} keeps sending unasked. Check the address and the baud rate, "
-            "and that no other program is using it."
+            f"{self._name} keeps sending data that was not requested. Check the address and the "
+            "baud rate, and that no other program is using it."
         )
 
     def _fill(self, deadline: float, timeout_s: float) -> None:

@@ -117,7 +117,7 @@ def sha256(file: FileContent) -> str:
 def _open_for_validation(path: str | Path, part: Part) -> SarFile:
     if not (file := refuse_system_check(open_file(path, part))).rows:
         what = f"{part} sample" if file.is_whole_validation and part != "all" else "measurements"
-        raise InputError(f"{path} holds no {what}. `labauto status` tells how far it got.")
+        raise InputError(f"{path} holds no {what}. `labauto status` shows its progress.")
     return file
 
 

@@ -180,7 +180,7 @@ class Tuner:
         strongest_hz = float(axis[self._held(columns, is_stored).argmax()])
         if len(columns) > 1:
             self._notes.append(
-                f"{format_frequency(strongest_hz)} stands for the highest level from "
+                f"{format_frequency(strongest_hz)} shows the highest level from "
                 f"{format_frequency(axis.min())} to {format_frequency(axis.max())}."
             )
         return _Channel(strongest_hz, columns, is_stored)
@@ -226,7 +226,7 @@ def _band(wanted: str | float) -> tuple[float, float]:
     else:
         ends = [float(wanted)]
     if len(ends) > 2 or not 0 <= ends[0] <= ends[-1] < np.inf:
-        raise InputError(f'"{wanted}" is no band. Write one like "88 MHz to 108 MHz".')
+        raise InputError(f'"{wanted}" is not a band. Write one like "88 MHz to 108 MHz".')
     return ends[0], ends[-1]
 
 

@@ -108,7 +108,7 @@ def _complain(error: Exception, arguments: list[str]) -> None:
     if (stopped := getattr(error, "status", None)) is not None:
         running.show_status(stopped, "--json" in arguments)
         output.err.print(message, style="bold red")
-        output.err.print(f'To carry on: labauto resume "{stopped.path}"')
+        output.err.print(f'To continue: labauto resume "{stopped.path}"')
         return
     if "--json" in arguments:
         output.print_json({"error": message})

@@ -27,7 +27,7 @@ _HELP = """\
   1 2 3 4                  steps of 0.01, 0.1, 1 and 10 mm
   Enter                    the probe is on the mark
   Q                        quit, and save nothing
-Nothing guards the board while you jog. Cross it from high up."""
+Nothing protects the board while you jog. Lift the probe before you cross it."""
 
 
 class _Keyboard:
@@ -68,7 +68,7 @@ def align(
     tolerance: Annotated[
         str, typer.Option(metavar="LENGTH", help="How far the marks may disagree.")
     ] = "0.5 mm",
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Rehearse on simulators.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Run on simulators.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a copy, and leave SEQUENCE alone.")
     ] = None,
@@ -77,7 +77,7 @@ def align(
         typer.Option("--set", metavar="KEY=VALUE", help="Override a key. It is not saved."),
     ] = None,
 ) -> None:
-    """Jog the stage on to marks, and save where the board lies."""
+    """Jog the stage onto marks, and save where the board lies."""
     from ..sequence.document import parse_overrides
     from ..sequence.editing import check_writable, save_changed
     from ..sequence.resolved import load
@@ -120,7 +120,7 @@ def align(
                 for x, y in aligner.trace(found):
                     output.out.print(f"  Over x = {x:g} mm, y = {y:g} mm{_seen(aligner)}")
     if target is None:
-        output.out.print("A rehearsal saves nothing in a real sequence. For a copy, add --out.")
+        output.out.print("A dry run saves nothing in a real sequence. For a copy, add --out.")
         return
     keyboard.choose(f"Enter saves this in {target}. Q quits.")
     save_changed(sequence, changes, target)

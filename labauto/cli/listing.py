@@ -9,7 +9,7 @@ from . import output
 
 
 def examples(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if need be.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Created if it does not exist.")],
 ) -> None:
     """Copy the example sequences into a folder."""
     from ..sequence.examples import copy_examples

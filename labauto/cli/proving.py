@@ -20,7 +20,7 @@ def prove(
     out: Annotated[Path, typer.Option(metavar="FILE.jsonl", help="Where to write the transcript.")],
     motion: Annotated[bool, typer.Option("--motion", help="Also home and move a stage.")] = False,
     rf: Annotated[bool, typer.Option("--rf", help="Also turn an output on.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Rehearse on the simulator.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Run on the simulator.")] = False,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key.")
     ] = None,

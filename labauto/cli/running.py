@@ -32,7 +32,7 @@ _WireLog = Annotated[
 def run(
     sequence: _SequenceFile,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Rehearse on simulators, in virtual time.")
+        bool, typer.Option("--dry-run", help="Run on simulators, in virtual time.")
     ] = False,
     out: Annotated[
         Path | None,
@@ -82,7 +82,7 @@ def resume(
     wire_log: _WireLog = None,
     json: JsonFlag = False,
 ) -> None:
-    """Carry on after any interruption, or widen the stop rule with --set stop.KEY=VALUE."""
+    """Continue after any interruption, or extend the stop rule with --set stop.KEY=VALUE."""
     from ..sequence.document import parse_overrides
     from ..sequencer import jobs
     from ..store import Run
@@ -138,21 +138,21 @@ def check(
 
 
 def status(run: RunFile, json: JsonFlag = False) -> None:
-    """Show how far a run has got."""
+    """Show a run's state and progress."""
     from ..sequencer import remote
 
     _show_with_cause(remote.status(run), json)
 
 
 def pause(run: RunFile, json: JsonFlag = False) -> None:
-    """Have a run make the bench safe after its present point, and wait for `resume`."""
+    """Pause a run after its current point, with the bench safe, until `resume`."""
     from ..sequencer import remote
 
     _show_request(remote.pause(run), json)
 
 
 def stop(run: RunFile, json: JsonFlag = False) -> None:
-    """Have a run make the bench safe and exit, or turn off what a killed run left on."""
+    """Stop a run and make the bench safe, or turn off what a killed run left on."""
     from ..sequencer import remote
 
     _show_request(remote.stop(run), json)
@@ -206,7 +206,7 @@ def _show_request(status: "Status", json: bool) -> None:
 
     _show_with_cause(status, json)
     if status.state == "running":
-        output.err.print("The run is busy. The request stands, and will be met when it can be.")
+        output.err.print("The run is busy. It will act on the request as soon as it can.")
     if RF_IN_DOUBT in (status.message or ""):
         raise typer.Exit(output.Exit.STOPPED_EARLY)
 

@@ -60,12 +60,16 @@ def sample(
         tuple[str, str] | None,
         typer.Option(metavar="LOWEST HIGHEST", help="The frequencies that the bench covers."),
     ] = None,
-    min_power: Annotated[str | None, typer.Option(help="The least forward power.")] = None,
-    max_power: Annotated[str | None, typer.Option(help="The most average forward power.")] = None,
-    max_peak_power: Annotated[str | None, typer.Option(help="The most for it plus PAR.")] = None,
+    min_power: Annotated[str | None, typer.Option(help="The lowest forward power.")] = None,
+    max_power: Annotated[
+        str | None, typer.Option(help="The highest average forward power.")
+    ] = None,
+    max_peak_power: Annotated[
+        str | None, typer.Option(help="The highest average power plus PAR.")
+    ] = None,
     exclude: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A list, run or model to share no row with."),
+        typer.Option(metavar="FILE", help="A list, run or model whose rows must not be repeated."),
     ] = None,
     catalogue: _Catalogue = None,
     detail: _Details = None,
@@ -164,7 +168,8 @@ def search(
         str, typer.Option(help="List what is at least this likely to exceed it.")
     ] = "5 %",
     trajectories: Annotated[
-        tuple[int, int], typer.Option(metavar="FEWEST MOST", help="Caps on the search's size.")
+        tuple[int, int],
+        typer.Option(metavar="FEWEST MOST", help="The fewest and the most trajectories."),
     ] = (50, 1000),
     catalogue: _Catalogue = None,
     detail: _Details = None,
@@ -193,7 +198,7 @@ def search(
     ]
     if found.caveat:
         lines += [
-            f"This search cannot settle step 3, since {found.caveat}.",
+            f"This search cannot complete step 3, since {found.caveat}.",
             *_items(found.reasons),
         ]
     else:
@@ -216,7 +221,7 @@ def verify(
     report: _Report = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Hold each row to its maximum permissible error. Step 3, with --against."""
+    """Check each row against its maximum permissible error. Step 3, with --against."""
     from .. import sar_validation
 
     verdict = sar_validation.verify(
@@ -230,7 +235,7 @@ def verify(
     claim = (
         "Step 3 counts only with steps 1 and 2. `labauto sar dossier` gives the verdict."
         if verdict.step
-        else "This checks rows only. It is no step of a validation, and no daily `sar check`."
+        else "This checks rows only. It is not a step of a validation, or a daily `sar check`."
     )
     _judge(verdict, [claim], [report], as_json)
 
@@ -258,7 +263,7 @@ def dossier(
     report: _Report = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Work out the whole validation afresh, with one verdict."""
+    """Evaluate the whole validation from its measurements, and give one verdict."""
     from .. import sar_validation
 
     made = sar_validation.dossier(
@@ -305,7 +310,7 @@ def check(
     report: _Report = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """The daily system check: hold dipoles to their own certificates."""
+    """The daily system check: compare dipoles with their own certificates."""
     from .. import sar_validation
     from ..sar.days import day_in
 

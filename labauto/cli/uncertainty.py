@@ -60,7 +60,7 @@ def _show_study(study: "Study", console: Console) -> None:
             console.print(f"  {label:<16}{text}")
         if is_too_coarse(result.surrogate_error, result.deviation):
             console.print(
-                "  The error is large beside the spread. Take more readings.", style="yellow"
+                "  The error is large compared with the spread. Take more readings.", style="yellow"
             )
 
 

@@ -61,6 +61,8 @@ class Prediction(antenna_model.Prediction):
             fixed_hz = units.parse(self._run.header.settings["procedure"]["frequency"], "Hz")
             frequencies_hz = np.full(len(self.pattern), fixed_hz)
         if any(np.ptp(values) for values in others.values()):
-            raise InputError("A Touchstone file has frequency alone. Hold the rest, or use .csv.")
+            raise InputError(
+                "A Touchstone file has frequency alone. Fix the other parameters, or use .csv."
+            )
         held = "".join(f", {name} = {values[0]:.12g}" for name, values in others.items())
         save_network(path, frequencies_hz, self.s_parameters, self._run, [f"Modelled{held}"])

@@ -62,7 +62,7 @@ def subtract_background(
         if floored := (level < lowest).sum():
             warnings += (f"{floored:,} of {level.size:,} levels are at the floor.",)
     left = left.bounded([scan], [noise])
-    origin = f"{_named(runs[0])} less the background {_named(runs[1])}, {how}."
+    origin = f"{_named(runs[0])} minus the background {_named(runs[1])}, {how}."
     new = NewRun(
         left, f"{runs[0].header.name}, less background", origin, warnings=warnings, kept=kept
     )
@@ -100,7 +100,9 @@ def difference(
         change, before_db=earlier.level_db, after_db=later.level_db, ignored=ignored(aligned)
     )
     change = change.bounded([later], [earlier])
-    origin = f"The level of {_named(runs[0])} less that of {_named(runs[1])}, both in {later.unit}."
+    origin = (
+        f"The level of {_named(runs[0])} minus that of {_named(runs[1])}, both in {later.unit}."
+    )
     name = f"{runs[0].path.stem} against {runs[1].path.stem}"
     new = NewRun(
         change,

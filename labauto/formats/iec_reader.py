@@ -20,7 +20,7 @@ from ..tables.sheets import COMMENT
 from ..tables.text import decode
 from .containers import Container
 from .iec_document import Document
-from .iec_writer import COMPONENT, DIFFERENCE_NOTE
+from .iec_writer import COMPONENT, DIFFERENCE_MARK
 
 _MEASUREMENT = "Data/Measurement"
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BM", b"II*\0", b"MM\0*")
@@ -39,7 +39,7 @@ def read_iec(
         scan=_scan(document, container, frequency_hz, unit),
         name=document.text("Component/Name") or document.text("Filename"),
         origin="",
-        kind=DIFFERENCE if DIFFERENCE_NOTE in notes else "near-field",
+        kind=DIFFERENCE if DIFFERENCE_MARK in notes else "near-field",
         simulated=SIMULATED in notes,
     )
     field = document.text("Probe/Field") or document.text("Probe/Field_component")
@@ -221,7 +221,7 @@ def _grid(document: Document, numbers: int, width: int) -> Floats:
         raise document.error(
             "Data",
             f"a grid of {shape} positions needs {needed:,} numbers, but there are {numbers:,}. "
-            "Check X0, Xstep, Xmax and their Y and Z twins.",
+            "Check X0, Xstep, Xmax and the same for Y and Z.",
         )
     x, y, z = ((start + step * np.arange(count)).round(9) for start, step, count in axes)
     return np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], axis=-1).reshape(-1, 3)

@@ -14,7 +14,9 @@ from ..store import Run
 from .spreadsheets import printable
 from .tabulation import Part
 
-DIFFERENCE_NOTE = "DIFFERENCE: the levels are those of one scan less those of another."
+DIFFERENCE_MARK = "DIFFERENCE: the levels are those of one scan"
+"""What the reader looks for. The note's ending differs between releases."""
+DIFFERENCE_NOTE = f"{DIFFERENCE_MARK} minus those of another."
 COMPONENT = "component"
 """The key in a run's notebook for the field that was imported, such as Hx."""
 
@@ -57,7 +59,10 @@ def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, An
     notes = [SIMULATED] * header.simulated + [DIFFERENCE_NOTE] * (header.kind == DIFFERENCE)
     for marks, words in zip(scan.bounds(), ("AT LEAST", "AT MOST"), strict=True):
         if len(rows := np.flatnonzero(marks.any(axis=1)) + 1):
-            notes.append(f"{words}: an overload makes mere bounds of data rows {_line(rows)}.")
+            notes.append(
+                f"{words}: because of an overload, only limits are known for data rows "
+                f"{_line(rows)}."
+            )
     listed = not np.isnan(scan.frequency_hz).any()
     values = {"Unit": scan.unit}
     if scan.phase_deg is not None:

@@ -43,7 +43,7 @@ def read_plain_table(
     field, notes = _steadied(field_of(table, layout), wanted_hz)
     new = NewRun(by_position(field, table), "", "", simulated=field.simulated, warnings=notes)
     if marked := np.any(new.scan.bounds(), axis=(0, 2)).sum():
-        new = new.warned(f"{marked:,} positions were overloaded, so their levels are mere bounds.")
+        new = new.warned(f"{marked:,} positions were overloaded, so their levels are only bounds.")
     if any(text.lower() not in _UNMARKED for text in table.texts("uncalibrated")):
         new = new.warned(f"The receiver {UNCALIBRATED} the table marks its levels so.")
     unread = [heading for index in layout.unread() if (heading := layout.headings[index])]

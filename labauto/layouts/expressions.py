@@ -25,7 +25,7 @@ def parse(text: str) -> Node:
             node.append(node := [])
         elif token == ")":
             if not parents:
-                raise InputError("It has a bracket too many. Save it again from KiCad.")
+                raise InputError("It has an extra bracket. Save it again from KiCad.")
             node = parents.pop()
         elif token[0] == '"':
             node.append(re.sub(r"\\(.)", r"\1", token[1:-1]) if "\\" in token else token[1:-1])
@@ -35,7 +35,7 @@ def parse(text: str) -> Node:
         raise InputError("It ends too early. Copy it again, or save it again from KiCad.")
     boards = [each for each in node if isinstance(each, list)]
     if len(boards) != 1:
-        raise InputError("It goes on after the board's end. Save it again from KiCad.")
+        raise InputError("It has text after the end of the board. Save it again from KiCad.")
     return boards[0]
 
 

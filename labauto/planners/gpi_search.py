@@ -51,13 +51,13 @@ class GpiSearchSettings(PlannerSettings):
     reach: tuple[NotNegative[Length], NotNegative[Length]] = DEFAULT_REACH_MM
     """How far from the centre the samples go, along x and along y."""
     frequency: Range[Frequency] | None = None
-    """The band that the samples keep to. Like the next three, it narrows the scope."""
+    """The frequency range of the samples. Like the next three, it narrows the scope."""
     min_power: Power | None = None
-    """The least forward power in the samples."""
+    """The lowest forward power in the samples."""
     max_power: Power | None = None
-    """The most average forward power in the samples."""
+    """The highest average forward power in the samples."""
     max_peak_power: Power | None = None
-    """The most average power plus PAR in the samples."""
+    """The highest average power plus PAR in the samples."""
     limit: Positive[Gain] = 1.5
     """The MPE that steers the search. Regions critical at their own are measured at the end."""
     threshold: Positive[Fraction] = Field(0.05, le=1)

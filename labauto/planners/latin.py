@@ -47,7 +47,7 @@ def _design(space: Space, count: int, seed: int) -> Floats:
         if len(allowed) >= count:
             return allowed[:count]
         size = math.ceil(size * count / max(len(allowed), count / 4))
-    raise InputError("planner: The keep-outs leave next to nothing to measure. Widen the area.")
+    raise InputError("planner: The keep-outs leave almost nothing to measure. Widen the area.")
 
 
 def _in_strips(points: Floats, space: Space) -> Floats:

@@ -42,7 +42,7 @@ _MOST_STARTING_POINTS = 1_000_000
 
 class LolaVetSettings(PlannerSettings):
     order: int = Field(3, ge=1, le=7)
-    """Of the Hilbert curve that comes first. It has 4 to this power vertices."""
+    """The order of the Hilbert curve that comes first. It has 4 to this power vertices."""
     step: Positive[Length] = 10.0
     """Edges longer than this get readings along them, as well as at their ends."""
 

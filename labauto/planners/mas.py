@@ -102,12 +102,14 @@ class Mas:
         if not 1 <= len(self._space.axes) <= _MOST_AXES:
             raise InputError(
                 f"planner.kind: mas takes 1 to {_MOST_AXES} parameters, and here there are "
-                f"{len(self._space.axes)}. Hold some still, or use another planner."
+                f"{len(self._space.axes)}. Fix some of them, or use another planner."
             )
         design = _initial_design(settings, len(self._space.axes))
         self._initial = design[self._space.allows(self._space.from_unit_cube(design))]
         if not len(self._initial):
-            raise InputError("planner.initial: The keep-outs hold every first point. Ask for more.")
+            raise InputError(
+                "planner.initial: All the first points lie in keep-outs. Ask for more."
+            )
         self._follow(History(self._space, []))
 
     def plan(self, history: History) -> list[Configuration]:

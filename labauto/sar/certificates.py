@@ -109,7 +109,9 @@ def as_catalogue(file: FileContent) -> Catalogue:
 
 def check_tolerance(fraction: float) -> float:
     if not (math.isfinite(fraction) and 0 < fraction < 1):
-        raise InputError(f"A tolerance of {100 * fraction:g} % is no use. In a table, 10 % is 0.1.")
+        raise InputError(
+            f"A tolerance of {100 * fraction:g} % is not plausible. In a table, 10 % is 0.1."
+        )
     return fraction
 
 
@@ -119,7 +121,7 @@ def _dipole(row: Row, dues: Iterable[object]) -> Dipole:
         raise InputError("The antenna or its serial number is missing. Fill it in.")
     power_dbm = required_in(row, "power") if "power" in row else 30.0
     if not -30 <= power_dbm <= 60:
-        raise InputError(f"{power_dbm:g} dBm is no dipole's power. 1 W is 30 dBm.")
+        raise InputError(f"{power_dbm:g} dBm is not a plausible power for a dipole. 1 W is 30 dBm.")
     targets = {m: required_in(row, f"sar{m}g") * 10 ** (3 - power_dbm / 10) for m in MASSES_G}
     if not 0 < targets[10] <= targets[1]:
         raise InputError("A SAR is above zero, and no lower over 1 g than over 10 g. Correct them.")

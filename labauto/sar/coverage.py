@@ -64,7 +64,7 @@ class Coverage:
         self._low, self._high = np.array(spans).T
 
     def gaps(self, sample: Sequence[Exposure], every_antenna: bool = False) -> list[str]:
-        """Name the parts of the scope in which the sample has next to no rows."""
+        """Name the parts of the scope in which the sample has almost no rows."""
         from scipy.special import pdtr
 
         if (ideal := self._ideal) is None:

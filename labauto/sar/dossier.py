@@ -211,7 +211,7 @@ def _set_aside(
     if confirmation is not None:
         if rows := notes.marked(samples[1].rows, ~confirmation.is_unseen):
             yield (
-                "Test rows that repeat other rows, and so are only held to their MPE: "
+                "Test rows that repeat other rows, and so are only checked against their MPE: "
                 f"{notes.named(rows, in_full=True)}."
             )
         counted = notes.marked(samples[1].rows, confirmation.is_unseen)

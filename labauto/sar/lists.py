@@ -88,7 +88,7 @@ def is_empty_critical_list(file: FileContent) -> bool:
 
 
 def caveat_of_list(file: FileContent) -> str | None:
-    """Return why a critical list cannot settle step 3, or "". None if it is no critical list."""
+    """Return why a critical list cannot complete step 3, or "". None if it is no critical list."""
     table = read_table(file, _MARKS)
     if "failure_probability" not in table:
         return None

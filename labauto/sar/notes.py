@@ -29,7 +29,8 @@ def on_rows(measured: Measurements, in_full: bool = False) -> Iterator[str]:
             readings = ", then ".join(f"{each:+.2f}" for each in row.readings_db)
             yield (
                 f"A reading beyond the MPE was set aside at {named([row], in_full)}: it deviated "
-                f"by {readings} dB. Make sure that this was a slip, and not the system's fault."
+                f"by {readings} dB. Make sure that this was a measuring mistake, and not a fault "
+                "of the system."
             )
 
 
@@ -54,7 +55,7 @@ def on_test(confirmed: Confirmation) -> Iterator[str]:
         row = marked(confirmed.measurements.rows, confirmed.is_unseen)[worst]
         if (p := shapiro(others).pvalue) >= MIN_SHAPIRO_P:
             yield (
-                f"Shapiro-Wilk hangs on {named([row])}, whose residual is "
+                f"The Shapiro-Wilk result depends on {named([row])}, whose residual is "
                 f"{found.normalised[worst]:+.1f}: without it, p is {p:.3f}. Check that row."
             )
 

@@ -194,7 +194,7 @@ class CriticalList(Sample):
     reasons: tuple[str, ...] = ()
     """Why the model fails step 1."""
     caveat: str = ""
-    """Why measuring the list cannot settle step 3, if it cannot."""
+    """Why measuring the list cannot complete step 3, if it cannot."""
 
     @property
     def scope(self) -> Scope:

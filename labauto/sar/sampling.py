@@ -45,7 +45,7 @@ def draw_sample(
         raise InputError(
             "No source in the catalogue is within these frequencies and powers. Widen them."
             if Bounds().antennas(catalogue)
-            else "No source in the catalogue has a min_power_dbm. Give some one."
+            else "No source in the catalogue has a min_power_dbm. Add it to at least one."
         )
     reach = reach_mm if system == "array" else ()
     taken = _Taken(exclude)

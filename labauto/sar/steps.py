@@ -174,7 +174,7 @@ def verify_measurements(*by_mass: Measurements, caveat: str | None = None) -> Ve
         criteria += [replace(it, name=f"{it.name}, {other.mass_g} g") for it in own]
         remarks += notes.on_rows(other)
     if caveat:
-        reason = f"The list cannot settle step 3, since {caveat}."
+        reason = f"The list cannot complete step 3, since {caveat}."
         criteria.append(Criterion("List made by the method", "no", "yes", False, reason))
     return Verdict(step=None if caveat is None else 3, **_judged(worst, criteria, remarks))
 
@@ -286,7 +286,7 @@ def _enough(sample: Measurements, is_independent: Mask, least: int) -> Criterion
 
 def _covers(sample: Measurements, gaps: Sequence[str]) -> Criterion:
     reason = (
-        f"{PurePath(sample.name).name} does not cover the scope. It has next to no rows for "
+        f"{PurePath(sample.name).name} does not cover the scope. It has almost no rows for "
         f"{first_few(gaps, _GAPS_NAMED)}. Measure a sample that does, or give a catalogue without "
         "what the lab lacks."
     )

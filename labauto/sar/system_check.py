@@ -116,7 +116,9 @@ class Checker:
         dipole, day = find_dipole(row, self.dipoles), day_in(row.get("date"), dates) or self.day
         column = "forward_power" if "forward_power" in row and "power" not in row else "power"
         if not -30 <= (power_dbm := required_in(row, column)) <= 60:
-            raise InputError(f"{power_dbm:g} dBm is no dipole's power. 250 mW is 24 dBm.")
+            raise InputError(
+                f"{power_dbm:g} dBm is not a plausible power for a dipole. 250 mW is 24 dBm."
+            )
         tolerance, entries, criteria = self.tolerance or dipole.tolerance, [], []
         required = f"within ±{100 * tolerance:g} %"
         for mass in self.masses_g:
@@ -148,6 +150,6 @@ def _warnings(trend: Sequence[Entry]) -> Iterator[str]:
     days = np.array([each.date.toordinal() for each in trend], float)
     deviations = np.array([each.deviation for each in trend])
     if last.passed and any(not it.passed and it.date == last.date for it in trend):
-        yield f"{last} passes now, but failed earlier that day. Record what was put right."
+        yield f"{last} passes now, but failed earlier that day. Record what was corrected."
     if text := drift_warning(days, deviations, last.tolerance):
         yield f"{last}, {text}. Check the liquid, the probe and the power meter."

@@ -60,7 +60,7 @@ def sample(
     if size >= steps.TRAINING_ROWS and (
         gaps := Coverage(chosen, drawn.scope).gaps(exposures, True)
     ):
-        gap = f"By chance, it has next to no rows for {first_few(gaps, 3)}. Draw it again."
+        gap = f"By chance, it has almost no rows for {first_few(gaps, 3)}. Draw it again."
         drawn = replace(drawn, notes=(gap,))
     text = format_list(exposures, masses, delimiter=delimiter_for(out))
     return deliver(drawn, details, report, [*exclude, catalogue], (out, text))

@@ -40,7 +40,7 @@ def read_document(sequence: SequenceLike, overrides: Overrides) -> Document:
     """Return the sequence with its overrides applied and its bench file merged in."""
     if (path := source_of(sequence)).suffix == ".run":
         raise InputError(
-            f"{path} is a run file. Give a sequence, or carry this run on with `labauto resume`."
+            f"{path} is a run file. Give a sequence, or continue this run with `labauto resume`."
         )
     written = arranged(plain(sequence)) if isinstance(sequence, Mapping) else _read_toml(path)
     bench = overrides.get("bench", written.pop("bench", None))

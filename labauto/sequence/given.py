@@ -141,15 +141,15 @@ def _remedy(place: Place, given: Given) -> str:
     table = '{"driver": generator, "turn_on": generator.enable, "make_safe": generator.disable}'
     if place[0] == "instruments" and len(place) > 2:
         return (
-            f"{given} cannot stand here. The table of your own instrument is like {table}. "
+            f"{given} is not allowed here. The table of your own instrument is like {table}. "
             'A receiver may also have a function to "read".'
         )
     if place[-1] == "set":
         return (
-            "What is set needs a safe state, so name it by its instrument: "
+            "An instrument that is set needs a safe state, so name it by its instrument: "
             f'"generator.frequency_hz". Put that under instruments, as {table}.'
         )
     return (
-        f"{given} cannot stand here. Give text, a number, a list or a mapping. A quantity is "
+        f"{given} is not allowed here. Give text, a number, a list or a mapping. A quantity is "
         'text, like "2 GHz". An object can be an instrument, the planner or a reading.'
     )

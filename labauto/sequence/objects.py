@@ -166,7 +166,10 @@ def _parts_of(table: Document) -> dict[str, Any]:
                 f"state. {NEEDS_A_SAFE_STATE}"
             )
     elif parts.get("turn_on") and not parts["make_safe"]:
-        raise InputError('What is turned on must be turned off. Give a function to "make_safe".')
+        raise InputError(
+            "An instrument that is turned on must also be turned off. Give a function to "
+            '"make_safe".'
+        )
     for key in SWITCHES:
         if inspect.iscoroutinefunction(parts.get(key)):
             raise InputError(f'Its "{key}" would never be awaited. Give an ordinary function.')

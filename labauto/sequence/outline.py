@@ -29,7 +29,7 @@ class Recovery(Settings):
     """What happens when an instrument fails."""
 
     retries: int = Field(7, ge=0, le=10_000)
-    """How often to reconnect and repeat one point before the run stops. Seven ride out about two
+    """How often to reconnect and repeat one point before the run stops. Seven last about two
     minutes, and twelve about twenty."""
     first_wait: Positive[Duration] = 1.0
     """The wait before the first retry. It doubles each time, up to five minutes."""

@@ -47,7 +47,9 @@ class HeadStart:
         with blaming("--reuse"):
             for name, identity in run.identities.items():
                 if (was := self.earlier.identities.get(name)) != identity:
-                    raise InputError(f'{name} was "{was}", and is now "{identity}". Scan afresh.')
+                    raise InputError(
+                        f'{name} was "{was}", and is now "{identity}". Start a new scan.'
+                    )
             for record, columns in carrier.witnesses(self.records):
                 carrier.confirm(record, columns, measurer.measure([record.asked], 0))
 

@@ -144,9 +144,9 @@ def _stored_sequence(
     for key in overrides:
         if not (_CHANGEABLE_ON_RESUME.fullmatch(key) or _INPUT_RANGE.fullmatch(key)):
             raise InputError(
-                f"--set {key}: This would mix unlike readings in one run. A resume can change the "
-                "stop rule, addresses, time-outs, workers, recovery, notifications and an "
-                "analyzer's input range. Start a new run."
+                f"--set {key}: This would mix readings with different settings in one run. A "
+                "resume can change the stop rule, addresses, time-outs, workers, recovery, "
+                "notifications and an analyzer's input range. Start a new run."
             )
     stored = dict(header.sequence)
     if again is not None or objects or objects_in(stored):

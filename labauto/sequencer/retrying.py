@@ -46,7 +46,7 @@ class Measurer:
         """Return the reading for `batch[index]`, or None. `number` is that of a repeated record."""
         if self._failed_in_a_row >= self._recovery.failed_in_a_row:
             raise SafetyError(
-                f"{self._failed_in_a_row} points in a row have failed. Mend the cause given above."
+                f"{self._failed_in_a_row} points in a row have failed. Fix the cause given above."
             )
         if index == 0:
             self._drop_work_ahead()

@@ -181,7 +181,8 @@ class Runner:
                 self._measurer.connect(retries)
             except (InstrumentError, OSError) as error:
                 raise InputError(
-                    f"{error}\nCheck the cables and addresses, or rehearse with --dry-run."
+                    f"{error}\nCheck the cables and addresses, or try it on simulators with "
+                    "--dry-run."
                 ) from error
         if head_start and head_start.records:
             head_start.confirm(self._measurer, self._run)
@@ -199,7 +200,7 @@ class Runner:
     def _pause(self) -> None:
         if self._measurer.stand_down(insist=True):  # people walk up to a bench that says "paused"
             raise SafetyError("The run could not be paused safely, so it has stopped.")
-        self._writer.log("warning", "Paused. `labauto resume` carries on.")
+        self._writer.log("warning", "Paused. `labauto resume` continues the run.")
         self._writer.set_state("paused")
         clock = self._setup.wiring.clock
         began = clock.now()
@@ -208,7 +209,7 @@ class Runner:
         finally:
             self._paused_s += clock.now() - began
         self._writer.set_state("running")
-        self._writer.log("resumed", "Carried on after the pause.")
+        self._writer.log("resumed", "Continued after the pause.")
 
     def _finish(self, reason: StopReason) -> Status:
         self._writer.log("finished", f"Finished: {reason}.")

@@ -15,7 +15,7 @@ from ..sequence.given import objects_in
 from ..sequence.resolved import Sequence, load
 from .setup import rig_of
 
-_HEADING = "# Written by `labauto sim`. These addresses hold for as long as it runs.\n"
+_HEADING = "# Written by `labauto sim`. These addresses are valid while it runs.\n"
 
 
 @contextmanager

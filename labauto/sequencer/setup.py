@@ -150,8 +150,10 @@ def _warn(notebook: Notebook, otherwise: Callable[[str], None], text: str) -> No
 def _check_stop_rule(budget: Budget, name: str, planner: type, problem: Problem) -> None:
     if budget == Budget() and not issubclass(planner, Finite | Converging):
         raise InputError(
-            f'stop: The planner "{name}" goes on for as long as it is asked to. '
+            f'stop: The planner "{name}" does not stop by itself. '
             'Add a [stop] table with points = 500, time = "8 h" or error = "5 %".'
         )
     if budget.error is not None and not problem.space.axes:
-        raise InputError("stop.error: This procedure makes no map to have an error. Remove it.")
+        raise InputError(
+            "stop.error: This procedure makes no map, so it has no error to estimate. Remove it."
+        )

@@ -67,7 +67,7 @@ class Status:
     stopped_by: StopReason | None
     estimated_error: float | None
     seconds_left: float | None
-    """Bench time to the stop rule, at the pace so far. None if it cannot be foreseen."""
+    """Bench time to the stop rule, at the pace so far. None if it cannot be estimated."""
     prompt: str | None
     """What the operator is being asked to do."""
     message: str | None

@@ -160,7 +160,7 @@ class Run:
         if self._condition.lacks_log and ending["state"] in ("running", "paused") and not alive:
             warnings.insert(
                 0,
-                "This is a copy of a run that was killed or still going. Its log "
+                "This is a copy of a run that was killed or still running. Its log "
                 f"({self.path.name}-wal) is missing, so it may lack the last readings. Copy it "
                 "again after `labauto status` on the original, or resume it.",
             )
@@ -201,7 +201,7 @@ class Run:
     def _why_it_ended(self, ending: dict[str, Any]) -> str | None:
         message = ending["message"]
         if ending["state"] != "interrupted":
-            message = "The run's process was killed, or its computer went down."
+            message = "The run's process was killed, or its computer shut down."
             if self.sources:
                 message += f"\n{RF_IN_DOUBT}. `labauto stop` turns it off."
         return with_report(message, report) if (report := self.last_report()) else message
@@ -314,7 +314,7 @@ class Run:
     def _damaged(self, cause: str) -> InputError:
         return InputError(
             f"{self.path} is damaged: {cause}. Use another copy, or copy it again from the "
-            "original. If that run is still going, pause it first."
+            "original. If that run is still running, pause it first."
         )
 
     def _foreign(self) -> InputError:

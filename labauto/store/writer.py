@@ -47,7 +47,7 @@ class RunWriter:
                 self._claim.enter_context(claim(self.path))
         except TimeoutError:
             raise InputError(
-                f"{path} is in use by a run that is still going. End that with `labauto stop`."
+                f"{path} is in use by a run that is still running. End that with `labauto stop`."
             ) from None
         except OSError as error:
             raise InputError(
@@ -66,7 +66,7 @@ class RunWriter:
         if self.path.exists():
             raise InputError(
                 f"{self.path} exists, and a run file is never overwritten. "
-                "Choose another name with --out, or carry on with `labauto resume`."
+                "Choose another name with --out, or continue with `labauto resume`."
             )
         draft = beside(self.path, ".new")
         # A journal left by a deleted run of this name would be replayed into the new one.

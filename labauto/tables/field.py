@@ -123,9 +123,9 @@ def _refuse_several_scans(field: FieldTable, table: Table, layout: Layout) -> No
         if covers and len(set(zip(places.tolist(), cells, strict=True))) == len(cells):
             again = np.flatnonzero(places == np.bincount(places).argmax())[1]
             raise InputError(
-                f"{table.where(int(again))}: the position comes again, with another "
+                f"{table.where(int(again))}: the position is repeated, with another "
                 f'"{layout.headings[index]}". Head that column frequency or z if it is one, keep '
-                "only the rows with one of its values, or remove it if they are mere repeats."
+                "only the rows with one of its values, or remove it if they are only repeats."
             )
 
 
@@ -162,8 +162,8 @@ def _from_levels(table: Table, level: Floats, name: str) -> tuple[Values, str | 
         if level.min() < 0:
             raise InputError(
                 f"{table.where(int(level.argmin()))}: {level.min():g} {unit} is negative, so it is "
-                "no magnitude. If the column is in decibels, head it like level_dbm. If it holds "
-                "signed values, head it re, and add a column im of zeros."
+                "not a magnitude. If the column is in decibels, head it like level_dbm. If it "
+                "holds signed values, head it re, and add a column im of zeros."
             )
         unit = linear_unit
     phase = _whole(table, "phase_deg")

@@ -68,7 +68,7 @@ def accuracy(run: Run) -> Iterator[Section]:
         "The map's RMS error over the field's standard deviation, at the worst frequency or "
         f"output, after {last.points:,} points. It is estimated from the readings alone, as are "
         "the mean squared error (MSE), the root relative squared error (RRSE) and the Bayesian "
-        "estimation error quotient (BEEQ). A figure in dB holds for 95 % of the area within 30 dB "
+        "estimation error quotient (BEEQ). A figure in dB applies to 95 % of the area within 30 dB "
         "of the peak."
     )
     plots = []

@@ -67,7 +67,7 @@ def render_dossier(dossier: Dossier) -> str:
         overview=_overview(each_mass),
         inputs=list(_inputs(dossier.inputs)),
         provenance={
-            "Worked out": f"{date.today()}, afresh from the measurements",
+            "Worked out": f"{date.today()}, from the measurements",
             "Software": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
             "Catalogue of targets": name_of(dossier.catalogue),
             **hashes,
@@ -92,11 +92,19 @@ def _banner(dossier: Dossier) -> Banner:
         return "Failed", "The system is not validated, for the reasons below.", "bad"
     text = f"The system is validated over {_masses(dossier)}, within the scope below."
     if dossier.simulated:
-        return "Passed", "A simulated system passed. This validates no real one.", "caution"
+        return (
+            "Passed",
+            "A simulated system passed. This does not validate a real system.",
+            "caution",
+        )
     steps = (step for each in dossier.validations for step in each.steps)
     rows = (row for step in steps for row in step.measurements.rows)
     if any(abs(each) > row.mpe_db for row in rows for each in row.readings_db):
-        return "Passed", f"{text} A reading beyond its MPE was set aside: see there.", "caution"
+        return (
+            "Passed",
+            f"{text} A reading beyond its MPE was set aside, and is listed below.",
+            "caution",
+        )
     return "Passed", text, "good"
 
 
@@ -116,7 +124,7 @@ def _inputs(inputs: Sequence[Input]) -> Iterator[tuple[str, dict[str, str], Sequ
     for _, same in groupby(inputs, lambda it: (it.name, it.sha256)):
         it, *more = same
         parts = ", ".join(dict.fromkeys(_PARTS[each.part] for each in (it, *more)))
-        facts = {"SHA-256": it.sha256, "Measured": it.dates or "A table does not say"}
+        facts = {"SHA-256": it.sha256, "Measured": it.dates or "Not stated in a table"}
         facts |= {f"Instrument: {name}": text for name, text in it.instruments.items()}
         yield f"{parts.capitalize()}: {it.name}", facts, it.warnings
 

@@ -128,7 +128,7 @@ def trend(masses: Sequence[Sequence[Entry]]) -> Plot:
     last = masses[0][-1]
     plot = Plot(
         f"{last.antenna} no. {last.serial} at {last.frequency_mhz:g} MHz",
-        "Each check against the certificate that now holds. Crosses are beyond the tolerance.",
+        "Each check against the current certificate. Crosses are beyond the tolerance.",
     )
     with plot.draw() as axes:
         for entries, colour, marker in zip(masses, (ACCENT, CAUTION), "os", strict=False):

@@ -16,7 +16,7 @@ from .sections import Table
 _NAMES = {"antenna": ("Antenna", ""), "modulation": ("Signal", ""), **sar_plots.AXIS_LABELS}
 _NAMES |= {"frequency": ("f", "MHz"), "bandwidth": ("BW", "MHz"), "distance": ("s", "mm")}
 _PASSED = {
-    None: "All rows are within their MPE. This is no step of a validation.",
+    None: "All rows are within their MPE. This is not a step of a validation.",
     1: "Every criterion of this step is met. Steps 2 and 3 are still to come.",
     2: "Every criterion of steps 1 and 2 is met. Step 3 is still to come.",
     3: "The whole list is within its MPE. This counts only with steps 1 and 2: see the dossier.",
@@ -208,7 +208,7 @@ def _critical_list(found: CriticalList) -> StepPage:
     else:
         banner = ("Nothing to measure", f"No configuration was found with {odds}.", "plain")
     if found.caveat:
-        text = f"This search cannot settle step 3, since {found.caveat}."
+        text = f"This search cannot complete step 3, since {found.caveat}."
         banner = ("Failed", text, "bad") if found.reasons else (banner[0], text, "caution")
     return StepPage(
         "search",

@@ -9,7 +9,7 @@ from ..store import Status
 from ..units import format_duration, format_frequency, stem_of, unit_of
 
 _ENDINGS = {
-    "points": "it has the points asked for",
+    "points": "it has the requested number of points",
     "time": "its time is up",
     "error": "the error target is met",
     "converged": "more points would not help",
@@ -35,9 +35,9 @@ def explain_state(status: Status) -> str:
         return f"{_ENDINGS[status.stopped_by].capitalize()}." if status.stopped_by else ""
     if status.state == "running":
         return "Results so far." if status.points else "Setting up."
-    cause = "The bench has been stood down." if status.state == "paused" else status.message
+    cause = "The bench was made safe." if status.state == "paused" else status.message
     cause = cause or "Its process ended without notice, so check that the bench is safe."
-    return f'{cause} To carry on: labauto resume "{status.path.name}"'
+    return f'{cause} To continue: labauto resume "{status.path.name}"'
 
 
 def describe_progress(status: Status) -> str:

@@ -33,7 +33,7 @@ class AntennaSettings(Settings):
     elements: Literal[1, 2, 3] = 3
     """A dipole; with a reflector; or with a director as well."""
     length: Positive[Length] | None = None
-    """Of the driven dipole."""
+    """The length of the driven dipole."""
     reflector: Positive[Length] | None = None
     """Its length."""
     director: Positive[Length] | None = None
@@ -43,7 +43,7 @@ class AntennaSettings(Settings):
     director_spacing: Positive[Length] | None = None
     """Ahead of the dipole."""
     radius: Positive[Length] | None = None
-    """Of the wires."""
+    """The radius of the wires."""
 
 
 class AntennaScene:

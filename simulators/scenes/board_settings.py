@@ -66,7 +66,7 @@ class AmbientSettings(Settings):
     """One `[[simulation.board.ambient]]` table: a transmitter that is heard alike everywhere."""
 
     frequency: Positive[Frequency]
-    """Of its carrier."""
+    """The carrier frequency."""
     level: Annotated[Power, Field(le=30)] = -60.0
     """At the receiver."""
 
@@ -75,7 +75,7 @@ class SourceSettings(Settings):
     current: NotNegative[Current] = 1e-3
     """RMS. On a trace, that of the forward wave."""
     phase: Angle = 0.0
-    """Of the current."""
+    """The phase of the current."""
     frequencies: tuple[Positive[Frequency], ...] | None = Field(None, min_length=1)
     """Where it emits. With neither this nor `clock`, at all of the procedure's frequencies."""
     clock: Positive[Frequency] | None = None
@@ -113,9 +113,9 @@ class TraceSettings(SourceSettings):
     load: _Load = "matched"
     """One of `matched`, `open` and `short`, or a resistance."""
     impedance: Positive[Resistance] = 50.0
-    """Of the line."""
+    """The characteristic impedance of the trace."""
     permittivity: float = Field(3.2, ge=1, le=100)
-    """The effective one. About 3.2 for a microstrip on FR-4."""
+    """The effective permittivity. About 3.2 for a microstrip on FR-4."""
 
     @model_validator(mode="after")
     def _has_a_sensible_length(self) -> Self:
@@ -146,7 +146,7 @@ class LoopSettings(SourceSettings):
     centre: tuple[Length, Length] | None = None
     """Its x and y."""
     radius: Annotated[Positive[Length], Field(le=500)] | None = None
-    """Of the ring, which lies flat."""
+    """The radius of the ring, which lies flat."""
     part: str | None = None
     """In place of a centre: a part of `[procedure.layout]`, whose size gives the usual radius."""
 
@@ -171,7 +171,7 @@ class BoardSettings(Settings):
     random: Annotated[int, Field(ge=0, strict=True)] | None = None
     """The seed of a random board, in place of the built-in one."""
     style: Style | None = None
-    """Of the random board. `routed` is like a real one. By default, the seed picks another."""
+    """The random board's style. `routed` is like a real one. By default, the seed picks another."""
     area: tuple[Range[Length], Range[Length]] | None = None
     """The x and y that a built-in or random board is stretched to. By default the scan's."""
     ambient: tuple[AmbientSettings, ...] = ()
@@ -188,5 +188,5 @@ class BoardSettings(Settings):
         if self.random is not None and (self.traces or self.loops):
             raise InputError("Give either random or your own traces and loops, not both.")
         if self.style and self.random is None:
-            raise InputError("A style needs the seed of a board. Add random = 1, say.")
+            raise InputError("A style needs the seed of a board. For example, add random = 1.")
         return self

@@ -66,7 +66,7 @@ class ChannelSettings(Settings):
     mesh_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
     """The unit of the mesh's coordinates, which neither format records."""
     material: MaterialSettings | None = None
-    """Of the box, or of the mesh's faces that `materials` does not name."""
+    """The material of the box, or of the mesh's faces that `materials` does not name."""
     materials: dict[str, MaterialSettings] = Field(default_factory=dict)
     """By the names after `usemtl` in an OBJ file, or after `solid` in a text STL file."""
     rays: Annotated[int, Field(ge=12, le=100_000_000, strict=True)] = 100_000

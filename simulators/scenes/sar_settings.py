@@ -30,7 +30,7 @@ class Defect(Settings):
     bandwidth: Range[Frequency] | None = None
     """The signal bandwidths for which it shows."""
     reading: _Count | None = None
-    """Makes it a slip, which spoils only the first SAR taken for the reading of this number."""
+    """Makes it a one-off mistake, in only the first SAR taken for the reading of this number."""
 
     @model_validator(mode="after")
     def _has_a_whole_patch(self) -> Self:
@@ -53,13 +53,13 @@ class SarSceneSettings(Settings):
     system: Literal["array", "scanning"] = "array"
     """A grid of sensors, or one probe on a robot, whose error is nearly pure noise."""
     serial: _Count = 0
-    """Which specimen it is. This fixes its calibration errors, while `seed` keys the noise."""
+    """Which unit it is. This fixes its calibration errors, while `seed` fixes the noise."""
     pitch: Annotated[Length, Field(ge=1, le=50)] | None = None
     """Between sensors. By default 7 mm in an array, and steps of 2 mm in a scan."""
     scatter: _Spread | None = None
     """The standard deviation of the sensors' calibration. By default 0.3 dB in an array."""
     band_scatter: _Spread | None = None
-    """That of the calibration from band to band. By default 0.2 dB, or 0.04 dB in a scan."""
+    """The same from band to band. By default 0.2 dB, or 0.04 dB in a scan."""
     nonlinearity: _Spread | None = None
     """How low a sensor reads at a peak of 100 W/kg. By default 0.4 dB, or 0.05 dB in a scan."""
     placement: _Spread = 0.2
@@ -71,11 +71,11 @@ class SarSceneSettings(Settings):
     gain_ripple: _Spread = 1.0
     """How far the gain swings either way with frequency."""
     saturation: Annotated[Power, Field(ge=-100, le=200)] = 53.0
-    """The most that the amplifier can give."""
+    """The amplifier's highest output power."""
     coupling_error: _Error = 0.0
     """How much less reaches the sensors than the procedure's coupling says, as through a pad."""
     return_loss: Positive[Gain] = 22.0
-    """That of an antenna at its own frequency."""
+    """The return loss of an antenna at its own frequency."""
     mounting_time: NotNegative[Duration] = 60.0
     """How long the operator takes to change the antenna or the spacer."""
     measuring_time: NotNegative[Duration] = 3.0

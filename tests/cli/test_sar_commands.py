@@ -106,7 +106,7 @@ def test_neither_a_check_of_rows_nor_a_loose_search_claims_step_3(sar, tmp_path)
     sar("model", "training.csv", "--out", "m.json", "--report", "r.html")
     assert "<dd>300 to 5,800 MHz" in (tmp_path / "r.html").read_text(encoding="utf-8")
     status, out, _ = sar("search", "m.json", "--out", "list.csv", "--threshold", "50%")
-    assert status == 0 and "cannot settle step 3" in out and "passed" not in out
+    assert status == 0 and "cannot complete step 3" in out and "passed" not in out
 
 
 def test_a_sample_keeps_to_the_bench_and_states_its_scope(sar, tmp_path):

@@ -117,9 +117,9 @@ def test_nor_is_a_faulty_link(first, second):
 @pytest.mark.parametrize(
     ("name", "untold"),
     [
-        ("keysight-x-series", "does not tell its external gain"),
-        ("keysight-n1914", "does not tell its table of offsets"),
-        ("rs-znb", "does not tell whether its correction is on"),
+        ("keysight-x-series", "does not report its external gain"),
+        ("keysight-n1914", "does not report its table of offsets"),
+        ("rs-znb", "does not report whether its correction is on"),
     ],
 )
 def test_what_may_falsify_levels_and_cannot_be_read_is_warned_of(caplog, name, untold):

@@ -78,7 +78,7 @@ def test_a_report_shows_a_stored_frequency(before, tmp_path):
     ("wanted", "message"),
     [
         ("2 GHz", "It has 48 MHz, 170 MHz, and spectra from 30 MHz to 330 MHz"),
-        ("200 MHz to 100 MHz", "is no band"),
+        ("200 MHz to 100 MHz", "is not a band"),
         ("144", "unit"),
     ],
 )

@@ -172,7 +172,7 @@ def test_an_hfss_file_that_is_cut_short_says_so():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (feko(block(), block(scale=2)), "comes again with another field"),
+        (feko(block(), block(scale=2)), "is repeated with another field"),
         (feko(block(more="#Spatial Units: mm\n")), "is in mm"),
         (feko().replace("Cartesian", "Spherical"), "coordinates are Spherical"),
         (feko().replace("Magnetic near field", "Far field"), 'type "Far field"'),

@@ -131,9 +131,9 @@ def test_a_files_name_may_start_like_a_number(name):
     [
         ("probe_factor", table("Antenna factor (dB/m)"), "in dB/m, the factor of an electric"),
         ("probe_factor", keysight("dBuV/m"), "in dBuV/m, the factor of an electric"),
-        ("probe_factor", table("Factor (dBm)"), "in dBm, which is no unit of a probe factor"),
-        ("probe_factor", rohde("LEVEL_DBM"), "in dBm, which is no unit"),
-        ("probe_factor", "22 dBm", "in dBm, which is no unit"),
+        ("probe_factor", table("Factor (dBm)"), "in dBm, which is not a unit of a probe factor"),
+        ("probe_factor", rohde("LEVEL_DBM"), "in dBm, which is not a unit"),
+        ("probe_factor", "22 dBm", "in dBm, which is not a unit"),
         ("probe_factor", table("Factor (dB(Ohm.m))"), "negated already"),
         ("probe_factor", "10,50\n100,30", "the frequencies have no unit"),
         ("probe_factor", "Values in dB(Ohm.m)\n1e7,-50\n1e8,-30", "above columns with no names"),

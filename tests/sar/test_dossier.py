@@ -104,7 +104,7 @@ CASES = {
     "a band left out": (
         lambda: (without(plenty(), lambda row: row["antenna"] == "D2600")[::2], TEST),
         1,
-        "next to no rows for D2600",
+        "almost no rows for D2600",
     ),
     "a corner left out": (
         lambda: (without(plenty(), lambda row: row["x"] >= 20 and row["y"] >= 40)[::2], TEST),

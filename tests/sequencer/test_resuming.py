@@ -94,7 +94,7 @@ def test_a_raster_sized_by_its_budget_keeps_its_grid_when_the_budget_grows(tmp_p
 
 
 def test_a_resume_cannot_change_what_is_measured(tmp_path):
-    with pytest.raises(InputError, match="unlike readings"):
+    with pytest.raises(InputError, match="mix readings with different settings"):
         labauto.resume(dry_run(tmp_path, SCAN).path, overrides={"procedure.height": "5 mm"})
 
 

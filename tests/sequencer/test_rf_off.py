@@ -174,7 +174,7 @@ def test_the_guardian_turns_rf_off_when_the_whole_process_group_is_killed(sweep)
     assert not sweep.rf_is_on()
     assert [path.name for path in sweep.run.parent.glob("served.run*")] == ["served.run"]
     message = labauto.status(sweep.run).message
-    assert message.endswith('went down.\n"generator" has been made safe.')
+    assert message.endswith('shut down.\n"generator" has been made safe.')
 
 
 def test_a_dismissed_guardian_is_gone_and_has_touched_nothing(sweep, monkeypatch, caplog):

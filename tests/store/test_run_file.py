@@ -95,7 +95,7 @@ def test_the_time_left_follows_the_pace_of_the_points_and_not_the_homing(tmp_pat
 
 
 def test_a_second_writer_is_refused(tmp_path):
-    with RunWriter(tmp_path / "a.run"), pytest.raises(InputError, match="still going"):
+    with RunWriter(tmp_path / "a.run"), pytest.raises(InputError, match="still running"):
         RunWriter(tmp_path / "a.run")
 
 

@@ -75,6 +75,6 @@ def two_passes(heading, labels):
 
 
 def test_scans_that_only_an_unknown_column_tells_apart_are_not_taken_for_repeats():
-    with pytest.raises(InputError, match=r'row 5: the position comes again, with another "field"'):
+    with pytest.raises(InputError, match=r'row 5: the position is repeated, with another "field"'):
         two_passes("field", ["Hx"] * 3 + ["Hy"] * 3)
     assert len(two_passes("time_s", range(6))) == len(two_passes("field", ["Hx"] * 6)) == 6

@@ -192,7 +192,7 @@ def _scan(layout: Layout, kept: list[int], columns: Sequence[Column]) -> Scan:
     )
     if (differs := ~np.isclose(field.values, field.values[first][same.ravel()], 1e-3, 0)).any():
         raise InputError(
-            f"{table.where(int(differs.argmax()))}: the position comes again with another field, "
+            f"{table.where(int(differs.argmax()))}: the position is repeated with another field, "
             "as for a second configuration or source. Export one at a time."
         )
     return by_position(field, table)

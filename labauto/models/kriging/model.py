@@ -92,7 +92,7 @@ class Kriging:
         return np.multiply.outer(self._in_pieces(self._system.unexplained, x), self._variances)
 
     def leave_one_out(self) -> Values:
-        """Return each sample's value less its prediction from the others, at the same lengths.
+        """Return each sample's value minus its prediction from the others, at the same lengths.
 
         It is NaN where the others are too few to determine the trend.
         """

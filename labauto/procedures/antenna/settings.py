@@ -55,7 +55,7 @@ class AntennaSettings(ParallelSettings):
     """From the turntable's axis to the probe. The loss and phase of this path are taken out, so
     that the pattern is the realised gain. A turntable needs it."""
     probe_gain: Gain = 0.0
-    """The probe's gain over isotropic, less any cable loss that the calibration leaves in."""
+    """The probe's gain over isotropic, minus any cable loss that the calibration leaves in."""
     delay: NotNegative[Duration] = 0.0
     """Any further delay to take out of the pattern's phase, such as the probe's own."""
     transmission: Literal["S21", "S12"] = "S21"

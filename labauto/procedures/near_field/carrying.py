@@ -110,7 +110,7 @@ class Carrier:
         if self._has_lines or settings.motion == "continuous":
             raise InputError(
                 "A continuous scan can neither give nor take earlier readings. Leave --reuse out, "
-                "and scan the smaller area afresh."
+                "and scan the smaller area again."
             )
         changed = _differences("procedure", before, settings)
         changed += ["procedure.spectrum"] * (settings.spectrum not in (None, before.spectrum))
@@ -164,7 +164,9 @@ class Carrier:
     def confirm(record: Record, columns: list[int], now: Reading | None) -> None:
         where = ", ".join(f"{at:.1f}" for at in record.asked.values())
         if now is None or record.reading is None:
-            raise InputError(f"The reading at ({where}) mm could not be taken again. Scan afresh.")
+            raise InputError(
+                f"The reading at ({where}) mm could not be taken again. Start a new scan."
+            )
         for column in columns:
             change_db = 20 * np.log10(abs(now.response[column] / record.reading.response[column]))
             if abs(change_db) > _STILL_THE_SAME_DB:
@@ -172,7 +174,7 @@ class Carrier:
                 raise InputError(
                     f"At ({where}) mm, {format_frequency(frequency_hz)} now reads "
                     f"{change_db:+.1f} dB against the earlier run. The board, its mode or the "
-                    "probe has changed, so scan afresh."
+                    "probe has changed, so start a new scan."
                 )
 
     def _column(self, frequency_hz: float) -> int:

@@ -129,7 +129,10 @@ class DriftWatch:
                 return row
         self._checked += levels.numbers[rows].tolist()
         self._false_stripes += 1
-        self._notebook.log("reference", "A line unlike its neighbours reads the same again.")
+        self._notebook.log(
+            "reference",
+            "A line that differs from its neighbours was read again, with the same result.",
+        )
         self._notebook.keep(_KEY, [self._spent_s, self._checked])
         self._notebook.keep(_STRIPES_KEY, self._false_stripes)
         return None

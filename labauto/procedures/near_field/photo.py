@@ -16,7 +16,7 @@ _BORDER = 0.1
 
 
 class PhotoPoint(Settings):
-    """A place that can be told in the photo, such as a corner or a mounting hole."""
+    """A place that is easy to find in the photo, such as a corner or a mounting hole."""
 
     pixel: tuple[float, float]
     """Counted rightwards and downwards from the photo's upper left."""

@@ -49,8 +49,8 @@ def added_db(name: str, db: Floats, unit: str, level_unit: str) -> tuple[Floats,
     if sign < 0 and is_backwards:
         raise InputError(
             f"{name} is in {unit}, which is subtracted, but its values ({db[0]:g} to {db[-1]:g}) "
-            "look as if they had been negated already. Restore the maker's signs, or give its "
-            "unit as dB to have them added as they are."
+            "look as if they had been negated already. Restore the manufacturer's signs, or give "
+            "its unit as dB to have them added as they are."
         )
     if sign < 0 and (typical < 0 or rises):
         return added, [
@@ -71,7 +71,7 @@ def _meaning(name: str, unit: str) -> tuple[str | None, int, float]:
         return None, 1, 0.0
     if (kind := _UNITS.get(_plain(unit))) is None:
         raise InputError(
-            f"{name} is in {unit}, which is no unit of a probe factor. Use dB(S/m) or dB(Ohm.m) "
+            f"{name} is in {unit}, which is not a unit of a probe factor. Use dB(S/m) or dB(Ohm.m) "
             "for a magnetic probe, and dB(1/m) or dB(m) for an electric one."
         )
     return kind

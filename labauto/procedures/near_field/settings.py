@@ -72,7 +72,9 @@ class Survey(Settings):
         if any(band.start >= band.stop for band in self.sweeps):
             raise InputError("Its stop must be above its start.")
         if any(lower.stop > upper.start for lower, upper in pairwise(self.sweeps)):
-            raise InputError("Two of its bands overlap. Join them, or let them only meet.")
+            raise InputError(
+                "Two of its bands overlap. Join them, or make one end where the other starts."
+            )
         return self
 
     @property
@@ -82,7 +84,7 @@ class Survey(Settings):
 
 
 class Reference(Settings):
-    """Revisits a strong point, to notice a device under test that drifts or dies."""
+    """Revisits a strong point, to detect a device under test that drifts or stops."""
 
     every: Positive[Duration] = 1800.0
     """The longest bench time between visits."""
@@ -120,20 +122,20 @@ class NearFieldSettings(Settings):
     averages: int = Field(1, ge=1, le=10_000)
     """Readings per position: averaged in power, or as vectors where there is phase."""
     hold: Annotated[NotNegative[Duration], Field(le=3600)] = 0.0
-    """Takes each frequency's and each sweep's maximum over this time, for what comes and goes."""
+    """Takes each frequency's and each sweep's maximum over this time, to catch bursts."""
     parameter: str = Field("S21", pattern=r"^S[1-4][1-4]$")
     """What a network analyzer reads."""
     probe_factor: FactorOrFile | None = None
     """A number, a table or a Touchstone file. It is added to the level in dBµV, unless its unit
     says otherwise."""
     unit: Literal["dBuV", "dBm", "dBuA/m", "dBuV/m"] | None = None
-    """Of an analyzer's levels: dBuV by default. A probe factor needs dBuA/m or dBuV/m."""
+    """The unit of an analyzer's levels: dBuV by default. A probe factor needs dBuA/m or dBuV/m."""
     cable_loss: GainOrFile = 0.0
     """Added to each level. A number, a table or a Touchstone file."""
     preamplifier_gain: GainOrFile = 0.0
-    """Taken off each level. A number, a table or a Touchstone file."""
+    """Subtracted from each level. A number, a table or a Touchstone file."""
     attenuator: NotNegative[Gain] = 0.0
-    """One put before an overloaded analyzer. Added to each level. A resume can change it."""
+    """An attenuator in front of the analyzer. Added to each level. A resume can change it."""
     preamplifier_compression: Power | None = None
     """The output at which the preamplifier compresses by 1 dB. Readings from 10 dB below it are
     marked as lower bounds."""

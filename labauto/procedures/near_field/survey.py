@@ -178,14 +178,15 @@ class Surveyor:
         gone = [each for each in seen if each.is_gone and not each.emission.ambient]
         if gone:
             self._warn(
-                f"The survey saw {listed(gone)}, but not on coming back, so it is not mapped. "
-                'To wait for what comes and goes, set procedure.hold, like "5 s".'
+                f"The survey saw {listed(gone)}, but not when it checked again, so it is not "
+                "mapped. "
+                'For intermittent emissions, set procedure.hold, like "5 s".'
             )
         fitful = [seen[i] for i in picks if seen[i].emission.intermittent]
         if fitful and not self._settings.hold:
             self._warn(
-                f"The emission at {listed(fitful)} comes and goes, so its map will have false "
-                'holes. Set procedure.hold to its period or more, like "1 s".'
+                f"The emission at {listed(fitful)} is intermittent, so its map will have false "
+                'dips. Set procedure.hold to its period or more, like "1 s".'
             )
         if self._close_ups.has_overloaded:
             self._warn(
@@ -197,9 +198,9 @@ class Surveyor:
         if ambient := [each for each in seen if each.emission.ambient]:
             cause = f"It found only signals that are the same everywhere: {listed(ambient)}."
         elif gone:
-            cause = "All that it found had gone when it came back."
+            cause = "The emissions that it found were gone when it checked again."
         else:
-            cause = f"Nothing stands {survey.above_floor:g} dB above the noise."
+            cause = f"No signal is {survey.above_floor:g} dB above the noise."
         raise InputError(
             f"procedure.survey: {cause} Check that the board is running and the probe is "
             "connected, lower above_floor, or name the frequencies."

@@ -49,7 +49,7 @@ def height_warnings(settings: NearFieldSettings) -> list[str]:
     if tall and settings.over_keep_outs == "rise":
         over = [f"{it.name or 'a keep-out'} at {it.height + gap:g} mm" for it in tall]
         warnings.append(
-            f"The probe reads higher than {settings.height:g} mm over {first_few(over, 6)}. Levels "
-            "there are lower for that alone. Maps stripe those areas."
+            f"The probe reads higher than {settings.height:g} mm over {first_few(over, 6)}. The "
+            "extra height lowers the levels there. Those areas are striped on maps."
         )
     return warnings

@@ -37,7 +37,7 @@ class Repeater:
         try:
             shots.append(repeat := shoot())
             if not self._agree(first, repeat):
-                self._warn(f"It now deviates by {_in_words(repeat)} dB. A third decides.")
+                self._warn(f"It now deviates by {_in_words(repeat)} dB. A third reading decides.")
                 shots.append(shoot())
         except ReadingError as error:
             self._warn(f"It could not be measured again. {error}")

@@ -41,9 +41,9 @@ class Band(Settings):
     uncertainty: _Uncertainty
     """Expanded (k = 2)."""
     frequency: Range[Frequency] | None = None
-    """Where it holds. By default, everywhere."""
+    """Where it applies. By default, everywhere."""
     mass: _Mass | None = None
-    """The averaging mass for which it holds. By default, both."""
+    """The averaging mass to which it applies. By default, both."""
 
 
 class Port(Settings):
@@ -80,7 +80,7 @@ class SarSettings(Port):
     uncertainty: _Uncertainty
     """The SAR system's expanded uncertainty (k = 2), from which the MPE follows."""
     bands: tuple[Band, ...] = ()
-    """Other uncertainties, by frequency and mass. The last one that holds counts."""
+    """Other uncertainties, by frequency and mass. The last one that matches is used."""
     catalogue: InputFile | None = None
     """The lab's own sources and targets. By default, the built-in ones."""
     certificate: InputFile | None = None
@@ -88,7 +88,7 @@ class SarSettings(Port):
     amplifier_gain: Gain = 0.0
     """Nominal, from the generator to the antenna. The power is levelled against the meter."""
     gain_tolerance: Positive[Gain] = 6.0
-    """A meter that finds this much less than the nominal gain is not believed: the run stops."""
+    """If the measured gain is this much below the nominal gain, the run stops."""
     max_forward_power: Power
     """The highest average power at the antenna. Like a list's powers, it is what a meter reads."""
     max_peak_power: Power | None = None
@@ -100,7 +100,7 @@ class SarSettings(Port):
     max_drift: Positive[Gain] = 0.2
     """How far the forward power may move while SAR is measured, for the reading to count."""
     meter_floor: Power = -50.0
-    """The least power at a sensor that stands clear of its noise."""
+    """The lowest power at a sensor that is clearly above its noise."""
     settle_time: NotNegative[Duration] = 0.1
     """How long to wait after each change of level, before reading the meter."""
     reflected: Reflected | None = None

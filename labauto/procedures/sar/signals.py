@@ -71,7 +71,7 @@ class Signals:
         forward_floor_dbm, *_ = [it.floor_dbm(signal.frequency_hz) for it in self._coupler.sensors]
         if signal.power_dbm < (least := forward_floor_dbm + CLEAR_OF_FLOOR_DB):
             raise InputError(
-                f"{signal.power_dbm:g} dBm is too little to level: through this coupling the "
+                f"{signal.power_dbm:g} dBm is too low to level: through this coupling the "
                 f"meter needs {least:.4g} dBm. Couple more tightly, or lower meter_floor."
             )
 

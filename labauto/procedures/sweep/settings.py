@@ -34,7 +34,7 @@ class Parameter(Settings):
     spacing: Literal["linear", "log"] = "linear"
     """How those points are spread over the range."""
     values: tuple[Quantity, ...] | None = Field(None, min_length=2)
-    """Or, in place of a range, the very values that a raster uses."""
+    """Or, in place of a range, the exact values that a raster uses."""
     distribution: Literal["normal", "log-normal", "uniform", "triangular", "u-shaped"] | None = None
     """Makes it an uncertain input. The first two take a mean and a deviation, the rest a range."""
     mean: Quantity = None

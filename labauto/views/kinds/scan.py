@@ -89,7 +89,7 @@ def _emissions(result: ScanResult) -> Iterator[Section]:
         result.run, RunView
     ):
         found = sources_of(result)
-        text = "Harmonics stand together. An ambient signal is the same everywhere."
+        text = "Harmonics are grouped. An ambient signal is the same everywhere."
         if found.emissions:
             yield Section("Emissions", text, table=replace(sources_table(found), numeric=False))
 
@@ -125,7 +125,7 @@ def _uncertainties(result: ScanResult, shown: list[int]) -> Section:
         scale = ColourScale.of_values(np.array([0, usual]))
         maps.append(_map(result, column, "uncertainty_db", scale, "Uncertainty (dB)"))
     if any(map(result.interpolation.is_linear, shown)):
-        source = "It comes from predicting each half of the readings from the other, and errs high."
+        source = "It is a high estimate, from predicting each half of the readings from the other."
     text = (
         f"How far one standard deviation of the map's error would raise the level. {source} "
         "It leaves out the calibration of the probe and the receiver."

@@ -54,7 +54,7 @@ def study_sections(study: Study) -> Iterator[Section]:
 def _density(name: str, result: Uncertainty) -> Plot:
     caption = "The lines mark the mean, and the interval that holds 95 %."
     if is_too_coarse(result.surrogate_error, result.deviation):
-        caption += " The surrogate's error is large beside this spread. Take more readings."
+        caption += " The surrogate's error is large compared with this spread. Take more readings."
     plot = Plot(f"Density of {name_of(name)}", caption)
     with plot.draw() as axes:
         axes.stairs(result.density, result.bin_edges, fill=True, color=ACCENT, alpha=0.6)

@@ -73,7 +73,7 @@ def receivers(receivers_m: ArrayLike, transmitter_m: Floats) -> Floats:
     array = coordinates(receivers_m, "A receiver's position")
     if (np.linalg.norm(array - transmitter_m, axis=-1) < 1e-6).any():
         raise InputError(
-            f"A receiver stands on the transmitter, at {tuple(transmitter_m.tolist())} m, "
+            f"A receiver is at the transmitter's position, at {tuple(transmitter_m.tolist())} m, "
             "where rays give no finite field. Move one of them."
         )
     return array

@@ -168,7 +168,7 @@ def test_a_violation_fails_even_if_its_repeat_just_passes(tmp_path):
         ("D2450,2450,25,M1,10,0,0,0", {"procedure.max_forward_power": "24 dBm"}, "above max_forw"),
         ("D2450,2450,20,M22,10,0,0,0", {"procedure.max_peak_power": "28 dBm"}, "peaks at 28.91"),
         ("D2450,2450,20,M2,10,0,0,0", {"procedure.amplifier_gain": "20 dB"}, "needs 10 dBm"),
-        ("D2450,2450,3,M1,10,0,0,0", {"procedure.coupling": "50 dB"}, "too little to level"),
+        ("D2450,2450,3,M1,10,0,0,0", {"procedure.coupling": "50 dB"}, "too low to level"),
         ("D2450,2450,20,M1,10,0,51,0", {"instruments.positioner": GRBL}, "x = 51 mm is outside"),
         (
             "D2450,2450,20,M1,10,15,0,0",

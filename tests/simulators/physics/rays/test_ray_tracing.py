@@ -239,7 +239,7 @@ def test_too_many_beams_are_refused(monkeypatch):
         ({"transmitter_m": (0, 1, 1)}, "not inside the box"),
         ({"transmitter_m": (1, 1)}, "x, y, z"),
         ({"receivers_m": [(2, np.nan, 2)]}, "finite"),
-        ({"receivers_m": [(1, 1, 1)]}, "stands on the transmitter"),
+        ({"receivers_m": [(1, 1, 1)]}, "is at the transmitter"),
         ({"receivers_m": [(2, 2, 2), (2, 3.5, 2)]}, r"receiver at \(2.0, 3.5, 2.0\)"),
         ({"frequency_hz": 0}, "above zero"),
         ({"frequency_hz": np.array([1e9, 2e9])}, "one number"),
