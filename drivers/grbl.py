@@ -45,9 +45,9 @@ _REPORTS_UNASKED_MS = 481
 class Grbl(LineStage):
     Settings = GcodeStageSettings
     verification: ClassVar[str] = (
-        "Run over a pty against GRBL 1.1h on an emulated ATmega328P (simavr): homing, moves, "
-        "stops, resets and a hard limit. Tested against its transcripts and our simulator. "
-        "Not run on a machine."
+        "Run against GRBL 1.1h on an emulated ATmega328P (simavr), on the emulator's clock: "
+        "homing, moves, lines and their timing, stops, a feed hold, resets and both limits. "
+        "Tested against its transcripts and our simulator. Not run on a machine."
     )
     _dialect: ClassVar[str] = "grbl"
     _own_alarms: ClassVar[OwnAlarms] = OwnAlarms()
@@ -281,9 +281,9 @@ class Grbl(LineStage):
 
 class GrblHal(Grbl):
     verification = (
-        "Run over a pty against grblHAL 20260817 in its own host simulator, with homing switches "
-        "added: homing, moves, stops and a reset. Tested against its transcript and our "
-        "simulator. Not run on a machine."
+        "Run over a socket against grblHAL 20260817 in its own host simulator, with switches "
+        "added: homing, moves, stops, a feed hold, a reset and both limits, but not the timing of "
+        "lines. Tested against its transcript and our simulator. Not run on a machine."
     )
     _dialect = "grblhal"
     _own_alarms = OwnAlarms(11, {10: "its emergency stop is pressed", 17: "a motor has a fault"})

@@ -64,7 +64,20 @@ class Marlin(LineStage):
         stated = {axis: stated[axis] for axis in self._limits if axis in stated}
         self._descent = Descent(hookup.name, self._limits, stated)
         self._has_ended: Move | None = None
-        self._late_s = 0.0
+        self._late_s, self._knows_ramps = 0.0, False
+
+    def run_line(
+        self,
+        target: Mapping[str, float],
+        speed_mm_s: float,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> Track:
+        if not self._knows_ramps:
+            raise InputError(
+                f"instruments.{self._name}: Marlin does not report its accelerations (M503), so a "
+                "line cannot be timed. Build it with M503, or scan with stepped motion."
+            )
+        return super().run_line(target, speed_mm_s, meanwhile)
 
     def make_safe(self) -> None:
         # Marlin cannot brake on request, so only a stage that may be moving loses its position.
@@ -97,7 +110,7 @@ class Marlin(LineStage):
         }
         # A move with no extrusion is held to the travel acceleration as well.
         travel = axis_values(" ".join(re.findall(r"\bM204 (.*)", listing))).get("T") or math.inf
-        motors = {}
+        motors, self._knows_ramps = {}, bool(tables["M201"])
         for axis, letter in self._letters.items():
             if letter not in lows or letter not in highs:
                 raise InputError(

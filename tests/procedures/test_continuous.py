@@ -8,7 +8,8 @@ from kit.moving import LINES, error_of, field, position_error_mm, scanned, write
 from kit.runs import LOOPBACK, SCAN, command, write
 
 import labauto
-from labauto.errors import InputError
+from labauto.drivers.marlin import Marlin
+from labauto.errors import InputError, LabautoError
 from labauto.views.live import Watcher
 
 THREE = {"procedure.frequencies": ["100 MHz", "300 MHz", "700 MHz"], "planner.step": "6 mm"}
@@ -119,6 +120,13 @@ def test_far_from_an_antenna_the_wavelength_spaces_the_samples(tmp_path):
     far = {"procedure.height": "14 mm", "procedure.frequencies": ["30 GHz"], "simulation": {}}
     run = scanned(tmp_path, far | receiver("keysight-pna") | {"planner.step": "12 mm"})
     assert np.abs(np.diff(run.readings()[0].points[:, 0])).max() < 10 / 4
+
+
+def test_a_marlin_that_keeps_its_accelerations_to_itself_runs_no_line(tmp_path, mocker):
+    ask = Marlin._ask_if_known
+    mocker.patch.object(Marlin, "_ask_if_known", lambda it, code: ask(it, code) * (code != "M503"))
+    with pytest.raises(LabautoError, match="does not report its accelerations"):
+        scanned(tmp_path, FEW | MARLIN)
 
 
 def test_check_counts_the_samples_and_foresees_the_duration(tmp_path):

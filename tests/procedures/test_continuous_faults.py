@@ -6,6 +6,8 @@ from kit.moving import error_of, scanned
 from kit.runs import SCAN
 
 import labauto
+from labauto.procedures.near_field.continuous.pulses import is_steady
+from labauto.procedures.near_field.continuous.series import Series
 from labauto.store import Run, RunWriter
 
 FEW = {"planner.step": "4 mm"}
@@ -80,6 +82,12 @@ def test_lines_read_while_the_device_was_not_itself_are_read_again(tmp_path, pla
 def test_a_device_that_was_never_on_ends_the_scan_early(tmp_path):
     status = scanned(tmp_path, ADAPTIVE | fault("dut-dies")).status()
     assert (status.stopped_by, status.position_error_mm) == ("no-signal", None)
+
+
+def test_noisy_readings_at_rest_are_not_taken_for_pulses():
+    times_s, noise = np.arange(130) * 0.03, np.random.default_rng(0).normal(0, 0.1, 130)
+    assert is_steady(Series(times_s, 1 + noise, "rms"), 0.03)
+    assert not is_steady(Series(times_s, abs((times_s % 0.5 < 0.2) + noise), "rms"), 0.03)
 
 
 def over_a_trace(folder, detector, pulse):

@@ -31,8 +31,7 @@ def suspect(values: Floats, series: Series, usual: float, allowed: float) -> Sus
         return None
     scatter = roughness(values)
     ripple = rms(scatter) / max(rms(values), usual / 3, 1e-300)
-    smoothed = np.convolve(series.values**2, np.full(3, 1 / 3), "valid") ** 0.5
-    if ripple <= allowed or smoothed.max() < _ABOVE_THE_FLOOR * np.quantile(smoothed, 0.1):
+    if ripple <= allowed or not _clears_its_floor(series.values):
         return None
     # A pulse has edges. Fine detail in the field is smooth between the points of a trace.
     edges = roughness(series.values)
@@ -43,8 +42,8 @@ def suspect(values: Floats, series: Series, usual: float, allowed: float) -> Sus
 
 def is_steady(still: Series, window_s: float) -> bool:
     """Tell whether a recording at rest gives even samples, when read as a steady signal is."""
-    if not still.point_s:
-        return _ripple(still.values) <= RIPPLE
+    if not still.point_s:  # single readings are noisy, which is no reason to crawl
+        return not _clears_its_floor(still.values)
     return _ripple(still.steady(_middles_s(still, window_s), window_s)) <= RIPPLE
 
 
@@ -66,6 +65,11 @@ def window_for(still: Series, shortest_s: float) -> tuple[float, float]:
         window_s *= _WINDOW_STEP
     ripple, window_s = min(tried)
     return window_s, ripple
+
+
+def _clears_its_floor(values: Floats) -> bool:
+    smoothed = np.convolve(values**2, np.full(3, 1 / 3), "valid") ** 0.5
+    return bool(smoothed.max() >= _ABOVE_THE_FLOOR * np.quantile(smoothed, 0.1))
 
 
 def _middles_s(still: Series, window_s: float) -> Floats:
