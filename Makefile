@@ -8,7 +8,7 @@ install: .venv/installed-all
 # The demo needs none of the extras, so it spares a newcomer the wait for them.
 demo: .venv/installed-core
 	$(BIN)/python -c "import shutil; shutil.rmtree('demo', ignore_errors=True)"
-	$(BIN)/labauto run sequences/nearfield.toml --dry-run --out demo/nearfield.run
+	$(BIN)/labauto run sequences/nearfield-continuous.toml --dry-run --out demo/nearfield.run
 
 test: install
 	$(BIN)/python -m pytest -n auto
