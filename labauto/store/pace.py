@@ -21,7 +21,9 @@ def seconds_left(
         left.append(pace_s * (header.planned_points - points))
     if error is not None and budget.error is not None:
         # A second-order map's error falls as one over the points. Smooth fields do better.
-        left.append(pace_s * points * (error / budget.error - 1))
+        # That of lines falls as the cube, since only the gaps between them are left to close.
+        order = 1 if header.problem.lines is None else 3
+        left.append(pace_s * points * ((error / budget.error) ** (1 / order) - 1))
     return max(min(left), 0.0) if left else None
 
 
