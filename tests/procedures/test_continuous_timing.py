@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit.moving import LINES, delay_link, error_of, position_error_mm, scanned, write_field
+from kit.moving import LINES, delay_link, error_of, field, position_error_mm, scanned, write_field
 from kit.runs import write
 
 from labauto.drivers.gcode.profile import Profile
@@ -43,6 +43,16 @@ def test_the_delay_is_measured_and_the_error_left_is_reported(tmp_path, timing):
     true_mm = position_error_mm(run)
     assert true_mm < 0.07
     assert 0.5 < run.status().position_error_mm / true_mm < 2
+
+
+def test_a_slow_line_is_true_at_its_ends_too(tmp_path):
+    steep = {"procedure.area.x": ["4 mm", "16.5 mm"], "instruments.scanner.speed": "3 mm/s"}
+    run = scanned(
+        tmp_path, steep | {"planner.step": "12.5 mm", "simulation.timing.backlash": "0 mm"}
+    )
+    for reading in run.readings():
+        ratios = reading.response[:, 0] / np.abs(field(*reading.points.T, 1e8))
+        assert ratios == pytest.approx(np.median(ratios), rel=0.02)  # a full window is 8 % off
 
 
 def test_backlash_counts_as_delay(tmp_path):

@@ -11,6 +11,8 @@ from ...._basics.arrays import Floats, Mask, Values
 from ....roles import Track
 
 _DEEPEST_SHARPENING = 0.25
+_END_CREEP = 1 / 16
+"""Of the spacing: how far the probe may move while a line's first or last sample is read."""
 _BOTH_WAYS = np.array([[-1.0], [1.0]])
 _APART_S = 0.002
 """A reading this close in time to a line's end adds only noise to the one taken there."""
@@ -158,7 +160,12 @@ class Pass:
         if self.is_pulsed:
             return self.series.pulsed(times_s - shift_s, self.window_s)
         if self.series.point_s:
-            return self.series.steady(times_s - shift_s, self.window_s)
+            values = self.series.steady(times_s - shift_s, self.window_s)
+            # A slow pass starts and stops within a window, whose mean then lies inside the line.
+            is_end = (along_mm == self.from_mm) | (along_mm == self.to_mm)
+            if (window_s := self._end_window_s) < self.window_s:
+                values[is_end] = self.series.steady(times_s[is_end] - shift_s, window_s)
+            return values
         return self.series.between(times_s, shift_s, float(self.track.times_s[-1]))
 
     def too_low(self, along_mm: Floats, shift_s: float) -> Mask:
@@ -171,6 +178,11 @@ class Pass:
         shares = np.interp(times_s + shift_s, self.track.times_s, self.track.shares)
         gaps = np.diff([0.0, *shares, 1.0])
         return float((gaps[::2] if series.point_s else gaps).max() * abs(self.to_mm - self.from_mm))
+
+    @property
+    def _end_window_s(self) -> float:
+        creep = _END_CREEP * self.speed_mm_s * self.window_s / abs(self.to_mm - self.from_mm)
+        return 2 * float(np.interp(creep, self.track.shares, self.track.times_s))
 
     def _times_s(self, along_mm: Floats) -> Floats:
         shares = (along_mm - self.from_mm) / (self.to_mm - self.from_mm)
