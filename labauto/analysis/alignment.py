@@ -17,6 +17,7 @@ from .scans import DIFFERENCE, Scan
 from .tuning import Wanted, receiver_setting, tuned_alike
 
 _SAME_POSITION_MM = 0.02
+_CORRECTIONS = ("probe_factor", "cable_loss", "preamplifier_gain", "attenuator")
 _AREA_SLACK = 0.02
 """Of a side. An imported scan's area is only that of its positions."""
 
@@ -31,6 +32,8 @@ class Aligned:
     results: list[ScanResult]
     columns: list[list[int]]
     """Where each run has those frequencies."""
+    is_tuned: bool = False
+    """Whether the user named them."""
 
 
 def align(
@@ -50,7 +53,7 @@ def align(
     for run, other in zip(runs[1:], results[1:], strict=True):
         _refuse_unlike(runs[0], first, run, other.readings)
         _refuse_other_area(runs[0], first, run, other.readings)
-        warnings += _other_settings(runs[0], run)
+        warnings += _other_settings(runs[0], run) + _other_corrections(runs[0], run)
     counts = {len(each.readings.frequency_hz) for each in results}
     if frequencies and len(counts) == 1:  # a band is named after its peak, which may have moved
         columns = [list(range(*counts)) for _ in results]
@@ -90,7 +93,7 @@ def align(
         else:
             aligned.append(other.at(points, order))
             warnings.append(_map_warning(other.run, aligned[-1].columns()["uncertainty_db"]))
-    return Aligned(aligned, space, tuple(warnings), results, columns)
+    return Aligned(aligned, space, tuple(warnings), results, columns, bool(frequencies))
 
 
 def _reaches(result: ScanResult, points: Floats) -> Mask:
@@ -110,6 +113,23 @@ def _other_settings(first: Run, other: Run) -> list[str]:
         for key, value in ours.items()
         if None not in (value, theirs[key]) and value != theirs[key]
     ]
+
+
+def _other_corrections(first: Run, other: Run) -> list[str]:
+    """A table counts by its content, since it can be edited or renamed."""
+    ours, theirs = (run.header.settings.get("procedure", {}) for run in (first, other))
+    files, warnings = (first.inputs(), other.inputs()), []
+    for key in _CORRECTIONS:
+        one, two = ours.get(key), theirs.get(key)
+        if None in (one, two) or files[0].get(one, one) == files[1].get(two, two):
+            continue
+        how = f"is {one} in {first.path.name} and {two} in {other.path.name}"
+        if one == two:
+            how = f"is {one} in both runs, but that file has changed"
+        warnings.append(
+            f"procedure.{key} {how}. If the hardware was the same, the result is off by as much."
+        )
+    return warnings
 
 
 def _map_warning(run: Run, uncertainty_db: Floats) -> str:

@@ -10,8 +10,10 @@ from .._basics.arrays import Floats, Mask
 from ..history import Reading
 from ..models.noise import holds_signal
 from ..store import Run
+from ..units import format_frequency
 from .alignment import Aligned
-from .emissions import emissions_of
+from .emissions import LONE, emissions_of, is_lone
+from .rises import unmapped_rises
 from .scan_result import ScanResult
 from .scans import SWEPT, Scan
 from .tuning import RunView
@@ -24,6 +26,7 @@ _STRONG_DB = 20.0
 _ABOVE_FLOOR_DB = 6.0
 _NULL_DB, _NEIGHBOURS = 6.0, 8
 _DOUBTFUL_DB = 1.0
+_LIKE_NOISE_DB = 3.0
 _SMOOTH = 0.4
 _ENOUGH = 30
 """Readings, to tell noise from a weak field."""
@@ -64,12 +67,27 @@ class Comparison:
 def compare_peaks(aligned: Aligned) -> Comparison:
     """Take the scan after the change first, and the one before it second."""
     (after, before), changes = aligned.results, []
+    warnings = list(aligned.warnings)
+    if not aligned.is_tuned:
+        compared_hz = after.readings.frequency_hz[aligned.columns[0]]
+        warnings = unmapped_rises(before, after, compared_hz) + warnings
     for index in _worth_listing(aligned):
         columns = [each[index] for each in aligned.columns]
         later, earlier = _peak(after, columns[0], before), _peak(before, columns[1], after)
         # Noise hides what lies below it, and an overload what lies above.
         may_be_lower = later.is_noise or earlier.is_overloaded
         may_be_higher = earlier.is_noise or later.is_overloaded
+        if (later.is_noise or earlier.is_noise) and not (
+            later.is_overloaded or earlier.is_overloaded
+        ):
+            # A peak no higher than the other scan's noise may itself be noise.
+            is_alike = abs(later.level_db - earlier.level_db) < _LIKE_NOISE_DB
+            may_be_lower, may_be_higher = may_be_lower or is_alike, may_be_higher or is_alike
+        warnings += [
+            f"{each.run.path.name}, {format_frequency(each.readings.frequency_hz[column])}: {LONE}"
+            for each, column in zip(aligned.results, columns, strict=True)
+            if each.has_signal[column] and is_lone(each, column)
+        ]
         limit: Limit | None = "at most" if may_be_lower else "at least" if may_be_higher else None
         changes.append(
             Change(
@@ -83,7 +101,7 @@ def compare_peaks(aligned: Aligned) -> Comparison:
         )
     changes.sort(key=lambda each: each.frequency_hz)
     simulated = after.header.simulated or before.header.simulated
-    return Comparison(changes, after.readings.unit, simulated, list(aligned.warnings))
+    return Comparison(changes, after.readings.unit, simulated, warnings)
 
 
 def ignored(aligned: Aligned) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from .._basics.arrays import Floats
 from ..errors import InputError
 from ..models.emissions import Emission, find_emissions, is_wide, under_clocks, without_raised_noise
+from ..models.noise import weigh_signal
 from .hot_spots import HotSpot
 from .naming import named
 from .scan_result import ScanResult
@@ -20,6 +21,13 @@ _TYPED = 1e-4
 """How closely, as a fraction, a frequency that was typed is taken to be that of its line."""
 _SAME_LINE_DB = 3.0
 _ONLY_SURVEYED = "Only surveyed, so the peak may be higher."
+LONE = (
+    "Seen at only one position, so it may be a burst, and far stronger. "
+    "For bursts, set procedure.hold."
+)
+_ENOUGH = 30
+"""Readings, to tell that they are noise."""
+_SHORT_DB = 1.0
 _MOST_LOCATED = 16
 """Besides the strongest of each source, since each takes a map."""
 
@@ -81,18 +89,67 @@ def sources_of(result: ScanResult) -> Sources:
     spots, unread = list[HotSpot](), list[Emission]()
     for each in _worth_locating(emissions):
         if len(columns := np.flatnonzero((read == each.frequency_hz) | np.isnan(read))):
-            spots += result.hot_spots_at(int(columns[0]))
+            spots += _located(result, int(columns[0]), each, result)
         elif stored_hz[0] <= each.frequency_hz <= stored_hz[-1]:
             unread.append(each)
         else:
-            spots += _surveyed_spots(result, each)
+            spots += _surveyed_spots(result, each, _ONLY_SURVEYED)
     if unread:
         tuner = Tuner(result.run)
         stored = result.of(tuner.view([tuner.stored(it.frequency_hz, it.band_hz) for it in unread]))
-        spots += [spot for column in range(len(unread)) for spot in stored.hot_spots_at(column)]
+        for column, each in enumerate(unread):
+            spots += _located(stored, column, each, result)
     spots.sort(key=lambda spot: -spot.level_db)
     unit, simulated = result.readings.unit, result.header.simulated
     return Sources(emissions, spots, unit, simulated, list(result.warnings))
+
+
+def held_spectrum(result: ScanResult) -> tuple[Floats, Floats]:
+    """Return the frequencies of the stored spectra, and the highest level of each."""
+    sweeps = _sweeps(result)
+    assert sweeps is not None
+    return sweeps[:2]
+
+
+def is_lone(result: ScanResult, column: int) -> bool:
+    """Tell whether one reading stands out and all others are noise, as when it caught a burst."""
+    levels_db = result.readings.level_db[:, column]
+    *others, top = np.argsort(levels_db)
+    if len(others) < _ENOUGH or levels_db[top] - levels_db[others[-1]] < _ABOVE_FLOOR_DB:
+        return False
+    values = 10 ** (levels_db[others, None] / 20)
+    return not weigh_signal(result.points[others], values, result.height_mm)[0][0]
+
+
+def _located(
+    result: ScanResult, column: int, emission: Emission, whole: ScanResult
+) -> list[HotSpot]:
+    """Return a frequency's hot spots, led by the survey's reading if the scan found less."""
+    if not (spots := result.hot_spots_at(column)):
+        return []
+    first, *others = spots
+    if is_lone(result, column):
+        return [_doubted(first, LONE), *others]
+    is_surveyed = any(
+        it.level_db == emission.level_db and it.frequency_hz == emission.frequency_hz
+        for it in _surveyed(whole)
+    )
+    is_line = emission.kind == "narrowband" and not emission.intermittent
+    short_db = emission.level_db - first.level_db
+    if not (is_surveyed and is_line and short_db > _SHORT_DB and not first.at_least):
+        return spots
+    doubt = f"Read in the survey. The scan's highest is {short_db:.1f} dB lower."
+    for peak in _surveyed_spots(whole, emission, doubt):
+        if np.hypot(peak.x_mm - first.x_mm, peak.y_mm - first.y_mm) > 2 * result.height_mm:
+            return [peak, *spots]
+        # One source, which the scan's closer readings name better.
+        moved = replace(first, x_mm=peak.x_mm, y_mm=peak.y_mm, level_db=peak.level_db)
+        return [_doubted(moved, doubt), *others]
+    return spots
+
+
+def _doubted(spot: HotSpot, doubt: str) -> HotSpot:
+    return replace(spot, doubt=f"{doubt} {spot.doubt or ''}".strip())
 
 
 def _surveyed(result: ScanResult) -> list[Emission]:
@@ -107,7 +164,7 @@ def _surveyed(result: ScanResult) -> list[Emission]:
     ]
 
 
-def _surveyed_spots(result: ScanResult, emission: Emission) -> list[HotSpot]:
+def _surveyed_spots(result: ScanResult, emission: Emission, doubt: str) -> list[HotSpot]:
     survey = result.run.recall("survey") or {}
     rows = [i for i, it in enumerate(_surveyed(result)) if it.frequency_hz == emission.frequency_hz]
     if not rows or "patterns_db" not in survey:
@@ -119,7 +176,7 @@ def _surveyed_spots(result: ScanResult, emission: Emission) -> list[HotSpot]:
     x_mm, y_mm = points[levels_db.argmax()].tolist()
     spot = HotSpot(emission.frequency_hz, x_mm, y_mm, emission.level_db)
     (spot,) = named([spot], result.layout, points, levels_db, result.height_mm)
-    return [replace(spot, doubt=f"{_ONLY_SURVEYED} {spot.doubt or ''}".strip())]
+    return [_doubted(spot, doubt)]
 
 
 def _sweeps(result: ScanResult) -> tuple[Floats, Floats, Floats] | None:

@@ -9,7 +9,7 @@ from .scan_result import ScanResult
 from .scans import SWEPT
 from .tuning import bandwidth_of
 
-_SAME_CLOCK = 0.02
+SAME_CLOCK = 0.02
 """Spreading a clock moves its middle by up to this much."""
 
 
@@ -33,7 +33,7 @@ def pair_frequencies(first: ScanResult, second: ScanResult) -> dict[int, int]:
     for i, (clock_hz, number) in _harmonics(first).items():
         for j, (other_hz, other_number) in harmonics.items():
             is_free = i not in pairs and j not in pairs.values()
-            if is_free and number == other_number and abs(other_hz / clock_hz - 1) <= _SAME_CLOCK:
+            if is_free and number == other_number and abs(other_hz / clock_hz - 1) <= SAME_CLOCK:
                 pairs[i] = j
     return dict(sorted(pairs.items()))
 

@@ -24,6 +24,7 @@ Wanted: TypeAlias = str | float | Sequence[str | float]
 
 _NEAR_ENOUGH = 0.005
 """How far, as a fraction, a frequency that is asked for may be from one that was read."""
+_MISSED_DB = 10.0
 
 
 class RunView(Run):
@@ -124,7 +125,7 @@ class Tuner:
         off_hz = abs(read[nearest[0]] - low_hz)
         is_read = off_hz <= max(slack_hz, CRYSTALS_APART * low_hz)
         if (prefers_stored or not is_read) and self._within(self._stored_hz, low_hz, low_hz).any():
-            return self.stored(low_hz)
+            return self._noting_neighbour(self.stored(low_hz))
         if is_read or off_hz <= _NEAR_ENOUGH * low_hz or self._within(read, low_hz, low_hz).any():
             return _Channel(float(read[nearest[0]]), nearest, False)
         raise self._lacking(f"at {format_frequency(low_hz)}")
@@ -154,6 +155,21 @@ class Tuner:
         return RunView(
             self._run, lambda number, it: self._highest(number, it, channels), notes=self._notes
         )
+
+    def _noting_neighbour(self, channel: _Channel) -> _Channel:
+        """A frequency from a test site's report is often a bin or two off its line."""
+        axis, hz = self._stored_hz, channel.frequency_hz
+        near = np.flatnonzero(
+            np.abs(axis - hz) <= np.maximum(_NEAR_ENOUGH * hz, 2 * np.gradient(axis))
+        )
+        held = self._stored_peaks
+        if (more_db := held[near].max() - held[channel.columns[0]]) > _MISSED_DB:
+            note = (
+                f"{format_frequency(axis[near[held[near].argmax()]])} is {more_db:.0f} dB stronger "
+                f"than {format_frequency(hz)}. If that is the emission, ask for it."
+            )
+            self._notes += [note] * (note not in self._notes)
+        return channel
 
     def _highest(self, number: int, reading: Reading, channels: Sequence[_Channel]) -> Reading:
         arrays = self._run.arrays(number) if any(each.is_stored for each in channels) else {}

@@ -104,14 +104,8 @@ def difference(
         f"The level of {_named(runs[0])} minus that of {_named(runs[1])}, both in {later.unit}."
     )
     name = f"{runs[0].path.stem} against {runs[1].path.stem}"
-    new = NewRun(
-        change,
-        name,
-        origin,
-        DIFFERENCE,
-        warnings=aligned.warnings,
-        kept=compare_peaks(aligned).kept(),
-    )
+    peaks = compare_peaks(aligned)
+    new = NewRun(change, name, origin, DIFFERENCE, warnings=(*peaks.warnings,), kept=peaks.kept())
     return _write(new, runs, aligned, out)
 
 

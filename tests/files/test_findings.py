@@ -9,6 +9,7 @@ from kit.runs import command
 from kit.scan_runs import column, raster, read_csv, write_scan
 
 import labauto
+from labauto.store import RunWriter
 
 POINTS = raster(range(0, 31, 3), range(0, 19, 3))
 SPECTRUM = np.linspace(30e6, 330e6, 301).tolist()
@@ -161,3 +162,77 @@ def test_noise_just_below_a_weak_emission_shows_no_change(tmp_path):
     is_far = np.hypot(rows.x_mm - 24, rows.y_mm - 12) > 7
     assert rows.level_db[is_far].abs().max() > 3 and rows.ignored[is_far].all()
     assert not rows.ignored.all()
+
+
+def with_line(field, line_hz, levels):
+    """Add a line to a board. `levels` takes x and y."""
+    return lambda x, y, hz: np.hypot(field(x, y, hz), levels(x, y) * (abs(hz - line_hz) < 5e5))
+
+
+def test_an_emission_that_the_fix_brought_is_told_though_it_was_not_mapped(before, tmp_path):
+    field = with_line(board(clock=2, seed=1), 212e6, lambda x, y: 1e3 * np.exp(-x * x / 50))
+    after = write_scan(tmp_path / "b.run", field, POINTS, (48e6, 170e6), spectrum_hz=SPECTRUM)
+    (warning,) = changes(before, after)[1]["warnings"]
+    rises = dict(re.findall(r"(\d+) MHz \(\+(\d+) dB", warning))
+    assert 54 <= int(rises.pop("212")) <= 60
+    assert rises == {str(48 * n): "6" for n in range(2, 7)}
+    assert changes(before, after, "--out", tmp_path / "c.run")[1]["warnings"] == [warning]
+    assert not labauto.compare(after, before).warnings
+
+
+def test_a_retuned_clocks_harmonics_are_no_new_emissions(before, tmp_path):
+    after = scan(tmp_path / "b.run", (47.3e6, 170e6), spectrum_hz=SPECTRUM, clock_hz=47.3e6, seed=1)
+    assert not labauto.compare(before, after).warnings
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "content", "told"),
+    [
+        ("preamplifier_gain", "0 dB", b"1", "is 0 dB in b.run and 20 dB in a.run"),
+        ("probe_factor", "probe.csv", b"2", "that file has changed"),
+        ("probe_factor", "copy.csv", b"1", None),
+    ],
+)
+def test_other_corrections_get_a_warning(tmp_path, key, value, content, told):
+    def run(name, procedure, content):
+        inputs = {procedure["probe_factor"]: content}
+        return write_scan(tmp_path / name, settings={"procedure": procedure}, inputs=inputs)
+
+    usual = {"probe_factor": "probe.csv", "preamplifier_gain": "20 dB"}
+    found = labauto.compare(run("a.run", usual, b"1"), run("b.run", usual | {key: value}, content))
+    assert [key in each and told in each for each in found.warnings] == [True] * bool(told)
+
+
+def test_a_burst_that_was_caught_once_is_neither_located_nor_cured_without_doubt(before, tmp_path):
+    field = with_line(board(clock=0), 187e6, lambda x, y: 30.0 * ((x, y) == (15, 3)))
+    run = write_scan(tmp_path / "a.run", field, POINTS, (48e6, 170e6), spectrum_hz=SPECTRUM)
+    doubted = [it.frequency_hz for it in labauto.sources(run).hot_spots if it.doubt]
+    assert doubted == [pytest.approx(187e6)]
+    assert "one position" in labauto.compare(run, before, "187 MHz").warnings[-1]
+
+
+def test_noise_is_not_said_to_have_fallen_to_noise(before, tmp_path):
+    corner = scan(tmp_path / "b.run", points=raster(range(7), range(7)), seed=1)
+    assert [each.limit for each in labauto.compare(before, corner).frequencies] == [None, "unknown"]
+
+
+def test_a_frequency_just_beside_a_stored_line_is_pointed_to_it(before, tmp_path):
+    def said(wanted):
+        out = tmp_path / f"{wanted}.csv"
+        return " ".join(command("export", before, "--frequency", wanted, "--out", out).err.split())
+
+    assert re.search(r"240 MHz is 6\d dB stronger than 241 MHz", said("241 MHz"))
+    assert "stronger" not in said("240.3 MHz")
+
+
+@pytest.mark.parametrize(("stop", "count"), [((7.5, 6), 1), ((27, 3), 2)])
+def test_a_peak_that_only_the_survey_read_is_listed_at_its_own_place(tmp_path, stop, count):
+    emission = {"frequency_hz": 48e6, "level_db": 83.0, "band_hz": None, "tolerance_hz": 5e4}
+    survey = {"frequency_hz": SPECTRUM, "emissions": [emission], "stops_mm": [stop, (20, 15)]}
+    run = scan(tmp_path / "a.run", [48e6], null_mm=99)
+    with RunWriter(run) as writer:
+        writer.reopen()
+        writer.keep("survey", survey | {"patterns_db": [[83.0, 20.0]]})
+    spots = labauto.sources(run).hot_spots
+    assert (spots[0].x_mm, spots[0].y_mm, spots[0].level_db, len(spots)) == (*stop, 83, count)
+    assert "3.0 dB lower" in spots[0].doubt
