@@ -71,7 +71,7 @@ class LineReader:
             if count < 3:
                 raise InDoubt
             found = passes.read(ends, count + 1, frequencies_hz, memory)
-            points = np.round(np.linspace(*found.reached, count + 1), 4)
+            points: Floats = np.linspace(found.reached[0], found.reached[1], count + 1).round(4)
             values = found.values * 10 ** (self._corrections.at(frequencies_hz) / 20)
             z_mm, too_low = found.z_mm, found.too_low
             if self._bounds is not None:
@@ -87,7 +87,7 @@ class LineReader:
             "unit": self._corrections.unit,
         }
         if too_low.any():
-            shared["at_least"] = too_low.ravel().tolist()
+            shared["at_least"] = list(too_low.ravel().tolist())
         reached = dict(self._space.configurations(points[:1])[0]) | {"z_mm": z_mm}
         return Reading(reached, shared, values, points=points)
 

@@ -62,7 +62,8 @@ class Memory:
         if kept is None:
             return cls()
         emissions = {hz: Emission(**each) for hz, each in kept["emissions"].items()}
-        return cls(**kept | {"timing": Timing(**kept["timing"]), "emissions": emissions})
+        parts: dict[str, Any] = {"timing": Timing(**kept["timing"]), "emissions": emissions}
+        return cls(**kept | parts)
 
 
 def _before(line: Configuration, notebook: Notebook) -> Any:

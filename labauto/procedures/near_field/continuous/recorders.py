@@ -169,7 +169,8 @@ class Readings(_Bench):
         return round(self._read(frequency_hz)[1], 6)
 
     def at_rest(self, frequency_hz: float, seconds: float, lowest_range: int) -> Series:
-        until_s, rows = self._clock.now() + seconds, []
+        until_s = self._clock.now() + seconds
+        rows: list[tuple[float, float, complex, bool]] = []
         while self._clock.now() < until_s or len(rows) < 8:
             rows.append(self._read(frequency_hz))
         times_s, _, values, _ = map(np.array, zip(*rows, strict=True))
