@@ -11,7 +11,7 @@ from ..analysis.scan_result import ScanResult
 from ..errors import LabautoError
 from ..planning import Budget
 from ..store import Run, Status
-from ..views.wording import describe_frequency, describe_level
+from ..views.wording import describe_frequency, describe_level, symbol_of
 
 _MOST_HOT_SPOTS = 20
 
@@ -49,7 +49,7 @@ def _wider_stop(status: Status, budget: Budget) -> str | None:
 
 def _show_hot_spots(result: ScanResult, console: Console) -> None:
     table = Table(box=None, pad_edge=False)
-    for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({result.readings.unit})"):
+    for heading in ("Frequency", "x (mm)", "y (mm)", f"Level ({symbol_of(result.readings.unit)})"):
         table.add_column(heading, justify="right")
     spots = result.hot_spots[:_MOST_HOT_SPOTS]
     if has_sources := any(spot.source for spot in spots):

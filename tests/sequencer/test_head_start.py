@@ -116,3 +116,17 @@ def test_a_continuous_scan_is_repeated_along_its_lines_but_not_reused(tmp_path):
         dry_run(tmp_path / "c", SCAN, BOARD, like=before.path)
     with pytest.raises(labauto.errors.InputError, match="Leave --reuse out"):
         dry_run(tmp_path / "d", SCAN, BOARD | moving, reuse=before.path)
+
+
+def test_a_closer_look_may_rise_over_a_part_that_the_first_scan_left_out(tmp_path):
+    can = {"x": ["15 mm", "25 mm"], "y": ["5 mm", "15 mm"], "height": "5 mm"}
+    keys = BOARD | {"procedure.keep_out": [can], "procedure.unit": "dBµV"}
+    earlier = dry_run(tmp_path / "a", SCAN, keys)
+    keys |= CLOSER | {"procedure.over_keep_outs": "rise"}
+    rows = list(dry_run(tmp_path / "b", SCAN, keys, reuse=earlier.path).rows())
+    assert {(row["x_mm"], row["y_mm"], row["z_mm"]) for row in rows if row["raised_mm"]} == {
+        (20, 10, 6)
+    }
+    assert (len(rows), rows[0]["unit"]) == (9 * 2, "dBuV")
+    with pytest.raises(labauto.errors.InputError, match="over_keep_outs"):
+        dry_run(tmp_path / "c", SCAN, keys | {"procedure.clearance": "6 mm"}, reuse=earlier.path)

@@ -112,6 +112,9 @@ class Carrier:
                 "A continuous scan can neither give nor take earlier readings. Leave --reuse out, "
                 "and scan the smaller area again."
             )
+        if (before.keep_out, before.clearance) == (settings.keep_out, settings.clearance):
+            # Beside the same keep-outs, the probe reads at one height whether or not it may rise.
+            before = before.model_copy(update={"over_keep_outs": settings.over_keep_outs})
         changed = _differences("procedure", before, settings)
         changed += ["procedure.spectrum"] * (settings.spectrum not in (None, before.spectrum))
         for name in sorted(had.keys() | has.keys()):
@@ -138,6 +141,8 @@ class Carrier:
             name: [cell[i] for i in self._columns] if isinstance(cell, list) else cell
             for name, cell in record.reading.values.items()
         }
+        if self._settings.over_keep_outs == "rise":
+            values.setdefault("raised_mm", 0.0)
         response = record.reading.response[self._columns]
         return Reading(
             record.reading.reached, values, response, arrays if self._settings.spectrum else {}

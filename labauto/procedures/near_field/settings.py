@@ -3,15 +3,18 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..._basics import limits
 from ...errors import InputError
 from ...layouts.settings import LayoutSettings
 from ...settings import Settings
+from ...tables.headings import spell_unit
 from ...units import Angle, Duration, Frequency, Gain, Length, NotNegative, Positive, Power, Range
 from .correction_keys import FactorOrFile, GainOrFile
 from .photo import BoardPhoto
+
+_SPELLED = BeforeValidator(lambda unit: spell_unit(unit) if isinstance(unit, str) else unit)
 
 
 class Area(Settings):
@@ -128,7 +131,7 @@ class NearFieldSettings(Settings):
     probe_factor: FactorOrFile | None = None
     """A number, a table or a Touchstone file. It is added to the level in dBµV, unless its unit
     says otherwise."""
-    unit: Literal["dBuV", "dBm", "dBuA/m", "dBuV/m"] | None = None
+    unit: Annotated[Literal["dBuV", "dBm", "dBuA/m", "dBuV/m"] | None, _SPELLED] = None
     """The unit of an analyzer's levels: dBuV by default. A probe factor needs dBuA/m or dBuV/m."""
     cable_loss: GainOrFile = 0.0
     """Added to each level. A number, a table or a Touchstone file."""
