@@ -47,7 +47,7 @@ class StopRule:
         if target is None or not self._estimates or self._estimates[-1].points != points:
             return None
         error = self._estimates[-1].error
-        if error is not None and error <= target and self._run.overloaded():
+        if error is not None and (error <= target or self._has_risen()) and self._run.overloaded():
             return "converged"  # more points cannot mend an overload, and the target is not met
         if error is not None and self._has_no_signal():
             return "no-signal"
@@ -61,6 +61,11 @@ class StopRule:
             )
             return "converged"
         return None
+
+    def _has_risen(self) -> bool:
+        """Tell whether a pass of lines made the error worse, as the edge of an overload can."""
+        errors = [each.error for each in self._estimates if each.error is not None]
+        return self._problem.lines is not None and len(errors) > 1 and errors[-1] > errors[-2]
 
     def _has_no_signal(self) -> bool:
         """Asked only once the scan is too fine for a source to hide."""

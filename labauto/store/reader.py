@@ -312,6 +312,8 @@ class Run:
         return self._condition.source
 
     def _damaged(self, cause: str) -> InputError:
+        if self._condition.lacks_log:
+            cause += f". It was copied without its log, {self.path.name}-wal"
         return InputError(
             f"{self.path} is damaged: {cause}. Use another copy, or copy it again from the "
             "original. If that run is still running, pause it first."

@@ -128,6 +128,9 @@ class ReferencePoint:
         if change_db and state.first_db and not self._largest(now_db - np.array(state.first_db)):
             state.level_db, state.first_db = state.first_db, None
             state.wrong_since_s, change_db = state.first_until_s, 0.0
+        was_lowest = np.nanmean(state.level_db) < self._log.lowest_db + SILENT_DB / 3
+        if was_lowest and 2 * SILENT_DB < change_db < np.inf:
+            return self._start_again(change_db)
         if change_db:
             return self._wait_or_stop(change_db, now_db)
         self._notebook.log("reference", f"{self._name} is unchanged.")
@@ -136,6 +139,16 @@ class ReferencePoint:
             self._notebook.log("warning", "The device is back. Its readings are measured again.")
         self._vouch()
         return Review(doubtful, "The reference had changed.") if doubtful else Review()
+
+    def _start_again(self, change_db: float) -> Review:
+        """The reference was itself read while the device was silent."""
+        finding = f"{self._name} has risen by {change_db:.1f} dB"
+        self._notebook.log(
+            "warning", f"{finding}: the device was silent at first. All is measured again."
+        )
+        self._state = _State()
+        numbers = np.unique(self._log.levels.numbers).tolist() if self._log else []
+        return Review(numbers, f"{finding}.")
 
     def _wait_or_stop(self, change_db: float, now_db: Floats) -> Review:
         state, settings = self._state, self._settings
