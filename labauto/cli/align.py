@@ -14,8 +14,9 @@ from . import keys, output
 from .output import Exit
 
 if TYPE_CHECKING:
+    from .._basics.arrays import Floats
     from ..instruments import Prompt
-    from ..sequencer.aligning import Aligner
+    from ..sequencer.aligning import Aligner, Alignment
 
 _MOVES = {"d": ("x_mm", 1), "a": ("x_mm", -1), "w": ("y_mm", 1), "s": ("y_mm", -1)}
 _MOVES |= {"r": ("z_mm", 1), "f": ("z_mm", -1)}
@@ -99,13 +100,7 @@ def align(
         output.out.print(f"Homing {aligner.name}{' (simulated)' * aligner.is_simulated}.")
         with aligner.homed():
             output.out.print(_HELP)
-            for number, (x, y, z) in enumerate(marks, 1):
-                where = f"x = {x:g} mm, y = {y:g} mm" + f", z = {z:g} mm" * bool(z)
-                text = f"\nMark {number} of {len(marks)}: put the probe's tip on {where}."
-                output.out.print(text, style="bold")
-                _jog(aligner, keyboard)
-                aligner.take(marks[number - 1])
-            found = aligner.fit(marks, tolerance_mm)
+            found = _touch(aligner, keyboard, marks, tolerance_mm)
             output.out.print(f"\n[instruments.{aligner.name}]")
             for key, value in found.table.items():
                 if key == "limits":  # only the axes that change, so not a table to paste
@@ -125,6 +120,27 @@ def align(
     keyboard.choose(f"Enter saves this in {target}. Q quits.")
     save_changed(sequence, changes, target)
     output.out.print(f"Saved in {target}.")
+
+
+def _touch(
+    aligner: "Aligner", keyboard: _Keyboard, marks: "Floats", tolerance_mm: float
+) -> "Alignment":
+    """After a slip, the marks can be touched again without homing and crossing the machine."""
+    while True:
+        for number, (x, y, z) in enumerate(marks, 1):
+            where = f"x = {x:g} mm, y = {y:g} mm" + f", z = {z:g} mm" * bool(z)
+            text = f"\nMark {number} of {len(marks)}: put the probe's tip on {where}."
+            output.out.print(text, style="bold")
+            _jog(aligner, keyboard)
+            aligner.take(marks[number - 1])
+        try:
+            return aligner.fit(marks, tolerance_mm)
+        except InputError as error:
+            output.out.print(f"\n{error}", style="yellow")
+            try:
+                keyboard.choose("Enter starts again at mark 1. Q quits.")
+            except typer.Exit:
+                raise error from None
 
 
 def _jog(aligner: "Aligner", keyboard: _Keyboard) -> None:

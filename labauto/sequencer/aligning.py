@@ -122,8 +122,9 @@ class Aligner:
             self.nudge("z_mm", max(self._limits["z_mm"][1] - mark[2], 0.0))
 
     def fit(self, marks: Floats, tolerance_mm: float) -> Alignment:
-        settings, notes = self._settings, []
-        frame = fit_frame(marks, np.array(self._touched), tolerance_mm, settings.mirrored)
+        """Use the latest touch of each mark."""
+        settings, notes, touched = self._settings, [], np.array(self._touched[-len(marks) :])
+        frame = fit_frame(marks, touched, tolerance_mm, settings.mirrored)
         needed = {axis.name: (axis.low, axis.high) for axis in self._space.axes[:2]}
         needed |= {"z_mm": (self._height_mm,) * 2} if "z_mm" in self._limits else {}
         limits = limits_that_fit(frame, self._limits, needed, self.travel)

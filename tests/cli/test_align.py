@@ -160,6 +160,15 @@ def test_nothing_is_saved_of_bad_marks_or_a_session_cut_short(
     assert message in said
 
 
+def test_marks_that_do_not_fit_can_be_touched_again_without_homing(tmp_path, align):
+    path, wrong = askew(tmp_path), on_machine(MARKS[[0, 2, 1]])
+    again = typed(on_machine(MARKS), start=wrong[-1] + (0, 0, 15))
+    code, said = align(path, typed(wrong) + "\n" + again + "n\n")
+    assert code == 0 and "do not fit each other" in said
+    origin = tomllib.loads(path.read_text("utf-8"))["instruments"]["scanner"]["origin"]
+    assert [float(each[:-3]) for each in origin.values()] == pytest.approx(ORIGIN, abs=0.05)
+
+
 def test_a_jog_ends_at_the_travel_and_its_line_fits_a_terminal(tmp_path, align):
     lines = align(askew(tmp_path), "4" + "a" * 40 + "1")[1].splitlines()
     *_, refused, last = (line for line in lines if "step " in line)
