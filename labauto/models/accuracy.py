@@ -13,6 +13,7 @@ from .._basics.arrays import Floats, Values
 from .._basics.decibels import to_db
 from ..history import Samples
 from ..planning import Problem
+from ..spaces import Space
 from .field_map import Estimate, FieldMap
 from .patchwork.patches import distance_scale, even_points
 from .threads import one_thread
@@ -52,6 +53,17 @@ def estimate_accuracy(samples: Samples, problem: Problem) -> Accuracy | None:
         return None if appraisal.is_coarse else appraisal.overall
 
 
+def widest_gap_mm(points: Floats, space: Space) -> float:
+    """Return how far from every point a place can be, but for the furthest 0.5 % of the area."""
+    return _widest_gap_mm(points, even_points(space, min(2000 + 3 * len(points), 40_000)))
+
+
+def _widest_gap_mm(points: Floats, places: Floats) -> float:
+    from scipy.spatial import KDTree
+
+    return float(np.quantile(KDTree(points).query(places)[0], 0.995)) if len(places) else 0.0
+
+
 class Appraisal:
     """A map, and what can be said of its errors."""
 
@@ -66,13 +78,9 @@ class Appraisal:
 
     @cached_property
     def is_coarse(self) -> bool:
-        from scipy.spatial import KDTree
-
-        height = self._problem.source_distance_mm
-        if not height or not len(self._places):
+        if not (height := self._problem.source_distance_mm):
             return False
-        gaps = KDTree(self._samples.points).query(self._places)[0]
-        return bool(np.quantile(gaps, 0.995) > WIDEST_GAP * height)
+        return _widest_gap_mm(self._samples.points, self._places) > WIDEST_GAP * height
 
     @cached_property
     def columns(self) -> list[int]:

@@ -15,7 +15,7 @@ from ..spaces import Configuration
 from . import schema, seals, upkeep
 from .claims import is_claimed
 from .entries import RF_IN_DOUBT, RF_SEEN_TO, Estimate, Event, Header, State, Status, with_report
-from .pace import seconds_left, shortfalls
+from .pace import cut_short, seconds_left, shortfalls
 from .rows import rows_of
 from .warnings import summarise
 
@@ -151,6 +151,8 @@ class Run:
                 [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
             )
             warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
+        if state == "finished" and not cut_short(turns, header.plan_size):
+            warnings += self.recall("gap_warnings") or ()
         if overloaded:
             warnings.insert(
                 0,

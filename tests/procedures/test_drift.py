@@ -1,6 +1,7 @@
 """A device that falls silent, drifts or changes mode, judged by the rows that the user gets."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -97,6 +98,58 @@ def test_drift_can_stop_the_run(healthy, tmp_path):
     resumed = labauto.resume(tmp_path / "a.run")
     for row, true in zip(rows(resumed), rows(healthy), strict=True):
         assert row["level_db"] == pytest.approx(true["level_db"], abs=2)
+
+
+def two_loops(**second):
+    """The second one alone emits at 300 MHz, and peaks right above its centre."""
+    first = {"centre": ["8 mm", "8 mm"], "current": "10 mA", "frequencies": ["100 MHz"]}
+    loops = [each | {"radius": "2 mm"} for each in (first, {"centre": ["28 mm", "20 mm"]} | second)]
+    return {"simulation.board": {"component": "Hz", "loops": loops}}
+
+
+@pytest.mark.parametrize(
+    ("period", "width"), [("200 ms", "20 ms"), ("577 ms", "150 ms"), ("100 ms", "50 ms")]
+)
+def test_an_emission_that_comes_in_bursts_is_named_even_in_a_short_scan(tmp_path, period, width):
+    board = two_loops(current="5 mA", pulse={"period": period, "width": width})
+    status = scan(tmp_path, changes=board | {"procedure.settle_time": "0.1 s"})
+    assert any("300 MHz is intermittent" in each and "hold" in each for each in status.warnings)
+
+
+def test_a_hold_as_long_as_the_period_leaves_no_warning_of_bursts(tmp_path):
+    board = two_loops(current="5 mA", pulse={"period": "200 ms", "width": "20 ms"})
+    assert scan(tmp_path, changes=board | {"procedure.hold": "200 ms"}).warnings == ()
+
+
+def test_a_peak_that_was_read_at_another_level_is_measured_again(tmp_path):
+    changes = two_loops(current="5 mA") | {"planner.step": "2 mm"}
+    close = {"procedure.area": {"x": ["26 mm", "30 mm"], "y": ["18 mm", "22 mm"]}}
+    steady = scan(tmp_path, changes=changes | close)
+    above_the_loop = {"kind": "dut-steps", "reading": 224, "step": "4 dB", "duration": "20 s"}
+    (folder := tmp_path / "stepped").mkdir()
+    status = scan(folder, [above_the_loop], changes)
+    peaks = [max(row["level_db"] for row in rows(each)[1::2]) for each in (status, steady)]
+    assert peaks[0] == pytest.approx(peaks[1], abs=0.2) and "another level" in status.warnings[0]
+
+
+def test_a_scan_so_sparse_that_a_source_could_hide_says_so(tmp_path):
+    status = scan(tmp_path, changes={"planner.step": "10 mm", "procedure.height": "2 mm"})
+    # The middle of a 10 mm square is 7.07 mm from its corners.
+    gap_mm = float(re.search(r"are ([\d.]+) mm from any reading", status.warnings[-1])[1])
+    assert 6.5 < gap_mm <= 7.1 and "more than 5 mm away" in status.warnings[-1]
+
+
+def test_a_survey_of_a_silent_board_warns_though_frequencies_are_named(tmp_path):
+    survey = {"procedure.survey": {"start": "50 MHz", "stop": "350 MHz", "points": 4}}
+    status = scan(tmp_path, [{"kind": "dut-dies", "duration": "90 s"}], survey)
+    assert any("survey found no emission" in each for each in status.warnings)
+
+
+def test_a_keep_out_in_the_wrong_unit_is_named_before_the_run(tmp_path):
+    zones = [{"x": [f"18 {u}", f"26 {u}"], "y": [f"11 {u}", f"19 {u}"]} for u in ("mm", "cm")]
+    changes = {"procedure.keep_out": [zone | {"height": "8 mm"} for zone in zones]}
+    (warning,) = labauto.check(write(tmp_path, SCAN, changes)).warnings
+    assert warning.startswith("procedure.keep_out[2] lies beyond")
 
 
 def test_waiting_ends_when_the_time_is_up(tmp_path):

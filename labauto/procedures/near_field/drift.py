@@ -13,16 +13,18 @@ from ..._basics.decibels import to_db
 from ...errors import ReadingError
 from ...history import Reading, Record, gather
 from ...measuring import Bench, Review
+from ...models.accuracy import WIDEST_GAP, widest_gap_mm
 from ...models.noise import NO_SIGNAL, NOISE_KEY
 from ...planning import Problem
 from ...units import format_frequency
 from .levels import LevelLog
+from .peaks import peaks_of, watch_peak
 from .reference import SILENT_DB, ReferencePoint
 from .settings import Reference
 from .stripes import find_stripe
 
-_KEY, _STRIPES_KEY = "second_readings", "false_stripes"
-_SHARE = 0.027
+_KEY, _STRIPES_KEY, _INTERMITTENT_KEY = "second_readings", "false_stripes", "intermittent_hz"
+_SHARE, _SHARE_WITH_PEAKS = 0.027, 0.0295
 """Of the bench time, for second readings."""
 _BESIDE = 3
 """How many readings before and after a wrong one are measured again."""
@@ -47,6 +49,8 @@ class DriftWatch:
         self._frequencies_hz = np.empty(0)
         self._spent_s = self._visited_s = self._wrong_by_db = 0.0
         self._checked: list[int] = []
+        self._watched: set[int] = set()
+        self._overloaded: list[Floats] = []
         self._has_lines, self._false_stripes = problem.lines is not None, 0
         self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
         self._wrong: set[int] = set()
@@ -70,6 +74,10 @@ class DriftWatch:
             self._repeated.add(number)
             self._compare(number, reading, before)
 
+    def note_overloaded(self, reading: Reading) -> None:
+        """A lower bound tells nothing of drift, but its place has been read."""
+        self._overloaded.append(gather(self._space, [reading]).points)
+
     def review(self, ending: bool) -> Review:
         found: Review | int = Review()
         if self._wrong:
@@ -85,7 +93,8 @@ class DriftWatch:
             self._log.drop(found.set_aside)
             self._wrong.clear()
         elif ending and self._log:
-            self._notebook.keep("warnings", self._about_noise())
+            self._notebook.keep("warnings", [*self._about_noise(), *self._about_bursts()])
+            self._notebook.keep("gap_warnings", self._about_gaps())
         return found
 
     def _look(self, ending: bool) -> Review | int:
@@ -168,6 +177,8 @@ class DriftWatch:
                 if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
                     return row
             is_free = False
+        if ending and not self._has_lines and (peak := self._check_peaks()) is not None:
+            return peak
         while not self._reference.has_shifted and self._affords(reserve):
             better = None if ending else self._reference.better()
             suspect = levels.seam(self._checked) if better is None else better
@@ -178,6 +189,26 @@ class DriftWatch:
                 return suspect
             if better is not None:
                 self._reference.move_to(better)
+        return None
+
+    def _check_peaks(self) -> int | None:
+        """Note the emissions that come and go. Return the row of a peak that does not repeat."""
+        levels, frequencies_hz = self._log.levels, self._frequencies_hz[self._log.columns]
+        for row, columns in peaks_of(levels).items():
+            known = self._notebook.recall(_INTERMITTENT_KEY) or []
+            columns = columns[~np.isin(frequencies_hz[columns], known)]
+            if (number := int(levels.numbers[row])) in self._watched or not len(columns):
+                continue
+            if not (levels.is_patchy[columns].any() or self._affords(1, _SHARE_WITH_PEAKS)):
+                continue
+            self._watched.add(number)
+            flickers, has_changed = watch_peak(
+                levels, row, columns, self._settings.tolerance, self._read, self._clock
+            )
+            if found := frequencies_hz[columns[flickers]].tolist():
+                self._notebook.keep(_INTERMITTENT_KEY, sorted(known + found))
+            elif has_changed.any() and not self._reference.has_shifted:
+                return row
         return None
 
     def _compare(self, number: int, reading: Reading, before: Reading) -> None:
@@ -219,6 +250,26 @@ class DriftWatch:
             silent
         )
 
+    def _about_bursts(self) -> list[str]:
+        if not (found := self._notebook.recall(_INTERMITTENT_KEY)):
+            return []
+        return [
+            f"The emission at {', '.join(map(format_frequency, found))} is intermittent, so its "
+            "map has false dips, and its hot spots may be misplaced and too low. Scan again with "
+            'procedure.hold at its period or more, like "1 s".'
+        ]
+
+    def _about_gaps(self) -> list[str]:
+        levels = self._log.levels
+        if not levels.height_mm or self._has_lines:
+            return []
+        points = np.vstack([levels.points, *self._overloaded])
+        gap_mm, most_mm = widest_gap_mm(points, self._space), WIDEST_GAP * levels.height_mm
+        return [
+            f"Parts of the area are {gap_mm:.1f} mm from any reading. At this height, a source "
+            f"more than {most_mm:g} mm away can be missed, or read far too low. Take more points."
+        ] * (gap_mm > most_mm)
+
     def _read(self, x_mm: float, y_mm: float) -> Floats:
         began = self._clock.now()
         try:
@@ -229,5 +280,5 @@ class DriftWatch:
             taken_s = self._clock.now() - began
             self._spent_s += taken_s + max(taken_s - self._cost.reading_s, 0)  # and the way back
 
-    def _affords(self, visits: int) -> bool:
-        return self._spent_s + visits * self._visit_s <= _SHARE * self._log.now_s
+    def _affords(self, visits: int, share: float = _SHARE) -> bool:
+        return self._spent_s + visits * self._visit_s <= share * self._log.now_s

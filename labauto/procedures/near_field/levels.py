@@ -25,6 +25,9 @@ _SEAM = 8.0
 _SMOOTH = 0.4
 """The squared steps along a line over its squared deviations. Independent noise has 2."""
 _FEWEST_ON_A_LINE = 20
+_PATCHY = 0.15
+"""The share of such neighbours. The nulls of a steady field that is resolved give under 0.1."""
+_FEWEST_FOR_PATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,21 @@ class Levels:
         low, top = np.quantile(self.level_db, 0.05, axis=0), self.level_db.max(axis=0)
         clear = np.minimum(np.maximum(low + _ABOVE_FLOOR_DB, top - _BELOW_PEAK_DB), top - 1)
         return np.where(self.has_signal, clear, np.inf)
+
+    @cached_property
+    def widest_noise(self) -> Floats:
+        """At each frequency, a linear step that noise cannot make, even if it is not averaged."""
+        low = 10 ** (np.quantile(self.level_db, [0.05, 0.2], axis=0) / 20)
+        return np.minimum(20 * low[0], 10 * low[1])
+
+    @cached_property
+    def is_patchy(self) -> Mask:
+        """The frequencies whose strong readings often have a neighbour at the floor."""
+        low_db, high_db = np.quantile(self.level_db, [0.05, 0.6], axis=0)
+        is_strong = self.level_db >= np.maximum(high_db, to_db(self.widest_noise))
+        at_floor = (self.level_db <= low_db + _NEAR_FLOOR_DB)[self._neighbours[:, :6]].mean(axis=1)
+        is_patchy = (at_floor * is_strong).sum(axis=0) > _PATCHY * is_strong.sum(axis=0)
+        return np.asarray(is_patchy & (len(self.points) >= _FEWEST_FOR_PATCHES))
 
     def strongest(self) -> int:
         """Return the row that is clear at the most frequencies, and strongest there."""

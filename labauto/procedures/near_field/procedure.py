@@ -37,6 +37,7 @@ class NearField:
     carrier = Carrier
 
     def __init__(self, settings: NearFieldSettings, bench: Bench) -> None:
+        self._own_keep_outs = settings.keep_out
         settings = with_tall_parts(settings)
         self._settings, self._bench = settings, bench
         self._scanner = bench.find(Positioner, settings.scanner, "scanner")
@@ -95,6 +96,7 @@ class NearField:
     def warnings(self) -> list[str]:
         return [
             *self._travel.warnings,
+            *self._about_stray_keep_outs(),
             *height_warnings(self._settings),
             *self._corrections.warnings,
         ]
@@ -170,10 +172,11 @@ class NearField:
             self._both_ways.note(record.reading)
         if self._lines is not None:
             self._lines.note(number, record)
-        # A lower bound tells nothing of drift.
         if record.reading is None or "at_least" not in record.reading.values:
             is_bound = before is not None and "at_least" in before.values
             self._drift.note(number, record, None if is_bound else before)
+        else:
+            self._drift.note_overloaded(record.reading)
 
     def review(self, ending: bool) -> Review:
         if self._lines is not None and (review := self._lines.review()).set_aside:
@@ -221,6 +224,19 @@ class NearField:
             raise InstrumentError("The analyzer's number of sweep points has changed.")
         levels_db = sweep.levels_dbm + self._corrections.at(sweep.frequencies_hz)
         return {"spectrum_db": levels_db.astype(np.float32)}
+
+    def _about_stray_keep_outs(self) -> list[str]:
+        """One that was typed in other units, or in the machine's coordinates, protects nothing."""
+        limits, gap = self._scanner.limits, self._settings.clearance
+        return [
+            f"procedure.keep_out[{number}] lies beyond the scanner's limits, so it protects "
+            "nothing on the board. Check its units, and give it in board coordinates."
+            for number, zone in enumerate(self._own_keep_outs, 1)
+            if any(
+                high + gap < limits[axis][0] or low - gap > limits[axis][1]
+                for axis, (low, high) in (("x_mm", zone.x), ("y_mm", zone.y))
+            )
+        ]
 
     def _check_frequencies(self) -> None:
         settings = self._settings

@@ -193,6 +193,11 @@ class Surveyor:
                 "The analyzer was overloaded in the survey, so its levels may be too low, and "
                 "some harmonics may be the analyzer's own. Put an attenuator before it."
             )
+        if self._settings.frequencies and all(each.emission.ambient for each in seen):
+            self._warn(
+                "The survey found no emission from the board, so only the named frequencies are "
+                "mapped. Check that the board was running during the survey."
+            )
         if picks or self._settings.frequencies:
             return
         if ambient := [each for each in seen if each.emission.ambient]:
