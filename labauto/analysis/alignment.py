@@ -12,6 +12,7 @@ from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
 from ..units import format_frequency
 from .matching import pair_frequencies
+from .provenance import lasting_warnings
 from .scan_result import ScanResult
 from .scans import DIFFERENCE, Scan
 from .tuning import Wanted, receiver_setting, tuned_alike
@@ -48,7 +49,11 @@ def align(
     results = [ScanResult(run) for run in tuned_alike(runs, frequencies)]
     boxes = dict.fromkeys(box for each in results for box in each.space.keep_outs)
     space = replace(results[0].space, keep_outs=tuple(boxes))
-    warnings = [f"{each.run.path.name}: {text}" for each in results for text in each.warnings]
+    warnings = [
+        f"{each.run.path.name}: {text}"
+        for each in results
+        for text in dict.fromkeys([*lasting_warnings(each.status), *each.warnings])
+    ]
     first = results[0].readings
     for run, other in zip(runs[1:], results[1:], strict=True):
         _refuse_unlike(runs[0], first, run, other.readings)

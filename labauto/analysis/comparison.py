@@ -88,6 +88,13 @@ def compare_peaks(aligned: Aligned) -> Comparison:
             for each, column in zip(aligned.results, columns, strict=True)
             if each.has_signal[column] and is_lone(each, column)
         ]
+        warnings += [
+            f"{each.run.path.name} peaks at {peak.highest_db:.1f} {each.readings.unit} at "
+            f"{format_frequency(each.readings.frequency_hz[column])}, where the other run has no "
+            "readings. That peak is not compared."
+            for each, column, peak in zip(aligned.results, columns, (later, earlier), strict=True)
+            if not peak.is_noise and peak.highest_db > peak.level_db + _DOUBTFUL_DB
+        ]
         limit: Limit | None = "at most" if may_be_lower else "at least" if may_be_higher else None
         changes.append(
             Change(
@@ -155,6 +162,8 @@ class _Peak:
     level_db: float
     is_noise: bool
     is_overloaded: bool
+    highest_db: float
+    """Of the whole scan, shared or not."""
 
 
 def _peak(result: ScanResult, column: int, other: ScanResult) -> _Peak:
@@ -168,7 +177,8 @@ def _peak(result: ScanResult, column: int, other: ScanResult) -> _Peak:
     theirs = theirs[KDTree(result.points).query(theirs)[0] > 0.02]
     if len(theirs) and not is_noise:
         levels = np.append(levels, result.at(theirs, [column]).level_db)
-    return _Peak(float(levels.max(initial=scan.level_db.min())), is_noise, bool(bounds.any()))
+    level_db = float(levels.max(initial=scan.level_db.min()))
+    return _Peak(level_db, is_noise, bool(bounds.any()), float(scan.level_db.max()))
 
 
 def _noise_db(result: ScanResult, scan: Scan) -> Floats:

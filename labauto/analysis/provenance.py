@@ -2,9 +2,18 @@
 
 from datetime import UTC, datetime
 
-from ..store import Run
+from ..store import Run, Status
+from ..store.pace import CUT_SHORT
 
 SIMULATED = "SIMULATED: these values come from simulators, not from a measurement."
+
+
+def lasting_warnings(status: Status) -> list[str]:
+    """Return a run's warnings for a file that is made from it, and so outlives its state."""
+    if status.state == "finished" or any(CUT_SHORT in each for each in status.warnings):
+        return list(status.warnings)
+    partial = f"The run had not finished: it was {status.state}, with {status.points:,} points."
+    return [partial, *status.warnings]
 
 
 def provenance(run: Run) -> dict[str, str]:
@@ -18,7 +27,7 @@ def provenance(run: Run) -> dict[str, str]:
         "run_file": run.path.name,
         "started": started.isoformat(timespec="seconds") if started else "",
         "origin": header.origin,
-        "warnings": "\n".join(status.warnings),
+        "warnings": "\n".join(lasting_warnings(status)),
         "instruments": "; ".join(f"{name}: {it}" for name, it in run.identities.items()),
         "software": f"labauto {run.versions['labauto']}",
     }

@@ -30,6 +30,7 @@ def export(
     frequency: output.Frequencies = None,
 ) -> None:
     """Export a run's readings, its map or its spectra."""
+    from ..analysis.provenance import lasting_warnings
     from ..analysis.tuning import tuned
     from ..files.export import export as write
     from ..store import Run
@@ -39,7 +40,7 @@ def export(
     output.out.print(
         f"Wrote {write(run, out, map_step, spectra=spectra, layout=board, frequencies=frequency)}"
     )
-    for warning in first_warnings(tuned(Run(run), frequency).status().warnings, 8):
+    for warning in first_warnings(lasting_warnings(tuned(Run(run), frequency).status()), 8):
         output.err.print(f"Warning: {warning}", style="yellow")
 
 

@@ -43,6 +43,7 @@ def subtract_background(
     expected = (
         f"{runs[1].path.name}: There is no signal",
         f"{runs[1].path.name}: The error target",
+        f"{runs[1].path.name}: Parts of the area are",
     )
     scan, noise = aligned.scans
     warnings = tuple(each for each in aligned.warnings if not each.startswith(expected))

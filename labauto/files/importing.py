@@ -25,6 +25,8 @@ from ..units import format_frequency, parse
 from .new_runs import refuse_taken, write_run
 from .results import Results, open_run
 
+_MOST_DBM = 40.0
+
 
 @dataclass(frozen=True)
 class _Options:
@@ -72,6 +74,8 @@ def import_scan(
     )
     if np.isnan(scan.frequency_hz).any():
         new = new.warned("The file names no frequency. --frequency states it.")
+    if scan.unit == "dBm" and (top_db := scan.level_db.max()) > _MOST_DBM:
+        new = new.warned(f"No receiver takes {top_db:.0f} dBm. The levels may be in dBuV.")
     if np.ptp(scan.positions[:, 2]) > SAME_HEIGHT_MM:
         new = new.warned("The height varies between positions, and a map takes no account of it.")
     if not holds_signal(
@@ -81,6 +85,7 @@ def import_scan(
     if design is not None:
         doubts = misfits(design.read(), scan.positions[:, :2])
         new = replace(new, layout=design, warnings=(*new.warnings, *doubts))
+    new = replace(new, warnings=tuple(dict.fromkeys(new.warnings)))
     origin = f"Imported from {file.name} (SHA-256 {sha256(content.data).hexdigest()[:16]})."
     origin = f"{origin} {new.origin}".strip()
     write_run(replace(new, scan=scan, name=name or new.name or file.stem, origin=origin), out)

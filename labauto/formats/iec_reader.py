@@ -20,7 +20,7 @@ from ..tables.sheets import COMMENT
 from ..tables.text import decode
 from .containers import Container
 from .iec_document import Document
-from .iec_writer import COMPONENT, DIFFERENCE_MARK
+from .iec_writer import BOUND_NOTES, COMPONENT, DIFFERENCE_MARK, WARNING
 
 _MEASUREMENT = "Data/Measurement"
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BM", b"II*\0", b"MM\0*")
@@ -51,12 +51,28 @@ def read_iec(
     for correction in ("Probe/Perf_factor/List", "Setup/Transducer/Gain"):
         if any(word.strip("+-0.") for word in document.words(correction)):
             new = new.warned(f"The levels are as in the file: {correction} was not applied.")
-    if not document.text("Source").startswith("labauto"):
+    if document.text("Source").startswith("labauto"):
+        new = _as_noted(new, notes)
+    else:
         new = _without_unmeasured(new)
     try:
         return replace(new, photo=_photo(document, container))
     except InputError as error:
         return new.warned(f"There is no photo. {error}")
+
+
+def _as_noted(new: NewRun, notes: str) -> NewRun:
+    """Restore the warnings and the overloads. The notes mark a row at all of its frequencies."""
+    scan, marks = new.scan, []
+    for words in BOUND_NOTES:
+        listed = re.search(rf"{words}: [a-z, ]{{1,80}} rows ([\d ]+)", notes)
+        rows = set(listed[1].split() if listed else ())
+        is_marked = np.array([str(row) in rows for row in range(1, len(scan) + 1)])
+        marks.append(np.repeat(is_marked[:, None], len(scan.frequency_hz), axis=1))
+    scan = replace(scan, at_least=marks[0], at_most=marks[1])
+    lines = (line.strip() for line in notes.splitlines())
+    warnings = [line.removeprefix(WARNING).strip() for line in lines if line.startswith(WARNING)]
+    return replace(new, scan=scan.bounded([scan]), warnings=(*warnings, *new.warnings))
 
 
 def _placed(new: NewRun, document: Document, height_mm: float | None) -> NewRun:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..analysis.provenance import SIMULATED, provenance
+from ..analysis.provenance import SIMULATED, lasting_warnings, provenance
 from ..analysis.scans import DIFFERENCE, Scan
 from ..store import Run
 from .spreadsheets import printable
@@ -17,6 +17,8 @@ from .tabulation import Part
 DIFFERENCE_MARK = "DIFFERENCE: the levels are those of one scan"
 """What the reader looks for. The note's ending differs between releases."""
 DIFFERENCE_NOTE = f"{DIFFERENCE_MARK} minus those of another."
+BOUND_NOTES = ("AT LEAST", "AT MOST")
+WARNING = "WARNING:"
 COMPONENT = "component"
 """The key in a run's notebook for the field that was imported, such as Hx."""
 
@@ -57,12 +59,13 @@ def _field(run: Run, unit: str) -> str:
 def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, Any]) -> bytes:
     facts, header = provenance(run), run.header
     notes = [SIMULATED] * header.simulated + [DIFFERENCE_NOTE] * (header.kind == DIFFERENCE)
-    for marks, words in zip(scan.bounds(), ("AT LEAST", "AT MOST"), strict=True):
+    for marks, words in zip(scan.bounds(), BOUND_NOTES, strict=True):
         if len(rows := np.flatnonzero(marks.any(axis=1)) + 1):
             notes.append(
                 f"{words}: because of an overload, only limits are known for data rows "
                 f"{_line(rows)}."
             )
+    warnings = [f"{WARNING} {' '.join(each.split())}" for each in lasting_warnings(run.status())]
     listed = not np.isnan(scan.frequency_hz).any()
     values = {"Unit": scan.unit}
     if scan.phase_deg is not None:
@@ -75,7 +78,7 @@ def _document(run: Run, scan: Scan, data: dict[str, str], image: Mapping[str, An
             "File_ver": "1.0",
             "Date": facts.get("started", "")[:10],
             "Source": facts["software"],
-            "Notes": " ".join([*notes, header.origin, *run.status().warnings]).strip(),
+            "Notes": "\n".join([" ".join([*notes, header.origin]), *warnings]).strip(),
             "Component": {"Name": header.name, "Image": image},
             "Setup": {"Notes": facts["instruments"]} if run.identities else {},
             "Probe": {"Field": field} if (field := _field(run, scan.unit)) else {},

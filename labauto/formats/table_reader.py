@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics import limits
+from .._basics import limits, signatures
 from .._basics.arrays import Floats, Indices
 from .._basics.calibration import UNCALIBRATED
 from ..analysis.scans import BOUNDS, NewRun, Scan
@@ -15,6 +15,7 @@ from ..tables import Column, Table
 from ..tables.field import FIELD_COLUMNS, FieldTable, field_of
 from ..tables.foreign import SKIP, named_layout, wide_layout
 from ..tables.layout import Layout, NoHeadings, find_layout
+from ..tables.sheets import open_sheets
 from ..tables.table import NoUnit
 from ..units import format_frequency, name_with, stem_of
 
@@ -41,6 +42,7 @@ def read_plain_table(
     except NoUnit as error:
         raise _asking_for_units(error, layout) from None
     field, notes = _steadied(field_of(table, layout), wanted_hz)
+    notes = (*_exported_warnings(file), *notes)
     new = NewRun(by_position(field, table), "", "", simulated=field.simulated, warnings=notes)
     if marked := np.any(new.scan.bounds(), axis=(0, 2)).sum():
         new = new.warned(f"{marked:,} positions were overloaded, so their levels are only bounds.")
@@ -50,6 +52,15 @@ def read_plain_table(
     if unread and not names:
         return new.warned(f"These columns were not read: {', '.join(unread)[:200]}.")
     return new
+
+
+def _exported_warnings(file: FileContent) -> list[str]:
+    """Return those on the sheet that describes the run, in a workbook that labauto wrote."""
+    for sheet in open_sheets(file)[1:] if file.data.startswith(signatures.ZIP) else ():
+        facts = {cells[0]: cells[1] for _, cells in sheet.top() if len(cells) > 1}
+        if facts.get("software", "").startswith("labauto"):
+            return facts.get("warnings", "").splitlines()
+    return []
 
 
 def _layout(file: FileContent, names: Sequence[str] | None, columns: list[Column]) -> Layout:

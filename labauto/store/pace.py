@@ -2,6 +2,7 @@
 
 from .entries import Header
 
+CUT_SHORT = "The plan is cut short"
 _FEWEST_POINTS = 3
 
 
@@ -30,7 +31,7 @@ def seconds_left(
 def cut_short(points: int, plan_size: int | None, what: str = "points") -> list[str]:
     if plan_size is None or points >= plan_size:
         return []
-    return [f"The plan is cut short, after {points:,} of its {plan_size:,} {what}."]
+    return [f"{CUT_SHORT}, after {points:,} of its {plan_size:,} {what}."]
 
 
 def shortfalls(header: Header, turns: int, error: float | None) -> list[str]:

@@ -15,6 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
 
 from ..analysis.comparison import comparison_of, sides_of
+from ..analysis.provenance import lasting_warnings
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
 from .board_overlay import overlay_of
@@ -32,7 +33,8 @@ def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
     columns = 2 if len(shown) < 4 and not sides else 3
     rows = len(shown) if sides else math.ceil((len(shown) + 1) / columns)
     height = 4.2 * float(np.clip(spans[1] / spans[0], 0.3, 1.5)) + 0.8
-    notes = [textwrap.fill(each, 75 * columns) for each in first_warnings(result.warnings, 3)]
+    warnings = list(dict.fromkeys([*lasting_warnings(result.status), *result.warnings]))
+    notes = [textwrap.fill(each, 75 * columns) for each in first_warnings(warnings, 3)]
     size = (5.6 * columns, height * rows + 0.4 + 0.3 * len(notes))
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.15))
     label = " (simulated)" if result.header.simulated else ""

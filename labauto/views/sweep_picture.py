@@ -9,6 +9,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from .._basics.arrays import Floats
+from ..analysis.provenance import lasting_warnings
 from ..analysis.sweep_grids import SweepGrid
 from ..errors import InputError
 from ..store import Run
@@ -61,7 +62,7 @@ def save_sweep_picture(run: Run, path: Path | IO[bytes]) -> None:
     panels = [(output, name) for output in outputs for name in against]
     count = min(len(panels), _MOST_PANELS)
     columns = 1 if count == 1 else 2
-    notes = [*first_warnings(run.status().warnings, 3), plain.some_of(len(panels), count)]
+    notes = [*first_warnings(lasting_warnings(run.status()), 3), plain.some_of(len(panels), count)]
     text = "\n".join(textwrap.fill(note, 95 * columns) for note in notes if note)
     with matplotlib.rc_context(PLOT_STYLE):
         rows = math.ceil(count / columns)
