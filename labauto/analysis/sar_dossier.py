@@ -1,6 +1,7 @@
 """From the files of a SAR validation to its dossier."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,10 +10,11 @@ from ..models.gpi.variogram import Shape
 from ..sar import notes
 from ..sar.catalogue import Catalogue, load_catalogue
 from ..sar.dossier import Dossier, Input, validate
-from ..sar.exposure import Measurement, Measurements, are_among, number_in, resolve
+from ..sar.exposure import Measurement, Measurements, are_among, judge, number_in, resolve
 from ..sar.itis_model import IDENTITY
 from ..sar.lists import is_empty_critical_list, masses_of_list
 from ..sar.refusals import convert_all
+from ..sar.steps import MAX_UNCERTAINTY
 from ..settings import FileContent
 from .sar_runs import Part, SarFile, is_run_file, open_file, refuse_system_check, sha256, table_of
 
@@ -44,11 +46,16 @@ def assemble(
         trained, tested, searched = (_joined(files, chosen, mass) for files in parts)
         validations.append(validate(trained, tested, searched, shape))
     remarks = [*notes.on_catalogue(chosen), *_on_identity(details, opened)]
-    remarks += [
-        f"SAR over {mass} g was measured too. It is set aside, and not validated."
-        for mass in measured
-        if mass not in masses
-    ]
+    conflicts = list(_conflicts([file for _, file in opened]))
+    for mass in (mass for mass in measured if mass not in masses):
+        beyond = " ".join(_beyond([file for _, file in opened], chosen, mass))
+        if beyond and not mass_g:
+            conflicts.append(
+                f'{beyond} To validate {masses[0]} g alone, give --mass "{masses[0]} g".'
+            )
+        else:
+            text = f"SAR over {mass} g was measured too. It is set aside, and not validated."
+            remarks.append(f"{text} {beyond}".strip())
     remarks += [note for each in validations for note in each.notes]
     return Dossier(
         mass_g=masses[-1],
@@ -58,7 +65,7 @@ def assemble(
         notes=tuple(dict.fromkeys(remarks)),
         validations=tuple(validations),
         inputs=tuple(_described(part, file) for part, file in opened),
-        conflicts=tuple(_conflicts([file for _, file in opened])),
+        conflicts=tuple(conflicts),
     )
 
 
@@ -74,6 +81,30 @@ def _conflicts(files: Sequence[SarFile]) -> Iterator[str]:
             f"The runs are not of one SAR system and version: it is {named}. Measure all three "
             "steps on one."
         )
+    filled = {Path(file.name).name: file.simulated for file in files if file.masses_g}
+    if len(set(filled.values())) > 1:
+        simulated = ", ".join(name for name, is_simulated in filled.items() if is_simulated)
+        yield (
+            f"The files are not of one SAR system, since only some are simulated: {simulated}. "
+            "Measure those again without --dry-run."
+        )
+
+
+def _beyond(files: Sequence[SarFile], catalogue: Catalogue, mass_g: int) -> Iterator[str]:
+    """Tell of the failing rows over a mass that is not being validated."""
+    for file in files:
+        failing = []
+        for where, row in file.rows:
+            with suppress(InputError):  # not measured over this mass
+                stated = number_in(row, column := f"u{mass_g}g")
+                given = {**row, column: MAX_UNCERTAINTY if stated is None else stated}
+                if not (judged := judge(given, mass_g, catalogue, where)).passed:
+                    failing.append(judged)
+        if failing:
+            yield (
+                f"{len(failing)} row(s) of {Path(file.name).name} are beyond their MPE over "
+                f"{mass_g} g: {notes.named(failing)}."
+            )
 
 
 def _open(path: str | Path, part: Part) -> SarFile:
@@ -123,7 +154,8 @@ def _joined(files: Sequence[SarFile], catalogue: Catalogue, mass_g: int) -> Meas
         ]
     names = " and ".join(dict.fromkeys(Path(file.name).name for file in files))
     simulated = any(file.simulated for file in files)
-    return Measurements(names, mass_g, tuple(rows), catalogue, simulated, tuple(missing))
+    skipped = tuple(text for file in files for text in file.skipped)
+    return Measurements(names, mass_g, tuple(rows), catalogue, simulated, tuple(missing), skipped)
 
 
 def _described(part: Part, file: SarFile) -> Input:

@@ -13,7 +13,7 @@ from ..history import Record
 from ..sar.catalogue import Catalogue, load_catalogue
 from ..sar.certificates import as_catalogue
 from ..sar.exposure import Measurements
-from ..sar.lists import Row, collect, is_simulated, masses_in, read_rows
+from ..sar.lists import Row, collect, commented_out, is_simulated, masses_in, read_rows
 from ..settings import FileContent
 from ..store import Run
 
@@ -48,6 +48,8 @@ class SarFile:
     system: str | None = None
     """What the SAR system said it was, where it can be asked."""
     warnings: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    """What a table holds that is not among its rows, in words."""
 
     @property
     def masses_g(self) -> list[int]:
@@ -57,7 +59,8 @@ class SarFile:
         """Without a `catalogue`, a run is judged by its own."""
         chosen = catalogue or self.catalogue or load_catalogue()
         measured = collect(self.name, self.rows, chosen, mass_g, self.simulated)
-        return replace(measured, missing=self.gaps + self.unfinished, details=self.details)
+        missing = self.gaps + self.unfinished
+        return replace(measured, missing=missing, details=self.details, notes=self.skipped)
 
 
 def is_run_file(path: str | Path) -> bool:
@@ -80,7 +83,7 @@ def load_each_mass(
     """Read every row: over one mass if it is given, and else over all that were measured."""
     file = _open_for_validation(path, "all")
     masses = [mass_g] if mass_g or not file.masses_g else file.masses_g
-    notes = (_ROWS_ONLY,) * file.is_whole_validation
+    notes = file.skipped + (_ROWS_ONLY,) * file.is_whole_validation
     return [replace(file.judge(catalogue, mass), notes=notes) for mass in masses]
 
 
@@ -88,7 +91,7 @@ def open_file(path: str | Path, part: Part) -> SarFile:
     if is_run_file(path):
         return _from_run(Run(path), part)
     file = FileContent.read(path)
-    return table_of(file, read_rows(file))
+    return replace(table_of(file, read_rows(file)), skipped=tuple(commented_out(file)))
 
 
 def table_of(file: FileContent, rows: Sequence[tuple[str, Row]]) -> SarFile:

@@ -83,7 +83,7 @@ class Dossier(Outcome):
     """One for each averaging mass. All must pass."""
     inputs: tuple[Input, ...]
     conflicts: tuple[str, ...] = ()
-    """Why the inputs are not of one system."""
+    """What speaks against a pass, apart from the steps: files of two systems, for example."""
 
     @property
     def passed(self) -> bool:
@@ -151,6 +151,8 @@ def validate(
     remarks = [*training.notes, *test.notes, *critical.notes]
     if confirmation is not None:
         remarks += [*notes.on_test(confirmation), *notes.on_the_tool(confirmation)]
+    if creation is not None and is_confirmed:
+        remarks += notes.on_critical(creation.model, critical)
     if regions is not None and regions.are_widened:
         remarks.append(notes.WIDENED)
     return Validation(
@@ -202,6 +204,7 @@ def _set_aside(
     creation: Creation | None, confirmation: Confirmation | None, samples: Sequence[Measurements]
 ) -> Iterator[str]:
     for sample in samples:
+        yield from sample.notes
         yield from notes.on_rows(sample, in_full=True)
     if creation is not None and (rows := notes.marked(samples[0].rows, creation.is_outlier)):
         yield (

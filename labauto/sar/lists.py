@@ -4,11 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import PurePath
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..settings import FileContent
 from ..tables import Column, Table, read_table
+from ..tables.layout import find_layout
 from .catalogue import Catalogue
 from .exposure import COLUMNS, MASSES_G, REPEATS, Exposure, Measurements, judge, resolve
 from .refusals import convert_all
@@ -46,6 +48,7 @@ _MARKS = (
 )
 _POSITION = re.compile(r"(?<![a-z])(?:pos|loc)?[xy](?:(?![a-z])|pos|loc|coord|off)", re.IGNORECASE)
 _EMPTY_CRITICAL_LIST = re.compile(rb"antenna\W.*failure_probability.*\s*")
+_NUMBER = re.compile(r"\s*[-+]?\d+(?:[.,]\d*)?\s*")
 _NOT_SIMULATED = {"", "false", "no", "0", "0.0"}
 
 
@@ -77,6 +80,23 @@ def read_columns(file: FileContent, columns: Sequence[Column]) -> list[tuple[str
     """Return the rows of any table with their places. A blank number is NaN."""
     table = read_table(file, columns)
     return _placed(table, _cells(table, columns))
+
+
+def commented_out(file: FileContent, columns: Sequence[Column] = _LIST) -> Iterator[str]:
+    """Tell of rows that were made into comments, which is an easy way to lose a failing one."""
+    layout = find_layout(file, columns)
+    read = {number for number, _ in layout.rows}
+    if skipped := [
+        f"row {number}"
+        for number, cells in layout.sheet.below(layout.heading_row)
+        if number not in read
+        and (len(cells) >= len(layout.headings) or not layout.sheet.delimiter)
+        and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1
+    ]:
+        yield (
+            f"{PurePath(file.name).name} has rows that are commented out, and so not judged: "
+            f"{first_few(skipped, 12)}. Record why."
+        )
 
 
 def is_simulated(row: Row) -> bool:

@@ -21,6 +21,8 @@ WIDENED = (
 )
 
 _ROWS_NAMED = 5
+_UNFORESEEN = 4
+"""In standard errors: by chance, once in 16,000 rows."""
 
 
 def on_rows(measured: Measurements, in_full: bool = False) -> Iterator[str]:
@@ -58,6 +60,21 @@ def on_test(confirmed: Confirmation) -> Iterator[str]:
                 f"The Shapiro-Wilk result depends on {named([row])}, whose residual is "
                 f"{found.normalised[worst]:+.1f}: without it, p is {p:.3f}. Check that row."
             )
+
+
+def on_critical(model: SarModel, critical: Measurements) -> Iterator[str]:
+    """Tell of rows that pass, though much nearer their limit than the model thought possible."""
+    if not critical.rows:
+        return
+    predicted, errors = model.gpi.predict(critical.points)
+    found = critical.deviations_db
+    is_worse = (abs(found - predicted) > _UNFORESEEN * errors) & (abs(found) > abs(predicted))
+    if rows := [row for row in marked(critical.rows, is_worse) if row.passed]:
+        yield (
+            f"These critical rows lie over {_UNFORESEEN} standard errors from the model's "
+            f"prediction: {named(rows)}. Check that they are of the same system, and that it has "
+            "not changed."
+        )
 
 
 def on_the_tool(confirmed: Confirmation) -> Iterator[str]:

@@ -42,7 +42,7 @@ TRAINING_ROWS, TEST_ROWS = 400, 50
 EARLIER = ("Step 1", "Steps 1 and 2")
 """The names of the criteria by which a step rests on those before it."""
 
-_MAX_UNCERTAINTY, _MAX_SOURCE_UNCERTAINTY = 0.3, 0.15
+MAX_UNCERTAINTY, _MAX_SOURCE_UNCERTAINTY = 0.3, 0.15
 _MOST_TRAJECTORIES = 10_000
 _GAPS_NAMED = 6
 
@@ -195,7 +195,7 @@ def row_criteria(
             )
         found = f"{len(rows) - len(beyond)} of {len(rows)}"
         yield Criterion("Rows within their MPE", found, "all", not beyond, reason)
-        yield _at_most("Uncertainty", max(row.uncertainty for row in rows), _MAX_UNCERTAINTY)
+        yield _at_most("Uncertainty", max(row.uncertainty for row in rows), MAX_UNCERTAINTY)
         if (stated := measured.catalogue.source_uncertainty) > _MAX_SOURCE_UNCERTAINTY:
             yield _at_most("Source uncertainty", stated, _MAX_SOURCE_UNCERTAINTY)
     mpes = least_mpes_db(training) if training else {}

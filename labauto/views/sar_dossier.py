@@ -124,7 +124,7 @@ def _inputs(inputs: Sequence[Input]) -> Iterator[tuple[str, dict[str, str], Sequ
     for _, same in groupby(inputs, lambda it: (it.name, it.sha256)):
         it, *more = same
         parts = ", ".join(dict.fromkeys(_PARTS[each.part] for each in (it, *more)))
-        facts = {"SHA-256": it.sha256, "Measured": it.dates or "Not stated in a table"}
+        facts = {"SHA-256": it.sha256, "Measured": it.dates or "Date not recorded"}
         facts |= {f"Instrument: {name}": text for name, text in it.instruments.items()}
         yield f"{parts.capitalize()}: {it.name}", facts, it.warnings
 
@@ -153,8 +153,9 @@ def _sheet(it: Validation, step: Step) -> _Sheet:
     elif step.number == 3 and it.highest_probability is None:
         text = "The model was not confirmed, so it was not searched."
     elif step.number == 3 and it.highest_probability is not None:
+        found = f"{it.regions or 'no'} critical region{'s' * (it.regions != 1)}"
         text = (
-            f"The search found {it.regions or 'no'} critical region(s). The highest probability "
+            f"The search found {found}. The highest probability "
             f"that a source exceeds its own MPE is {100 * it.highest_probability:.2f} %."
         )
     if measured.rows:

@@ -359,3 +359,37 @@ def test_no_mishandling_wins_a_pass_that_claims_the_defect(tmp_path_factory, nam
     with patch(TOOL, return_value=[]):
         made, place = mishandled_dossier(tmp_path_factory.mktemp("mishandled"), name, seed)
     assert not (made and made.passed and claims(made, place))
+
+
+def test_a_failing_row_over_the_other_mass_fails_unless_one_mass_was_chosen(tmp_path, quickly):
+    exposures = configurations(2, 9)
+    over_1_g = measure(exposures, lambda _: np.array([0, 3]), mass=1, noise_db=0)
+    critical = [
+        row | {"sar1g": it["sar1g"]} for row, it in zip(measure(exposures), over_1_g, strict=True)
+    ]
+    failing = "1 row(s) of critical.csv are beyond their MPE over 1 g: row 3."
+    made = dossier(tmp_path, TRAINING, TEST, critical)
+    assert not made.passed and failing in made.reasons[0]
+    made = dossier(tmp_path, TRAINING, TEST, critical, mass_g=10)
+    assert made.passed and failing in str(made.notes)
+
+
+def test_a_dry_run_cannot_stand_in_for_a_step_of_a_real_system(tmp_path, quickly):
+    made = dossier(tmp_path, TRAINING, [row | {"simulated": "true"} for row in TEST])
+    assert not made.passed and "only some are simulated: test.csv" in made.reasons[0]
+
+
+def test_a_row_that_is_commented_out_is_listed_as_set_aside(tmp_path, quickly):
+    rows = measure(configurations(3, 9))
+    rows[1] |= {"antenna": "#" + rows[1]["antenna"]}
+    rows.append(dict.fromkeys(rows[0], "") | {"antenna": "# 22 degrees, 2 people"})
+    made, told = dossier(tmp_path, TRAINING, TEST, rows), "not judged: row 3. "
+    assert told in str(made.notes) and told in str(made.validations[0].set_aside)
+    assert told in str(sar.verify(tmp_path / "critical.csv").notes)
+
+
+def test_critical_rows_that_contradict_the_model_are_pointed_out(tmp_path, quickly):
+    rows = measure(
+        configurations(3, 9), lambda at: np.where([0, 1, 0], 1.55, healthy(at)), 0, 10, 0
+    )
+    assert "prediction: row 3. " in dossier(tmp_path, TRAINING, TEST, rows).notes[-1]
