@@ -1,18 +1,18 @@
 """From the file of a daily SAR system check, and its history, to its verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from ..errors import InputError
 from ..sar.certificates import read_certificate
 from ..sar.check_history import Entry
 from ..sar.exposure import MASSES_G
-from ..sar.lists import read_columns
+from ..sar.lists import commented_out, read_columns
 from ..sar.system_check import CHECK_COLUMNS, Checker, SystemCheck
 from ..settings import FileContent
-from .sar_runs import fingerprint, is_run_file, open_file, sha256, table_of
+from .sar_runs import SarFile, fingerprint, is_run_file, open_file, sha256, table_of
 
 
 def check_system(
@@ -34,6 +34,9 @@ def check_system(
     else:
         content = FileContent.read(path)
         file = table_of(content, read_columns(content, CHECK_COLUMNS))
+        file = replace(file, skipped=tuple(commented_out(content, CHECK_COLUMNS)))
+        if certificate is not None and certificate.data == content.data:
+            raise InputError(f"{path} is the certificate itself. Give the measured SAR first.")
     if not file.masses_g:
         raise InputError(f"{path} holds no measurements. It needs sar1g and sar10g.")
     if (certificate := certificate or file.certificate) is None:
@@ -62,7 +65,24 @@ def check_system(
         earlier=tuple(each for each in history if _reading(each) not in own),
         details={**details, **file.details, **fingerprint(certificate)},
         notes=tuple(notes),
+        doubts=(*checked.doubts, *file.skipped, *_on_dates(file, new, known)),
     ), new
+
+
+def _on_dates(file: SarFile, new: Sequence[Entry], known: Sequence[Entry]) -> Iterator[str]:
+    """`known` is what the history holds of this very file."""
+    if file.simulated or not new:  # a rehearsal may play any day
+        return
+    day = max(each.date for each in new)
+    if day > date.today() + timedelta(1):  # somewhere it is tomorrow already
+        yield f"The check is dated {day}, which is in the future. Correct that in any history too."
+    if file.days and not file.days[0] <= day <= file.days[1]:
+        yield f"The check is dated {day}, but the run was measured on {file.days[0]}."
+    elif known and day not in (days := {each.date for each in known}):
+        yield (
+            f"{Path(file.name).name} has not changed since the check of {max(days)}. "
+            f"Make sure that it holds the readings of {day}."
+        )
 
 
 def _reading(entry: Entry) -> tuple[object, ...]:

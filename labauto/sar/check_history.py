@@ -20,6 +20,10 @@ from .lists import Row, is_simulated, numeric, read_columns
 from .refusals import convert_all
 
 
+def is_within(deviation: float, tolerance: float) -> bool:
+    return abs(deviation) <= tolerance + 1e-9
+
+
 @dataclass(frozen=True)
 class Entry:
     """One reading of a dipole, over one mass."""
@@ -45,7 +49,7 @@ class Entry:
 
     @property
     def passed(self) -> bool:
-        return abs(self.deviation) <= self.tolerance + 1e-9
+        return is_within(self.deviation, self.tolerance)
 
     @property
     def series(self) -> tuple[object, ...]:

@@ -35,9 +35,11 @@ def _trend(days: Floats, deviations: Floats, tolerance: float) -> str | None:
             left = (np.sign(line.slope) * tolerance - line.intercept) / line.slope
             if left <= max(_HORIZON_DAYS, np.ptp(x) / 2):
                 when = f"in about {left:.0f} days" if left >= 1.5 else "any day"
+                is_past = np.sign(line.slope) * y[-1] > tolerance
+                outlook = "is beyond its limit" if is_past else f"would reach its limit {when}"
                 return (
                     f"is drifting by {700 * line.slope:+.1f} % a week over the last {len(x)} "
-                    f"checks, and would reach its limit {when}"
+                    f"checks, and {outlook}"
                 )
     return None
 

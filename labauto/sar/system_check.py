@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..tables import Column
 from .certificates import Dipole, find_dipole
-from .check_history import Entry
+from .check_history import Entry, is_within
 from .days import day_in
 from .drift import drift_warning
 from .exposure import MASSES_G, number_in, required_in
@@ -41,6 +41,8 @@ class SystemCheck:
     simulated: bool = False
     details: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Warnings about this check itself, and not its trend."""
 
     @property
     def passed(self) -> bool:
@@ -66,7 +68,7 @@ class SystemCheck:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(text for trend in self.trends for text in _warnings(trend))
+        return (*self.doubts, *(text for trend in self.trends for text in _warnings(trend)))
 
     def summary(self) -> dict[str, object]:
         """Return what `--json` prints."""
@@ -101,18 +103,19 @@ class Checker:
         numbered = ((where, (number, row)) for number, (where, row) in enumerate(rows, 1))
         dates = {row.get("date") for _, row in rows}
         judged = convert_all(lambda each: self._judge(*each, dates), numbered)
-        criteria = [each for _, some in judged for each in some]
+        criteria = [each for _, some, _ in judged for each in some]
         if missing:
             criteria.append(Criterion(ALL_MEASURED, "not all", "all", False, " ".join(missing)))
         return SystemCheck(
-            entries=tuple(each for some, _ in judged for each in some),
+            entries=tuple(each for some, _, _ in judged for each in some),
+            doubts=tuple(each for _, _, some in judged for each in some),
             criteria=tuple(criteria),
             simulated=self.simulated,
         )
 
     def _judge(
         self, number: int, row: Row, dates: set[object]
-    ) -> tuple[list[Entry], list[Criterion]]:
+    ) -> tuple[list[Entry], list[Criterion], list[str]]:
         dipole, day = find_dipole(row, self.dipoles), day_in(row.get("date"), dates) or self.day
         column = "forward_power" if "forward_power" in row and "power" not in row else "power"
         if not -30 <= (power_dbm := required_in(row, column)) <= 60:
@@ -142,7 +145,24 @@ class Checker:
         if dipole.due is not None:
             name, holds = f"Calibration of {dipole.antenna} no. {dipole.serial}", day <= dipole.due
             criteria.append(Criterion(name, f"due {dipole.due}", f"{day} or later", holds))
-        return entries, criteria
+        return entries, criteria, list(self._excused(dipole, row, power_dbm))
+
+    def _excused(self, dipole: Dipole, row: Row, power_dbm: float) -> Iterator[str]:
+        """Tell of the readings that would fail, but for the choice of mass or tolerance."""
+        for mass in MASSES_G:
+            if (sar := number_in(row, f"sar{mass}g")) is None:
+                continue
+            deviation = sar * 10 ** (3 - power_dbm / 10) / dipole.sar_at_1_w[mass] - 1
+            if is_within(deviation, dipole.tolerance):
+                continue
+            text = (
+                f"{dipole}, {mass} g is {100 * deviation:+.1f} %, beyond the certificate's "
+                f"±{100 * dipole.tolerance:g} %."
+            )
+            if mass not in self.masses_g:
+                yield f"{text} That mass was not judged."
+            elif self.tolerance and is_within(deviation, self.tolerance):
+                yield f"{text} It passes only by the wider tolerance that was given."
 
 
 def _warnings(trend: Sequence[Entry]) -> Iterator[str]:

@@ -43,7 +43,10 @@ def check_banner(checked: SystemCheck) -> Banner:
     if not checked.passed:
         return "Failed", "The system check is not met.", "bad"
     masses = " and ".join(f"{mass} g" for mass in sorted({it.mass_g for it in checked.entries}))
-    text = f"Each dipole is within the tolerance of its own certificate, over {masses}."
+    limits = " or ".join(
+        f"±{100 * it:g} %" for it in sorted({it.tolerance for it in checked.entries})
+    )
+    text = f"Each dipole below is within {limits} of its certificate's target, over {masses}."
     return "Passed", text, "caution" if checked.warnings else "good"
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -8,6 +9,7 @@ from kit.sar_systems import read_rows
 
 import labauto
 from labauto import sar_validation as sar
+from labauto.analysis import sar_checks
 from labauto.errors import InputError
 from labauto.sar.days import day_in
 from labauto.sar.drift import drift_warning
@@ -51,6 +53,35 @@ def test_the_tolerance_and_the_mass_can_be_chosen_and_a_lapsed_calibration_fails
     assert not check(1.06, 1, tolerance=0.05).passed
     assert check(1, "", mass_g=1).passed
     assert "due 2025-06-30" in check(1, 1, day=120).reasons[0]
+
+
+def test_a_pass_that_rests_on_an_option_says_so(check, tmp_path):
+    wider = check(1.3, 1, tolerance=0.4, report="a.html")
+    assert wider.passed and "1 g is +30.0 %, beyond the certificate's ±10 %" in wider.warnings[0]
+    assert "below is within ±40 %" in (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "That mass was not judged" in check(1.3, 1, mass_g=10).warnings[0]
+    assert not check(1.05, 1, tolerance=0.4).warnings and not check(1.3, 1).warnings
+
+
+def test_the_wrong_file_or_day_does_not_pass_in_silence(check, tmp_path):
+    kept = {"history": "checks.csv", "system": "A"}
+    assert not check(1, 1, **kept).warnings
+    assert "not changed since the check of 2025-03-03" in check(1, 1, 1, **kept).warnings[0]
+    assert "in the future" in check(1, 1, 365_000).warnings[0]
+    with pytest.raises(InputError, match="certificate itself"):
+        sar.check("dipoles.csv", "dipoles.csv")
+    with (tmp_path / "today.csv").open("a", encoding="utf-8") as file:
+        file.write("#D1900,20,5.2,2.6\n")
+    assert "not judged: row 3" in sar.check("today.csv", "dipoles.csv", date=FIRST).warnings[0]
+
+
+def test_a_run_that_is_given_another_day_names_its_own(tmp_path, mocker):
+    labauto.copy_examples(tmp_path)
+    labauto.run(tmp_path / "sar-check.toml", run := tmp_path / "a.run", dry_run=True)
+    real = replace(sar_checks.open_file(run, "all"), simulated=False)
+    mocker.patch.object(sar_checks, "open_file", return_value=real)
+    assert f"was measured on {real.days[0]}" in sar.check(run, date=FIRST).warnings[0]
+    assert not sar.check(run).warnings
 
 
 def test_the_history_is_kept_by_system_once_for_each_reading_and_warns_in_time(check, tmp_path):
@@ -99,6 +130,7 @@ def test_a_step_is_found_and_scatter_alone_seldom_warns():
     steady = random.normal(0.02, 0.015, (100, 30))
     assert sum(bool(drift_warning(days, each, 0.1)) for each in steady) <= 3
     assert "has drifted" in drift_warning(days, steady[0] - 0.07 * (days > 26), 0.1)
+    assert "is beyond its limit" in drift_warning(days, 0.004 * days, 0.1)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +156,8 @@ def test_on_the_bench_a_system_that_reads_30_percent_high_fails_everywhere(tmp_p
     answer = command("sar", "check", run, "--json")
     found = [each["deviation"] for each in json.loads(answer.out)["readings"]]
     assert answer.status == 1 and found == pytest.approx([0.3] * 4, abs=0.07)
-    assert command("export", run, "--out", table := tmp_path / "a.csv").status == 0
+    table = tmp_path / "a.csv"
+    assert command("export", run, "--out", table).status == 0
     exported = sar.check(table, tmp_path / "sar-dipoles.csv")
     assert [each.deviation for each in exported.entries] == pytest.approx(found)
     assert "sar check" in command("sar", "verify", run).err
