@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from labauto._basics.arrays import Floats
-from labauto.errors import InstrumentError, ReadingError
+from labauto.errors import InputError, InstrumentError, ReadingError
 
 from .conversation import NUMBER, Conversation
 
@@ -81,6 +81,8 @@ class Scpi(Conversation):
 
     def switch(self, header: str, on: bool) -> None:
         """Turn something on or off, and read it back."""
+        if on not in (True, False):  # the text "off" is true
+            raise InputError(f"{on!r} is neither on nor off. Give True or False.")
         command = f"{header} {'ON' if on else 'OFF'}"
         reply = self.ask(command, f"{header}?")
         if not self.means(reply, on):

@@ -220,6 +220,10 @@ class Run:
         return found
 
     def no_readings(self) -> InputError:
+        if self.records and self._meta("state")["state"] == "finished":
+            return InputError(
+                f"{self.path} has no readings: every point failed. `labauto status` says why."
+            )
         return InputError(f"{self.path} has no readings yet. Wait for some, or resume the run.")
 
     def rows(self) -> Iterator[dict[str, Cell]]:

@@ -352,6 +352,22 @@ def test_a_bench_is_ready_to_use_and_safe_however_the_block_ends(worlds, name, r
         bench["generater"]
 
 
+def test_the_word_off_does_not_turn_the_rf_on(worlds):
+    with labauto.open_bench(POWER_SWEEP, dry_run=True) as bench:
+        with pytest.raises(labauto.InputError, match="True or False"):
+            bench["generator"].set_output("off")
+        assert not worlds[0].source.on
+
+
+def test_a_finished_run_without_a_reading_does_not_ask_the_user_to_wait():
+    procedure = POWER_SWEEP["procedure"] | {"readings": [{"gain_db": lambda: np.nan}]}
+    labauto.run(
+        POWER_SWEEP | {"procedure": procedure, "stop": {"points": 2}}, "a.run", dry_run=True
+    )
+    with pytest.raises(labauto.InputError, match="every point failed"):
+        labauto.open_run("a.run").grid()
+
+
 def test_a_bench_says_so_if_rf_stays_on():
     stuck = {"simulation.faults": [{"kind": "output-stuck", "instrument": "generator"}]}
     with (
