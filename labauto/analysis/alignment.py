@@ -132,7 +132,8 @@ def _other_corrections(first: Run, other: Run) -> list[str]:
         if one == two:
             how = f"is {one} in both runs, but that file has changed"
         warnings.append(
-            f"procedure.{key} {how}. If the hardware was the same, the result is off by as much."
+            f"procedure.{key} {how}. If the hardware was the same, the result is wrong by the "
+            "difference."
         )
     return warnings
 

@@ -75,7 +75,7 @@ def import_scan(
     if np.isnan(scan.frequency_hz).any():
         new = new.warned("The file names no frequency. --frequency states it.")
     if scan.unit == "dBm" and (top_db := scan.level_db.max()) > _MOST_DBM:
-        new = new.warned(f"No receiver takes {top_db:.0f} dBm. The levels may be in dBuV.")
+        new = new.warned(f"No receiver can measure {top_db:.0f} dBm. The levels may be in dBuV.")
     if np.ptp(scan.positions[:, 2]) > SAME_HEIGHT_MM:
         new = new.warned("The height varies between positions, and a map takes no account of it.")
     if not holds_signal(

@@ -258,7 +258,7 @@ class Passes:
         timing.unchecked_lines = 0
         self._notebook.log(
             "timing",
-            f"The delay is {1e3 * timing.delay_s:.1f} ms, which leaves positions good to "
+            f"The delay is {1e3 * timing.delay_s:.1f} ms, so positions are accurate to "
             f"{timing.error_s * passes[0].speed_mm_s:.3f} mm.",
         )
         return ""
