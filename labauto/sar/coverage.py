@@ -16,7 +16,7 @@ import numpy as np
 from .._basics.arrays import Floats, Indices, Mask
 from .bounds import Bounds
 from .catalogue import Catalogue
-from .exposure import AXES, SAME_SPOT_MM, Exposure, points_of
+from .exposure import AXES, SAME_SPOT_MM, Exposure, Measurement, points_of
 from .scope import Scope
 
 _Parts: TypeAlias = tuple[Indices, Indices, list[str]]
@@ -109,11 +109,12 @@ class Coverage:
                 beyond |= missed * training_rows / len(theirs) > -np.log(_RARE)
         return beyond
 
-    def repeats(self, sample: Sequence[Exposure], earlier: Sequence[Exposure] = ()) -> Mask:
+    def repeats(self, sample: Sequence[Measurement], earlier: Sequence[Measurement] = ()) -> Mask:
         """Mark the rows that repeat an earlier row, or that are evidently made from one."""
         from scipy.special import bdtrc
 
-        every = self._rows([*earlier, *sample])
+        measured = [*earlier, *sample]
+        every = self._rows([each.exposure for each in measured])
         later, before, gaps = _alike(every, every)
         is_pair = (before < later) & (later >= len(earlier))
 
@@ -121,6 +122,11 @@ class Coverage:
             return np.bincount(later[is_pair & is_near], minlength=len(every.points)) > 0
 
         repeats = marked((gaps <= (0.01, 0.5, SAME_SPOT_MM, SAME_SPOT_MM)).all(axis=1))
+        # Even one such row is a copy: the very same SAR, a little way off or along one axis.
+        sars, apart_mm = np.array([each.sar_w_per_kg for each in measured]), gaps[:, 2:]
+        is_shifted = (apart_mm <= _NARROWEST[_X]).all(axis=1) | (apart_mm == 0).any(axis=1)
+        is_moved = (gaps <= _LIKENESSES[0]).all(axis=1)
+        repeats |= marked(is_moved & is_shifted & (sars[later] == sars[before]))
         if self._ideal is not None:
             others, _, by_chance = _alike(self._ideal.take(slice(_ROWS_FOR_CHANCE)), every)
             for likeness in _LIKENESSES:

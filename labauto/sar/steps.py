@@ -63,7 +63,7 @@ def confirm_model(model: SarModel, test: Measurements) -> Confirmation:
     training, coverage = model.training, _coverage(model.training)
     if test.mass_g != training.mass_g:
         raise InputError(f"{test.name} is not over {training.mass_g} g, as the model is.")
-    is_unseen = is_independent = ~coverage.repeats(test.exposures, training.exposures)
+    is_unseen = is_independent = ~coverage.repeats(test.rows, training.rows)
     if is_independent.sum() < FEWEST_RESIDUALS:  # it fails, but the figures may help to see why
         is_unseen = ~np.array(are_among(test.exposures, training.exposures), bool)
     with blaming(test.name):
@@ -225,7 +225,7 @@ def _without_copies(training: Measurements) -> Measurements:
     """A reading that is there twice predicts itself, so the model would understate its errors."""
     if len(rows := training.rows) <= TRAINING_ROWS:
         return training
-    is_repeat = _coverage(training).repeats(training.exposures)
+    is_repeat = _coverage(training).repeats(rows)
     if (~is_repeat).sum() < TRAINING_ROWS:
         return training  # it fails, and the reason names them
     readings = [(row.exposure.source, row.sar_w_per_kg, row.uncertainty) for row in rows]
@@ -244,7 +244,7 @@ def _first_step(model: SarModel) -> list[Criterion]:
     coverage = _coverage(training)
     return [
         _good_fit(model.gpi),
-        _enough(training, ~coverage.repeats(training.exposures), TRAINING_ROWS),
+        _enough(training, ~coverage.repeats(training.rows), TRAINING_ROWS),
         _covers(training, coverage.gaps(training.exposures, every_antenna=True)),
         *row_criteria(training, training),
     ]

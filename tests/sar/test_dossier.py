@@ -6,8 +6,6 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from kit.runs import command
 from kit.sar_systems import configurations, healthy, measure, read_rows, write_rows
 
@@ -353,8 +351,13 @@ def mishandled_dossier(folder, name, seed):
     return (dossier(folder, *tables) if tables[0] else None), place
 
 
-@settings(max_examples=15)
-@given(st.sampled_from(["in a band", "since training", "in a corner"]), st.integers(0, 10**6))
+DEFECTS = ["in a band", "since training", "in a corner"]
+ONE_ROW_REPLACED = ("since training", 1053)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [*((DEFECTS[seed % 3], seed) for seed in range(18)), ONE_ROW_REPLACED]
+)
 def test_no_mishandling_wins_a_pass_that_claims_the_defect(tmp_path_factory, name, seed):
     with patch(TOOL, return_value=[]):
         made, place = mishandled_dossier(tmp_path_factory.mktemp("mishandled"), name, seed)
