@@ -231,5 +231,5 @@ def _positions(reading: Reading) -> Floats:
 
 def _column(reading: Reading, name: str) -> Floats:
     cells = reading.values if reading.points is None else line_cells(reading, reading.points)
-    shape = len(_positions(reading)), np.size(reading.values["frequency_hz"])
+    shape = len(_positions(reading)), np.asarray(reading.values["frequency_hz"]).size
     return np.asarray(cells[name], float).reshape(shape) if name in cells else np.zeros(shape)

@@ -109,6 +109,7 @@ def steady(tmp_path_factory):
         ("rms", 4.6, 0.577, True),
         ("rms", 100, 25, True),
         ("peak", 100, 2, True),
+        ("peak", 400, 5, True),
         ("peak", 1, 0.1, False),
     ],
 )

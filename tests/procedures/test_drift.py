@@ -66,6 +66,14 @@ def test_a_device_that_dies_for_good_stops_the_run_and_a_resume_mends_it(
     assert not any("set aside" in each for each in resumed.warnings)
 
 
+def test_a_device_that_is_switched_on_after_the_first_readings_leaves_true_rows(healthy, tmp_path):
+    with pytest.raises(labauto.RunInterrupted):
+        scan(tmp_path, [dies(0), {"kind": "link-dies", "instrument": "receiver", "reading": 3}])
+    status = labauto.resume(tmp_path / "a.run", overrides={"simulation.faults": []})
+    assert rows(status) == rows(healthy)
+    assert any("silent" in each for each in status.warnings)
+
+
 @pytest.mark.parametrize(("step", "every"), [("-6 dB", "5 min"), ("+4 dB", "5 min")])
 def test_a_change_of_mode_that_passes_is_measured_again(healthy, tmp_path, step, every):
     fault = {"kind": "dut-steps", "reading": 30, "step": step, "duration": "9 min"}

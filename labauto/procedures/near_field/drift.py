@@ -231,7 +231,7 @@ class DriftWatch:
             what = "fell silent" if change_db > SILENT_DB else "had another level"
             self._notebook.log(
                 "warning",
-                f"The device {what} for a time around point {number + 1:,}, which now reads "
+                f"The device {what} for a time around {self._log.name(number)}, which now reads "
                 f"{change_db:+.1f} dB. The readings of that time are measured again.",
             )
         self._is_unexplained, self._has_found = False, True

@@ -155,6 +155,7 @@ class LevelLog:
         """How many of the latest samples lie near the lowest level, and when to look at that."""
         self._height_mm, self._width, self._cells = height_mm, 0, array("d")
         self._levels: Levels | None = None
+        self._record = "point"
         self._steps: Floats | float = 0.0
         self._deviations: Floats | float = 0.0
 
@@ -165,6 +166,7 @@ class LevelLog:
         self.columns = slice(None, None, -(-samples.responses.shape[1] // _MOST_FREQUENCIES))
         step = 1
         if len(samples) > 1:  # keep a line's samples about as far apart as the lines are
+            self._record = "line"
             spacing = np.linalg.norm(samples.points[-1] - samples.points[0]) / (len(samples) - 1)
             step = max(round(self._height_mm / float(spacing or 1.0)), 1)
         if len(samples) >= _FEWEST_ON_A_LINE:
@@ -183,6 +185,9 @@ class LevelLog:
                 self._quiet, self._next_quiet = 0, _QUIET_IN_A_ROW
         self.now_s = max(self.now_s, bench_seconds)
         self._width, self._levels = 4 + len(levels_db[0]), None
+
+    def name(self, number: int) -> str:
+        return f"{self._record} {number + 1:,}"
 
     def drop(self, numbers: Collection[int]) -> None:
         rows = self._rows()

@@ -200,7 +200,10 @@ class NearField:
             # The spectrum has a say in the range, and so in the noise.
             return to_db(self._measure_at({"x_mm": x_mm, "y_mm": y_mm}).response, _LOWEST_DB)
         self._visit(x_mm, y_mm)
-        return to_db(self._read(), _LOWEST_DB)
+        field = self._read()
+        if self._lines is not None:
+            field = self._lines.evened(field, self._frequencies_hz)
+        return to_db(field, _LOWEST_DB)
 
     def _read(self) -> Values:
         """Return the corrected linear value at each frequency."""

@@ -197,7 +197,7 @@ class ReferencePoint:
         if not (before := levels.numbers[levels.bench_seconds <= state.wrong_since_s + 1e-6]).size:
             return f"{what} since the start"
         seconds = format_duration(state.wrong_since_s)
-        return f"{what} after point {before[-1] + 1:,}, at {seconds} of bench time"
+        return f"{what} after {self._log.name(before[-1])}, at {seconds} of bench time"
 
     def _go_on(self, now_db: Floats) -> None:
         state = self._state
