@@ -144,7 +144,8 @@ class ReferencePoint:
         """The reference was itself read while the device was silent."""
         finding = f"{self._name} has risen by {change_db:.1f} dB"
         self._notebook.log(
-            "warning", f"{finding}: the device was silent at first. All is measured again."
+            "warning",
+            f"{finding}: the device was silent at first. All points are measured again.",
         )
         self._state = _State()
         numbers = np.unique(self._log.levels.numbers).tolist() if self._log else []
