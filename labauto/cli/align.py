@@ -89,7 +89,10 @@ def align(
         if not (tolerance_mm := parse(tolerance, "mm")) > 0:
             raise InputError("It must be above zero.")
     given = [_parse_mark(each) for each in mark or ()]
-    overrides, keyboard = parse_overrides(assignments or ()), _Keyboard(keys.keys())
+    overrides, keyboard = (
+        parse_overrides(assignments or ()),
+        _Keyboard(keys.keys(lasting=_STEPS_MM)),
+    )
     loaded = load(sequence, overrides)
     # A rehearsal must not put simulated numbers in a file that a real bench uses.
     is_for_rehearsing = "placement" in loaded.outline.simulation and not overrides

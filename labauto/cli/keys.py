@@ -1,8 +1,9 @@
 """Single key presses, from a terminal on any system or from a pipe."""
 
+import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import typer
 
@@ -22,23 +23,52 @@ def names_in(text: str) -> list[str]:
     return [_NAMES.get(code, code.lower()) for code in codes]
 
 
-def keys() -> Iterator[str]:
-    """Yield each key's name. The end of a pipe is `QUIT`, for ever."""
+def keys(lasting: Collection[str] = ()) -> Iterator[str]:
+    """Yield each key's name. The end of a pipe is `QUIT`, for ever.
+
+    What was typed during a move is dropped, or a key that is held would carry on after its
+    release. Only the `lasting` keys are kept, which move nothing.
+    """
     if not sys.stdin.isatty():
         for line in sys.stdin:
             yield from names_in(line)
+        while True:
+            yield QUIT
     while True:
-        yield _pressed() if sys.stdin.isatty() else QUIT
+        while early := _typed_meanwhile():
+            yield from (name for name in names_in(early) if name in lasting)
+        first, *more = _pressed()
+        yield first
+        yield from (name for name in more if name in lasting)
 
 
-def _pressed() -> str:
-    """Drop what was typed during a move, or a key that is held would carry on after its release."""
+def _typed_meanwhile() -> str:
     if sys.platform == "win32":
         import msvcrt
 
+        text = ""
         while msvcrt.kbhit():
-            msvcrt.getwch()
+            text += msvcrt.getwch()
+        return text
+    import select
+    import termios
+    import tty
+
+    terminal = sys.stdin.fileno()
     try:
-        return next(iter(names_in(typer.getchar())), QUIT)  # on POSIX, this drops it
+        usual = termios.tcgetattr(terminal)
+    except termios.error:  # it was closed
+        return ""
+    tty.setcbreak(terminal, termios.TCSANOW)  # or nothing can be read before an Enter
+    try:
+        is_waiting = select.select([terminal], [], [], 0)[0]
+        return os.read(terminal, 4096).decode(errors="replace") if is_waiting else ""
+    finally:
+        termios.tcsetattr(terminal, termios.TCSANOW, usual)
+
+
+def _pressed() -> list[str]:
+    try:
+        return names_in(typer.getchar()) or [QUIT]
     except EOFError:
-        return QUIT
+        return [QUIT]

@@ -2,6 +2,9 @@
 
 import io
 import math
+import os
+import select
+import sys
 import tomllib
 
 import numpy as np
@@ -242,12 +245,30 @@ def test_keys_have_one_name_on_every_system(text):
     assert keys.names_in(text) == ["a", "w", "f", keys.ENTER, keys.QUIT]
 
 
-def test_on_windows_keys_typed_during_a_move_are_dropped(mocker):
-    waiting = ["\xe0", "Q", "\xe0", "Q"]  # Page Down, held
-    console = mocker.Mock(kbhit=lambda: bool(waiting), getwch=waiting.pop)
+def test_on_windows_keys_typed_during_a_move_are_dropped_but_for_the_step_size(mocker):
+    waiting = ["\xe0", "Q", "2", "\xe0", "Q"]  # Page Down, held
+    console = mocker.Mock(kbhit=lambda: bool(waiting), getwch=lambda: waiting.pop(0))
     mocker.patch.dict("sys.modules", msvcrt=console)
     mocker.patch.object(keys, "sys", platform="win32")
     mocker.patch("typer.getchar", side_effect=["\xe0I", "\x00M", "\r", EOFError])
-    pressed = keys.keys()
-    assert (next(pressed), waiting) == ("r", [])
+    pressed = keys.keys(lasting="1234")
+    assert (next(pressed), next(pressed), waiting) == ("2", "r", [])
     assert [next(pressed) for _ in range(3)] == ["d", keys.ENTER, keys.QUIT]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs a pty.")
+def test_on_a_terminal_keys_typed_during_a_move_are_dropped_but_for_the_step_size(mocker):
+    keyboard, terminal = os.openpty()
+    with (
+        os.fdopen(keyboard, "r+b", buffering=0) as typist,
+        os.fdopen(terminal, encoding="utf-8") as stdin,
+    ):
+        mocker.patch("sys.stdin", stdin)
+        mocker.patch("typer.getchar", side_effect=["dd1", "f"])
+        typist.write(b"\x1b[6~\x1b[1;3B\n2ff")
+        echoed = b""
+        while not echoed.endswith(b"2ff"):
+            assert select.select([typist], [], [], 60)[0]
+            echoed += typist.read(99)
+        pressed = keys.keys(lasting="1234")
+        assert [next(pressed) for _ in range(4)] == ["2", "d", "1", "f"]
