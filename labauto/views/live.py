@@ -82,6 +82,10 @@ class Watcher:
     def glance(self) -> Glance:
         return self._glances.latest(time.monotonic_ns(), wait_s=3.0) or self._last
 
+    def close(self) -> None:
+        self._drawings.close()
+        self._glances.close()
+
     def _glance(self) -> Glance:
         try:
             self._last = self._read(Run(self._path))

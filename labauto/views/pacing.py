@@ -18,6 +18,7 @@ class Paced(Generic[_Result]):
         self._work, self._least_rest_s = work, least_rest_s
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
+        self._is_closed = False
         self._rested_at = monotonic()
         self._version: object = object()
         self._result: _Result | None = None
@@ -25,7 +26,7 @@ class Paced(Generic[_Result]):
     def latest(self, version: object, wait_s: float = 0.0) -> _Result | None:
         """Return the last result, waiting so long for work under way. `version` names the input."""
         with self._lock:
-            is_idle = self._worker is None or not self._worker.is_alive()
+            is_idle = not (self._is_closed or (self._worker and self._worker.is_alive()))
             if is_idle and version != self._version and monotonic() >= self._rested_at:
                 self._version = version
                 self._worker = threading.Thread(target=self._redo, daemon=True)
@@ -34,6 +35,13 @@ class Paced(Generic[_Result]):
         if worker is not None:
             worker.join(wait_s)
         return self._result
+
+    def close(self) -> None:
+        """Start nothing more, and wait. If Python exits during compiled work, it aborts."""
+        with self._lock:
+            self._is_closed = True
+        if self._worker is not None:
+            self._worker.join()
 
     def _redo(self) -> None:
         began = thread_time()

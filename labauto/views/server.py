@@ -9,7 +9,7 @@ import re
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -40,7 +40,7 @@ def watch(run: str | Path, *, host: str = "127.0.0.1", port: int | None = None) 
     watcher = Watcher(run)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # many tabs at once are no fault
     channels: dict[int, Any] = {}
-    with _listen(host, port) as listener:
+    with closing(watcher), _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         server = waitress.create_server(
             _application(watcher, host, address),

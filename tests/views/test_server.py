@@ -3,6 +3,7 @@ import json
 import signal
 import socket
 import sys
+import threading
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -94,3 +95,17 @@ def test_the_command_prints_its_url_into_a_pipe_and_ends_cleanly_on_ctrl_c(run):
         assert ask(child.stdout.readline().strip())[0] == 200
         child.send_signal(signal.SIGINT)
         assert child.communicate(timeout=60)[1] == "" and child.returncode == 0
+
+
+def test_no_drawing_outlives_the_page_since_python_would_abort_on_exit(run, mocker):
+    release, drawers = threading.Event(), []
+
+    def draw(_):
+        drawers.append(threading.current_thread())
+        release.wait(60)
+
+    mocker.patch.object(server.Watcher, "_draw", draw)
+    with labauto.watch(run, port=0) as url:
+        ask(url)
+        threading.Timer(0.3, release.set).start()
+    assert [each.is_alive() for each in drawers] == [False]
