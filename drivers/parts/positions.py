@@ -7,6 +7,8 @@ from labauto.errors import InputError
 from labauto.roles import Control, Positioner
 from labauto.units import stem_of, unit_of
 
+from .numbers import check_number
+
 
 def check_target(
     name: str, limits: Mapping[str, tuple[float, float]], target: Mapping[str, float]
@@ -17,6 +19,7 @@ def check_target(
                 f"{name} cannot move {stem_of(axis)}, which has no limits. "
                 f"Add them to instruments.{name}.limits."
             )
+        check_number(name, value, axis, "5")
         low, high = limits[axis]
         if not low <= value <= high:
             raise InputError(

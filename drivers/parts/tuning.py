@@ -6,6 +6,8 @@ from labauto.errors import InputError
 from labauto.roles import Control
 from labauto.units import format_frequency
 
+from .numbers import check_number
+
 
 class Tuning:
     """Holds an instrument's range, and the frequency that its gauges read at."""
@@ -56,7 +58,12 @@ def check_frequencies(
     name: str, frequencies_hz: Iterable[float], range_hz: tuple[float, float]
 ) -> None:
     low, high = range_hz
+    if isinstance(frequencies_hz, str | int | float):
+        raise InputError(
+            f"{name} takes a list of frequencies in Hz, like [1e9], not {frequencies_hz!r}."
+        )
     for frequency_hz in frequencies_hz:
+        check_number(name, frequency_hz, "a frequency in Hz", "1e9")
         if not low <= frequency_hz <= high:
             raise InputError(
                 f"{name} cannot tune to {format_frequency(frequency_hz)}. Choose a frequency from "

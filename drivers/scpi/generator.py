@@ -9,6 +9,7 @@ from labauto.instruments import Hookup, WiredSettings
 from labauto.roles import Control, Pulse, Waveform
 from labauto.units import Power
 
+from ..parts.numbers import check_number
 from ..parts.tuning import check_frequencies
 from .instrument import Leftover, ScpiInstrument
 
@@ -125,6 +126,8 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
         self.scpi.switch(modulator, True)
 
     def set_output(self, on: bool) -> None:
+        if on not in (True, False):  # "off" would count as true
+            raise InputError(f"{self.name} takes True or False for its output, not {on!r}.")
         self.scpi.switch("OUTP", on)
         self.scpi.wait()
 
@@ -159,6 +162,7 @@ class ScpiGenerator(ScpiInstrument[GeneratorSettings]):
             raise InstrumentError(f'{self.name} selected {reply} in place of "{path}".')
 
     def check_level(self, level_dbm: float) -> None:
+        check_number(self.name, level_dbm, "a level in dBm", "-10")
         low, high = self.level_range_dbm
         if not low <= level_dbm <= high:
             top = " (its max_level)" if high == self.settings.max_level else ""

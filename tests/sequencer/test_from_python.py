@@ -399,3 +399,24 @@ def test_the_manuals_two_scripts_are_short_and_give_the_true_answer():
     assert Run("psg.run").header.simulated and "N5182B" in Run("psg.run").identities["psg"]
     spot = labauto.open_run("probe.run").hot_spots()[0]
     assert (spot.x_mm, spot.y_mm) == pytest.approx((30, 20), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "given", "remedy"),
+    [
+        ("generator", "set_frequency", "1 GHz", "frequency in Hz as a plain number, like 1e9"),
+        ("generator", "set_level", "-10 dBm", "level in dBm as a plain number"),
+        ("generator", "set_output", "off", "True or False"),
+        ("meter", "read_power", None, "frequency in Hz as a plain number"),
+        ("receiver", "read_levels", ["1 GHz"], "frequency in Hz as a plain number"),
+        ("receiver", "read_levels", 1e9, "list of frequencies"),
+        ("scanner", "move_to", {"x_mm": "5 mm"}, "x_mm as a plain number"),
+    ],
+)
+def test_a_driver_says_what_it_takes_in_place_of_a_quantity_as_text(name, method, given, remedy):
+    only = {name: (POWER_SWEEP["instruments"] | SCAN["instruments"])[name]}
+    with (
+        labauto.open_bench({"instruments": only}, dry_run=True) as bench,
+        pytest.raises(labauto.InputError, match=f"{name} takes .*{remedy}"),
+    ):
+        getattr(bench[name], method)(given)
