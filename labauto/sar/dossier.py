@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import reduce
 
 from ..errors import InputError, first_few
 from ..models.gpi.variogram import Shape
 from . import notes, steps
-from .critical import Regions
-from .exposure import Exposure, Measurement, Measurements, are_among
+from .critical import Candidates, Regions
+from .exposure import Exposure, Measurement, Measurements, are_among, order_for_mounting
+from .lists import format_list, prediction_columns
 from .outcomes import Confirmation, Creation, Criterion, Outcome, reasons_of
 from .scope import Scope, scope_of
 
@@ -54,6 +56,8 @@ class Validation:
     highest_probability: float | None
     unmeasured: tuple[Exposure, ...] = field(repr=False)
     """A configuration for each critical region that is still to be measured."""
+    _predicted: Candidates | None = field(default=None, repr=False)
+    """For those configurations."""
     set_aside: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -167,9 +171,29 @@ def validate(
         regions=len(regions.centres.exposures) if regions else None,
         highest_probability=float(regions.found.probabilities().max()) if regions else None,
         unmeasured=tuple(unmeasured),
+        _predicted=regions.assess(unmeasured) if regions and unmeasured else None,
         set_aside=tuple(_set_aside(creation, confirmation, [training, test, critical])),
         notes=tuple(remarks),
     )
+
+
+def list_unmeasured(made: Dossier, delimiter: str) -> str | None:
+    """Return the critical list still to measure, if any, with each row's likelier failure."""
+    if not (parts := [it._predicted for it in made.validations if it._predicted]):
+        return None
+    found = reduce(Candidates.joined, parts)
+    odds = found.probabilities()
+    places = {found.exposures[at]: at for at in odds.argsort(kind="stable")}
+    left = order_for_mounting(list(dict.fromkeys(found.exposures)))
+    at = [places[each] for each in left]
+    extras = prediction_columns(
+        found.deviations_db[at], found.errors_db[at], odds[at], found.mpes_db[at]
+    )
+    if any(it.regions != len(it.unmeasured) for it in made.validations):
+        extras["caveat"] = ["it holds only the regions that a dossier found unmeasured"] * len(left)
+    if made.simulated:
+        extras["simulated"] = ["true"] * len(left)
+    return format_list(left, [it.mass_g for it in made.validations], extras, delimiter)
 
 
 def _not_judged(name: str, measured: Measurements, error: InputError) -> tuple[Criterion, ...]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 
+from .._basics.arrays import Floats
 from ..errors import InputError, first_few
 from ..settings import FileContent
 from ..tables import Column, Table, read_table
@@ -153,6 +154,17 @@ def masses_of_list(file: FileContent) -> list[int]:
     """Return the averaging masses that a list has a column for, filled in or not."""
     table = read_table(file, [_LIST[0], *_SAR_CELLS.values()])
     return [mass for mass, column in _SAR_CELLS.items() if column.name in table]
+
+
+def prediction_columns(
+    deviations_db: Floats, errors_db: Floats, probabilities: Floats, mpes_db: Floats | None
+) -> dict[str, Sequence[float | str]]:
+    """Return the columns that make a list a critical list."""
+    return {
+        "deviation_db": deviations_db.round(4).tolist(),
+        "model_error_db": errors_db.round(4).tolist(),
+        "failure_probability": probabilities.round(6).tolist(),
+    } | ({} if mpes_db is None else {"mpe_db": mpes_db.round(4).tolist()})
 
 
 def format_list(

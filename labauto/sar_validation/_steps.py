@@ -16,7 +16,7 @@ from ..sar.catalogue import Catalogue, load_catalogue
 from ..sar.coverage import Coverage
 from ..sar.exposure import MASSES_G, Exposure, are_among
 from ..sar.itis_model import dump_for_the_tool
-from ..sar.lists import caveat_of_list, format_list, masses_of_list, read_list
+from ..sar.lists import caveat_of_list, format_list, masses_of_list, prediction_columns, read_list
 from ..sar.model_file import dump_model, load_model
 from ..sar.outcomes import Confirmation, Creation, CriticalList, Sample, Verdict
 from ..sar.sampling import DEFAULT_REACH_MM, SystemKind, draw_sample
@@ -125,13 +125,9 @@ def search(
     """
     loaded = _model(model, own_catalogue(catalogue))
     found = steps.search_model(loaded, _seed(seed), limit_db, threshold, trajectories)
-    extras: dict[str, Sequence[float | str]] = {
-        "deviation_db": found.deviations_db.round(4).tolist(),
-        "model_error_db": found.errors_db.round(4).tolist(),
-        "failure_probability": found.probabilities.round(6).tolist(),
-    }
-    if found.mpes_db is not None:
-        extras["mpe_db"] = found.mpes_db.round(4).tolist()
+    extras = prediction_columns(
+        found.deviations_db, found.errors_db, found.probabilities, found.mpes_db
+    )
     if found.caveat:
         extras["caveat"] = [found.caveat] * found.critical
     if found.simulated:

@@ -14,9 +14,8 @@ from ..errors import InputError
 from ..models.gpi.variogram import Shape
 from ..sar.certificates import check_tolerance
 from ..sar.check_history import extend_history, read_history
-from ..sar.dossier import Dossier
-from ..sar.exposure import MASSES_G, order_for_mounting
-from ..sar.lists import format_list
+from ..sar.dossier import Dossier, list_unmeasured
+from ..sar.exposure import MASSES_G
 from ..sar.system_check import SystemCheck
 from ..settings import FileContent
 from ..store.claims import beside
@@ -53,11 +52,9 @@ def dossier(
         raise InputError("There is no training sample. Name its file.")
     stated = dict(details or {}) | (fingerprint(FileContent.read(catalogue)) if catalogue else {})
     made = assemble(trained, tested, searched, mass_g, own_catalogue(catalogue), variogram, stated)
-    left = order_for_mounting(list({it: None for v in made.validations for it in v.unmeasured}))
-    extras = {"simulated": ["true"] * len(left)} if made.simulated else {}
-    text = format_list(left, [it.mass_g for it in made.validations], extras, delimiter_for(out))
+    text = list_unmeasured(made, delimiter_for(out))
     inputs = [*trained, *tested, *searched, catalogue]
-    return deliver(made, details, report, inputs, (out if left else None, text))
+    return deliver(made, details, report, inputs, (out if text else None, text or ""))
 
 
 def check(

@@ -1,7 +1,9 @@
 """A dossier passes a sound validation, and nothing else."""
 
+import csv
 import json
 from functools import cache
+from statistics import NormalDist
 from unittest.mock import patch
 
 import numpy as np
@@ -229,6 +231,13 @@ def test_every_critical_region_must_be_measured_whatever_the_seed(tmp_path, quic
     assert dossier(tmp_path, training, test, rows).passed
     made = dossier(tmp_path, training, test, rows[1:], out=tmp_path / "left.csv")
     assert "1 of the" in made.reasons[0] and len(read_rows(tmp_path / "left.csv")) == 1
+    with (tmp_path / "left.csv").open(encoding="utf-8") as file:
+        (left,) = csv.DictReader(file)
+    mean, error, mpe = (float(left[f"{it}_db"]) for it in ("deviation", "model_error", "mpe"))
+    spread = NormalDist(mean, error)
+    beyond = spread.cdf(-mpe) + 1 - spread.cdf(mpe)
+    assert 0.05 <= float(left["failure_probability"]) == pytest.approx(beyond, abs=1e-3)
+    assert "only the regions" in left["caveat"]  # so `verify` does not take it for all of step 3
     last = write_rows(tmp_path / "last.csv", measure(made.validations[0].unmeasured))
     files = [tmp_path / f"{part}.csv" for part in PARTS]
     assert sar.dossier(*files[:2], [files[2], last]).passed
