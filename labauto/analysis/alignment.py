@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from .._basics.arrays import Floats, Mask
 from ..errors import InputError, first_few
+from ..settings import FileContent
 from ..spaces import SAME_HEIGHT_MM, Space
 from ..store import Run
 from ..units import format_frequency
@@ -135,7 +136,23 @@ def _other_corrections(first: Run, other: Run) -> list[str]:
             f"procedure.{key} {how}. If the hardware was the same, the result is wrong by the "
             "difference."
         )
+    if _has_wrong_factor(first) != _has_wrong_factor(other):
+        old = first if _has_wrong_factor(first) else other
+        warnings.append(
+            f"{old.path.name} was begun by version 0.1.0, which added the probe factor whatever "
+            "its unit. Its levels do not match the other run's, so scan it again."
+        )
     return warnings
+
+
+def _has_wrong_factor(run: Run) -> bool:
+    settings = run.header.settings.get("procedure", {})
+    if not (run.recall("began_in_format_1") and (name := settings.get("probe_factor"))):
+        return False
+    from ..procedures.near_field.corrections import was_added_wrongly
+
+    data = run.inputs().get(name)
+    return data is not None and was_added_wrongly(FileContent(name, data), settings.get("unit"))
 
 
 def _map_warning(run: Run, uncertainty_db: Floats) -> str:

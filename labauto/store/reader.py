@@ -19,6 +19,8 @@ from .pace import cut_short, seconds_left, shortfalls
 from .rows import rows_of
 from .warnings import summarise
 
+IS_OLD = "began_in_format_1"
+"""The notebook of such a run holds this once it has been resumed."""
 _RECORDS_PER_READ = 1000
 _STATE_KEYS = {"state", "stopped_by", "message"}
 
@@ -246,6 +248,8 @@ class Run:
 
     def recall(self, key: str) -> Any:
         """Return what the procedure kept in its notebook, or None."""
+        if key == IS_OLD and self.format_version == 1:
+            return True
         return self._json(self._value("SELECT value FROM notebook WHERE key = ?", key))
 
     def events(self) -> list[Event]:

@@ -17,14 +17,12 @@ from ..spaces import Configuration
 from . import logs, schema, seals, upkeep
 from .claims import beside, claim
 from .entries import Estimate, Header, State, StopReason
-from .reader import Run
+from .reader import IS_OLD, Run
 from .shares import is_on_share
 
 _FOLD_AFTER_S = 0.25
 _FOLDS_APART = 20
 """In durations of the last fold, so that folding takes a twentieth of the time at most."""
-
-_IS_OLD = "began_in_format_1"
 
 
 class RunWriter:
@@ -66,7 +64,7 @@ class RunWriter:
         if self.path.exists():
             raise InputError(
                 f"{self.path} exists, and a run file is never overwritten. "
-                "Choose another name with --out, or continue with `labauto resume`."
+                "Choose another name, or continue with `labauto resume`."
             )
         draft = beside(self.path, ".new")
         # A journal left by a deleted run of this name would be replayed into the new one.
@@ -106,7 +104,7 @@ class RunWriter:
             )
             if self._run.format_version == 1:
                 with self._connection:  # so that a procedure can end the run as it began
-                    self._connection.execute("REPLACE INTO notebook VALUES (?,'true')", [_IS_OLD])
+                    self._connection.execute("REPLACE INTO notebook VALUES (?,'true')", [IS_OLD])
                 self._connection.executescript(schema.FROM_FORMAT_1)
                 self._run = Run(self.path)
             self._connection.executescript(seals.TABLE)
@@ -195,11 +193,9 @@ class RunWriter:
         self._write("REPLACE INTO notebook VALUES (?,?)", key, schema.to_json(value))
 
     def recall(self, key: str) -> Any:
-        if (
-            key == _IS_OLD and not self._connection
-        ):  # a procedure is built before the file is opened
+        if key == IS_OLD and not self._connection:  # a procedure is built before the file is opened
             with suppress(InputError, StoreError):
-                return (run := Run(self.path)).format_version == 1 or run.recall(key)
+                return Run(self.path).recall(key)
         return self._run.recall(key) if self._connection else None
 
     def _stamp(self) -> tuple[float, float]:

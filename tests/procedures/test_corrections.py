@@ -1,6 +1,7 @@
 """Expected values are worked out by hand, from Ohm's law or from the tables' own rows."""
 
 import math
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -231,9 +232,9 @@ def test_a_run_resumes_with_its_tables_and_warns_once_when_the_files_are_gone(tm
     assert sum("gives S21" in each for each in warnings_of(Run(path))) == 1
 
 
-def test_a_run_begun_when_units_were_ignored_ends_with_the_same_sign(tmp_path):
+def begun_when_units_were_ignored(tmp_path, factors):
     (tmp_path / "field.csv").write_text(FIELD, encoding="utf-8")
-    (tmp_path / "pf.csv").write_text(table("PF (dB)"), encoding="utf-8")
+    (tmp_path / "pf.csv").write_text(re.sub(r"dB\(.*?\)", "dB", factors), encoding="utf-8")
     changes = {"procedure.unit": "dBuA/m", "procedure.probe_factor": "pf.csv"}
     path = dry_run(tmp_path, SCAN, FLAT | changes | {"planner.kind": "lola-voronoi"}).path
     with closing(sqlite3.connect(path)) as file:
@@ -241,10 +242,32 @@ def test_a_run_begun_when_units_were_ignored_ends_with_the_same_sign(tmp_path):
             "DROP TABLE set_aside; DROP TABLE repeats; DROP TABLE IF EXISTS seals; "
             "ALTER TABLE readings DROP COLUMN points; PRAGMA user_version = 1;"
         )
-        file.execute(
-            "UPDATE inputs SET data = ? WHERE name = 'pf.csv'", [table("PF (dB(Ohm.m))").encode()]
-        )
+        file.execute("UPDATE inputs SET data = ? WHERE name = 'pf.csv'", [factors.encode()])
         file.commit()
+    (tmp_path / "pf.csv").write_text(factors, encoding="utf-8")
+    return path
+
+
+def test_readings_whose_factor_had_the_wrong_sign_are_not_mixed_with_new_ones(tmp_path):
+    old = begun_when_units_were_ignored(tmp_path, "f (MHz),PF (dB(Ohm.m))\n1,-50\n1000,-12\n")
+    again = {"sequence": tmp_path / "sequence.toml", "out": tmp_path / "b.run", "dry_run": True}
+    for points in (5, 6):  # before a resume has changed its format, and after
+        with pytest.raises(InputError, match="added the probe factor whatever its unit"):
+            labauto.run(**again, reuse=old, overrides={"stop.points": 9})
+        labauto.resume(old, overrides={"stop.points": points})
+    new = labauto.run(**again, like=old)
+    assert any("a.run was begun by" in each for each in labauto.compare(old, new.path).warnings)
+
+
+def test_old_readings_whose_factor_was_rightly_added_are_reused(tmp_path):
+    old = begun_when_units_were_ignored(tmp_path, table("PF (dB(S/m))"))
+    options = {"dry_run": True, "reuse": old, "overrides": {"stop.points": 6}}
+    new = labauto.run(tmp_path / "sequence.toml", tmp_path / "b.run", **options)
+    assert levels(new.path) == pytest.approx([90] * 6, abs=1e-3)
+
+
+def test_a_run_begun_when_units_were_ignored_ends_with_the_same_sign(tmp_path):
+    path = begun_when_units_were_ignored(tmp_path, table("PF (dB(Ohm.m))"))
     for points in (5, 6):
         labauto.resume(path, overrides={"stop.points": points})
     assert levels(path) == pytest.approx([90] * 6, abs=1e-3)

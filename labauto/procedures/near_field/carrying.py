@@ -17,6 +17,7 @@ from ...planning import Problem
 from ...settings import FileContent, Settings
 from ...spaces import SAME_HEIGHT_MM
 from ...units import format_frequency
+from .corrections import was_added_wrongly
 from .settings import NearFieldSettings
 
 _MAY_DIFFER = {
@@ -111,6 +112,13 @@ class Carrier:
             raise InputError(
                 "A continuous scan can neither give nor take earlier readings. Leave --reuse out, "
                 "and scan the smaller area again."
+            )
+        if self._recall("began_in_format_1") and was_added_wrongly(
+            before.probe_factor, before.unit
+        ):
+            raise InputError(
+                f"{self._name} was begun by version 0.1.0, which added the probe factor whatever "
+                "its unit. Its levels would not match new ones. Leave --reuse out."
             )
         if (before.keep_out, before.clearance) == (settings.keep_out, settings.clearance):
             # Beside the same keep-outs, the probe reads at one height whether or not it may rise.

@@ -18,6 +18,7 @@ from .settings import NearFieldSettings
 
 _RIPPLE_DB = 0.5
 """How far a measurement can show a short cable to have gain."""
+_PROBE_MEANINGS: tuple[Meaning, ...] = ("correction", "s21", "unnamed")
 
 
 class Corrections:
@@ -63,7 +64,7 @@ class Corrections:
             db, self.warnings = added_db(name, np.array([factor.db]), factor.unit, self.unit)
             self._flat_db += db[0]
             return
-        curve = _read(factor, ("correction", "s21", "unnamed"))
+        curve = _read(factor, _PROBE_MEANINGS)
         if curve.meaning == "s21":
             db = -_ratio(curve).db
             if self.unit.endswith("/m"):
@@ -74,7 +75,7 @@ class Corrections:
                 )
         elif ignores_units:
             db = curve.db
-            if curve.unit != "dB" and not _is_added_as_it_is(curve, self.unit):
+            if _unit_matters(curve, self.unit):
                 self.warnings.append(
                     f"{curve.name} is added as it is, as when this run began, though it is in "
                     f"{curve.unit}. Check the levels: a new run would obey that unit."
@@ -103,11 +104,21 @@ def _unit(settings: NearFieldSettings, has_phase: bool) -> str:
     return unit
 
 
-def _is_added_as_it_is(curve: Curve, level_unit: str) -> bool:
-    try:
-        return np.array_equal(added_db(curve.name, curve.db, curve.unit, level_unit)[0], curve.db)
-    except InputError:
+def was_added_wrongly(probe_factor: object, level_unit: str | None) -> bool:
+    """Tell whether the version that ignored this factor's unit gave other levels than today's."""
+    return isinstance(probe_factor, FileContent) and _unit_matters(
+        _read(probe_factor, _PROBE_MEANINGS), level_unit or "dB"
+    )
+
+
+def _unit_matters(curve: Curve, level_unit: str) -> bool:
+    if curve.unit == "dB":
         return False
+    try:
+        added = added_db(curve.name, curve.db, curve.unit, level_unit)[0]
+    except InputError:
+        return True
+    return not np.array_equal(added, curve.db)
 
 
 def _read(file: FileContent, meanings: Sequence[Meaning]) -> Curve:
