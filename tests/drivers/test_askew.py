@@ -62,7 +62,7 @@ def test_a_line_read_while_moving_keeps_its_height_over_a_tilted_board():
 
 def test_limits_whose_corner_leaves_the_travel_are_refused():
     origin = {"x": "-120 mm", "y": "-50 mm", "z": "-60 mm"}  # 40 mm fit, but not 30 + 34.6 mm
-    with pytest.raises(InputError, match=r"limits\.y.*askew"):
+    with pytest.raises(InputError, match=r"limits\.y.*board rotated"):
         stage(**table("grbl", origin=origin)).driver.connect()
 
 

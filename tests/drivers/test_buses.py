@@ -22,6 +22,7 @@ from labauto.store import Run
 def test_a_scan_over_a_slow_bus_gives_the_readings_of_the_dry_run(tmp_path, bus):
     (tmp_path / "l.csv").write_text("x_mm,y_mm\n40,30\n36,28\n", encoding="utf-8")
     changes = {"planner": {"kind": "list", "file": "l.csv"}, "instruments.scanner.speed": "0.2 m/s"}
+    changes["procedure.area"] = {"x": ["36 mm", "40 mm"], "y": ["28 mm", "30 mm"]}  # with no gap
     dry, served = dry_run(tmp_path, SCAN, changes), tmp_path / "served.toml"
     slow = {"refusal_s": 1.2, "delays_s": {b"FREQ:STOP? MAX": 0.7}, "ends_blocks": False}
     with (

@@ -186,9 +186,10 @@ def test_work_that_is_not_yet_complete_is_asked_about_again_but_not_for_ever():
     driver, link = smw()
     with link.expecting(asks("INIT;*OPC?", "0"), asks("*OPC?", "+0"), asks("*OPC?", "1")):
         driver.scpi.wait("INIT")
-    link.script = [asks("*OPC?", "0")] * 1000
+    link.script, began = [asks("*OPC?", "0")] * 10_000, link.clock.now()
     with pytest.raises(InstrumentError, match="did not finish"):
         driver.scpi.wait()
+    assert link.clock.now() - began == pytest.approx(driver.settings.timeout, abs=0.1)
 
 
 @pytest.mark.parametrize("reply", [b"ERROR: LOCAL\r", b"ERROR: LOCAL\n"])

@@ -97,7 +97,7 @@ def test_what_a_raster_has_not_reached_is_blank_and_the_report_says_it_was_cut_s
     picture = painted(section(page, "Maps"), "inferno")
     y = places_of(picture)[1]
     assert np.isfinite(picture[y < 2]).all() and np.isnan(picture[y > 6]).all()
-    assert "Interrupted Its process ended without notice" in words(page)
+    assert "Interrupted The run's process was killed, or its computer shut down." in words(page)
     assert "The probe is warm. (2 times)" in words(page)
     assert "23 x = 0 mm, y = 4 mm The input is overloaded." in words(section(page, "Failed points"))
     assert "squared 4.5 RRSE 0.25 BEEQ 0.125" in words(section(page, "Accuracy"))
