@@ -1,7 +1,7 @@
 """An RTL-SDR dongle as an analyzer, through the `rtl_tcp` server."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import ClassVar
@@ -16,9 +16,10 @@ from labauto.instruments import Hookup
 from labauto.roles import Spectrum
 from labauto.units import Duration, Frequency, Gain, Positive
 
+from .parts.analyzers import TunedAnalyzer
 from .parts.notices import Notices
 from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging
-from .parts.tuning import Tuned, Tuning
+from .parts.tuning import Tuning
 from .scpi.analyzer import detect
 from .scpi.analyzer_settings import Detector, FilterSettings
 from .sdr.filters import GaussianFilter
@@ -81,7 +82,7 @@ class RtlSdrSettings(FilterSettings):
         return pairs
 
 
-class RtlSdr(Tuned):
+class RtlSdr(TunedAnalyzer):
     Settings = RtlSdrSettings
     verification: ClassVar[str] = (
         "Against its simulator only, with the protocol read in rtl_tcp's source. Not on hardware."
@@ -111,14 +112,6 @@ class RtlSdr(Tuned):
 
     def close(self) -> None:
         self._stream.close()
-
-    @property
-    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
-        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
-
-    @property
-    def extra_attenuation_db(self) -> float:
-        return self.ranging.extra_attenuation_db
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return len(frequencies_hz) * (FENCE_S + SETTLING_S + self._settings.sweep_time)

@@ -1,6 +1,6 @@
 """Any SCPI spectrum analyzer, with the commands in which it differs declared in the sequence."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, ClassVar, Literal
 
@@ -24,8 +24,9 @@ from labauto.units import (
 )
 
 from .generic_scpi import DeclaredInstrument
+from .parts.analyzers import TunedAnalyzer
 from .parts.ranging import InputRange, Ranging, ranges_from
-from .parts.tuning import Tuned, Tuning
+from .parts.tuning import Tuning
 from .scpi.analyzer import detect
 from .scpi.analyzer_settings import Detector
 from .scpi.declaration import DeclaredSettings
@@ -98,7 +99,7 @@ class DeclaredAnalyzerSettings(DeclaredSettings):
     """How long each frequency is watched."""
 
 
-class DeclaredAnalyzer(Tuned, DeclaredInstrument[DeclaredAnalyzerSettings]):
+class DeclaredAnalyzer(TunedAnalyzer, DeclaredInstrument[DeclaredAnalyzerSettings]):
     Settings = DeclaredAnalyzerSettings
     verification: ClassVar[str] = (
         "Against a simulator that follows the same declaration, and declared for three of our "
@@ -117,14 +118,6 @@ class DeclaredAnalyzer(Tuned, DeclaredInstrument[DeclaredAnalyzerSettings]):
         self.ranging = Ranging(
             self.name, ranges if settings.auto_range else [first], self._select_range
         )
-
-    @property
-    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
-        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
-
-    @property
-    def extra_attenuation_db(self) -> float:
-        return self.ranging.extra_attenuation_db
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return len(frequencies_hz) * (self._sat_out_s(self.settings.sweep_time) + _EXCHANGES_S)

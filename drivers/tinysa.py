@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar, Self
 
@@ -14,9 +14,10 @@ from labauto.instruments import Hookup
 from labauto.roles import Spectrum
 from labauto.units import Frequency, Gain, Positive, Power
 
+from .parts.analyzers import TunedAnalyzer
 from .parts.preamplifier import Preamplified, check_reference, preamplified
 from .parts.ranging import LINEAR_MIXER_DBM, InputRange, Ranging, ranges_from
-from .parts.tuning import Tuned, Tuning
+from .parts.tuning import Tuning
 from .scpi.analyzer import detect
 from .scpi.analyzer_settings import BandwidthSettings, Detector
 from .shell import Shell
@@ -64,7 +65,7 @@ class TinySaSettings(BandwidthSettings):
         return self
 
 
-class TinySa(Tuned):
+class TinySa(TunedAnalyzer):
     Settings = TinySaSettings
     verification: ClassVar[str] = (
         "Against its simulator only, with commands read in the firmware's source. Not on hardware."
@@ -97,14 +98,6 @@ class TinySa(Tuned):
 
     def close(self) -> None:
         self._shell.close()
-
-    @property
-    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
-        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
-
-    @property
-    def extra_attenuation_db(self) -> float:
-        return self.ranging.extra_attenuation_db
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return sum(self._scan_seconds(hz, hz, self._settings.samples) for hz in frequencies_hz)

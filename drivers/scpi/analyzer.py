@@ -1,7 +1,7 @@
 """What SCPI spectrum analyzers share. A level is read in zero span, so no line is missed."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar, TypeVar
 
@@ -12,9 +12,10 @@ from labauto.errors import InstrumentError
 from labauto.instruments import Hookup
 from labauto.roles import Spectrum, Trace, TraceRequest
 
+from ..parts.analyzers import TunedAnalyzer
 from ..parts.preamplifier import Preamplified, preamplified
 from ..parts.ranging import InputRange, Ranging, ranges_from
-from ..parts.tuning import Tuned, Tuning
+from ..parts.tuning import Tuning
 from .analyzer_settings import AnalyzerSettings, CoupledSettings, Detector
 from .instrument import Leftover, ScpiInstrument
 from .traces import Stopwatch
@@ -46,7 +47,7 @@ def detect(levels_dbm: Floats, detector: Detector) -> float:
 AnalyzerSettingsT = TypeVar("AnalyzerSettingsT", bound=AnalyzerSettings)
 
 
-class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
+class ScpiAnalyzer(TunedAnalyzer, ScpiInstrument[AnalyzerSettingsT]):
     widest_range_hz: ClassVar[tuple[float, float]]
     attenuator: ClassVar[str]
     most_attenuation_db: ClassVar[float] = 50.0
@@ -116,17 +117,9 @@ class ScpiAnalyzer(Tuned, ScpiInstrument[AnalyzerSettingsT]):
         """Ask whether the last sweep was overloaded. The levels are judged too, in any case."""
         return False
 
-    @property
-    def extra_attenuation_db(self) -> float:
-        return self.ranging.extra_attenuation_db
-
     def learn_limits(self) -> None:
         low, high = self.widest_range_hz
         self.tuning.range_hz = low, self.scpi.number_or("FREQ:STOP? MAX", high)
-
-    @property
-    def gauges(self) -> Mapping[str, Callable[[], float | complex]]:
-        return {"level_dbm": lambda: float(self.read_levels([self.tuning.frequency_hz])[0])}
 
     def reading_seconds(self, frequencies_hz: Sequence[float]) -> float:
         return len(frequencies_hz) * (self.settings.sweep_time + self.overhead_s)
