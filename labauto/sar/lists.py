@@ -64,14 +64,6 @@ def read_list(
     return convert_all(lambda row: admit(resolve(row, catalogue)), rows)
 
 
-def read_measurements(
-    file: FileContent, catalogue: Catalogue, mass_g: int | None = None
-) -> Measurements:
-    """Return a table's measurements, or refuse it whole. Every row must have been measured."""
-    rows = read_rows(file)
-    return collect(file.name, rows, catalogue, mass_g, any(is_simulated(row) for _, row in rows))
-
-
 def read_rows(file: FileContent) -> list[tuple[str, Row]]:
     """Return a table's rows with their places, be they measured or not."""
     return _rows(file, _LIST + _RESULTS)

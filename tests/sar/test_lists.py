@@ -9,12 +9,16 @@ from kit.sar_systems import configurations
 from labauto.errors import InputError
 from labauto.sar.catalogue import builtin_text, load_catalogue
 from labauto.sar.exposure import order_for_mounting
-from labauto.sar.lists import format_list, read_list, read_measurements
+from labauto.sar.lists import collect, format_list, read_list, read_rows
 from labauto.settings import FileContent
 
 CATALOGUE = load_catalogue()
 HEADER = "antenna,frequency,power,modulation,par,bandwidth,distance,angle,x,y,sar10g,u10g"
 GOOD = "D2450,2450,20,M2,10,0,10,0,1,2,2.38,0.3"
+
+
+def read_measurements(file, catalogue, mass_g=None):
+    return collect(file.name, read_rows(file), catalogue, mass_g)
 
 
 def table(*lines):
