@@ -12,6 +12,17 @@ from .planning import Problem
 from .roles import Instrument
 from .spaces import Configuration
 
+__all__ = [
+    "Bench",
+    "Closes",
+    "Illustrated",
+    "MeasuresBatches",
+    "Notebook",
+    "Parks",
+    "Photo",
+    "Procedure",
+]
+
 _Role = TypeVar("_Role")
 
 

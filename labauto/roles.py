@@ -16,6 +16,26 @@ from ._basics.arrays import Complexes, Floats, Mask, Values
 from .errors import InputError
 from .spaces import Configuration
 
+__all__ = [
+    "Adjustable",
+    "Analyzer",
+    "Control",
+    "Generator",
+    "Instrument",
+    "NetworkAnalyzer",
+    "Positioner",
+    "PowerMeter",
+    "Pulse",
+    "Readable",
+    "Receiver",
+    "SarSystem",
+    "Solution",
+    "Solver",
+    "Spectrum",
+    "Waveform",
+    "roles_of",
+]
+
 
 @runtime_checkable
 class Instrument(Protocol):

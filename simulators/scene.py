@@ -11,6 +11,8 @@ from typing import Protocol, runtime_checkable
 from labauto._basics.arrays import Complexes, Floats
 from labauto.instruments import Prompt
 
+__all__ = ["Attended", "Delivers", "Emits", "Scatters"]
+
 
 @runtime_checkable
 class Emits(Protocol):

@@ -54,14 +54,15 @@ class Comparison:
     simulated: bool
     warnings: list[str]
 
-    def kept(self) -> dict[str, Any]:
-        """Return what a difference's run file keeps of it."""
-        return {_KEY: {"unit": self.unit, "frequencies": list(map(asdict, self.frequencies))}}
-
     @property
     def largest(self) -> Change | None:
         known = [each for each in self.frequencies if each.limit != "unknown"]
         return max(known, key=lambda each: abs(each.change_db), default=None)
+
+
+def to_keep(peaks: Comparison) -> dict[str, Any]:
+    """Return what a difference's run file keeps of it."""
+    return {_KEY: {"unit": peaks.unit, "frequencies": list(map(asdict, peaks.frequencies))}}
 
 
 def compare_peaks(aligned: Aligned) -> Comparison:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._basics.decibels import to_db
 from ..analysis.alignment import Aligned, align
-from ..analysis.comparison import compare_peaks, ignored
+from ..analysis.comparison import compare_peaks, ignored, to_keep
 from ..analysis.orientations import ANGLES, crossed_angles, shared_angles, twins
 from ..analysis.run_layouts import stored_layout
 from ..analysis.scans import DIFFERENCE, NewRun, Scan
@@ -106,7 +106,7 @@ def difference(
     )
     name = f"{runs[0].path.stem} against {runs[1].path.stem}"
     peaks = compare_peaks(aligned)
-    new = NewRun(change, name, origin, DIFFERENCE, warnings=(*peaks.warnings,), kept=peaks.kept())
+    new = NewRun(change, name, origin, DIFFERENCE, warnings=(*peaks.warnings,), kept=to_keep(peaks))
     return _write(new, runs, aligned, out)
 
 

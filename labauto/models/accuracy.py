@@ -18,6 +18,8 @@ from .field_map import Estimate, FieldMap
 from .patchwork.patches import distance_scale, even_points
 from .threads import one_thread
 
+__all__ = ["Accuracy", "Appraisal", "appraise", "estimate_accuracy"]
+
 WIDEST_GAP = 2.5
 """In probe heights, how far a place may be from a sample before a source could hide there."""
 _FEWEST_PER_DIMENSION = 15

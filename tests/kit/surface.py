@@ -1,6 +1,6 @@
 """Describes what the installed labauto makes public, and compares two such descriptions.
 
-On a release, write the record again with that release installed:
+On a release, add to the record with that release installed. Nothing recorded is dropped:
 
     python tests/kit/surface.py tests/fixtures/released.json
 
@@ -26,8 +26,11 @@ import typer
 from pydantic import BaseModel
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 ARCHITECTURE = Path(__file__).parents[2] / "docs" / "architecture.md"
 SPECIAL = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
+INTERNAL = re.compile(r"\w+ (Run|Header|LocalProcess|Candidates)\b")
+"""Types that public ones are built from, but that no user is handed. Their record does not grow."""
 
 
 def public_modules():
@@ -43,6 +46,7 @@ def parameters(function):
     bare = [
         each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0)
         for each in inspect.signature(function).parameters.values()
+        if each.default is each.empty or each.name[0] != "_"
     ]
     return str(inspect.Signature(bare))[1:-1].replace("=0", "=").replace(",", "").split()
 
@@ -150,7 +154,7 @@ class Python:
 def python_names(recorded):
     python = Python()
     modules = [key.split()[1] for key in recorded if key.startswith("module ")]
-    for module in modules or public_modules():
+    for module in dict.fromkeys([*modules, *public_modules()]):
         python.module(module, recorded)
     points = {f"entry {e.group} {e.name}": e.value for e in distribution("labauto").entry_points}
     for key, target in points.items():
@@ -211,6 +215,8 @@ def printed(*arguments):
 def json_keys(folder):
     for name in ("scan.run", "sar.run", "model.json"):
         (folder / name).write_bytes((FORMAT_1 / name).read_bytes())
+    (folder / "check.run").write_bytes((FORMAT_2 / "check.run").read_bytes())
+    (folder / "again.run").write_bytes((FORMAT_1 / "scan.run").read_bytes())
     printed("examples", folder / "examples")
     raster = folder / "examples" / "nearfield.toml"
     for command, arguments in {
@@ -223,8 +229,14 @@ def json_keys(folder):
         "sar confirm": [folder / "model.json", folder / "sar.run"],
         "sar search": [folder / "model.json", "--out", folder / "critical.csv"],
         "sar verify": [folder / "sar.run"],
+        "sar dossier": ["--training", folder / "sar.run"],
+        "sar check": [folder / "check.run"],
+        "sources": [folder / "scan.run"],
+        "difference": [folder / "scan.run", folder / "again.run"],
+        "prove": [raster, "scanner", "--dry-run", "--out", folder / "scanner.jsonl"],
     }.items():
         keys = json.loads(printed(*command.split(), *arguments, "--json"))
+        assert "error" not in keys, keys
         yield f"json labauto {command}", [f"{key}=" for key in keys]
 
 
@@ -285,6 +297,14 @@ def read(path):
     return {key: words.split() for key, words in json.loads(path.read_text("utf-8")).items()}
 
 
+def extended(old):
+    new = describe(old)
+    if broken := breaks(old, new):
+        raise SystemExit("\n".join(broken))
+    return old | {key: words for key, words in new.items() if not INTERNAL.match(key)}
+
+
 if __name__ == "__main__":
-    record = {key: " ".join(words) for key, words in sorted(describe().items())}
+    described = extended(read(Path(sys.argv[1])))
+    record = {key: " ".join(words) for key, words in sorted(described.items())}
     Path(sys.argv[1]).write_text(json.dumps(record, indent=0) + "\n", "utf-8", newline="\n")
