@@ -4,9 +4,8 @@ import numpy as np
 
 from ..._basics.arrays import Floats
 from ...spaces import Space
+from ..touring.route import LIFT_MM
 
-_LIFT_MM = 40.0
-"""The travel that lifting the probe over a keep-out is taken to be worth."""
 _SWEEPS = 8
 
 
@@ -18,7 +17,7 @@ def ordered(start: Floats, ends: Floats, space: Space, comes_back: bool) -> Floa
 
     def hops(froms: Floats, tos: Floats) -> Floats:
         lifts = sum(box.crossed_by(froms, tos) for box in space.keep_outs)
-        return np.linalg.norm(tos - froms, axis=-1) + _LIFT_MM * lifts
+        return np.linalg.norm(tos - froms, axis=-1) + LIFT_MM * lifts
 
     left, here, route = ends, start, []
     while len(left):

@@ -6,7 +6,7 @@ from ..._basics.arrays import Floats, Indices
 from ...models.patchwork.patches import distance_scale
 from ...spaces import Space
 
-_LIFT_MM = 40.0
+LIFT_MM = 40.0
 """The travel that lifting the probe over a keep-out is taken to be worth."""
 _MOST_AT_ONCE = 600
 _SWEEPS = 6
@@ -28,7 +28,7 @@ def shortest_route(start: Floats, points: Floats, space: Space) -> Floats:
     # A last stop that is no distance from any other leaves the route's end free.
     lengths = np.pad(cdist(stops / scale, stops / scale), (0, 1))
     for box in space.keep_outs:
-        lengths[:-1, :-1] += _LIFT_MM * box.crossed_by(stops[:, None], stops[None])
+        lengths[:-1, :-1] += LIFT_MM * box.crossed_by(stops[:, None], stops[None])
     lengths = np.maximum(lengths, lengths.T)
     order = _nearest_first(lengths)
     for _ in range(_SWEEPS):
