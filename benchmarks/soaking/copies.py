@@ -29,5 +29,7 @@ class Copier:
 
     def copy_back(self) -> None:
         """The finished file comes to lie beside the logs of its earlier self."""
+        if Path(f"{self._run}-wal").exists():  # on a full disk, it has kept a log of its own
+            return
         for log, content in self._old_logs.items():
             log.write_bytes(content)
