@@ -161,7 +161,7 @@ class Run:
                 f"{overloaded:,} of the {'lines' if timing else 'points'} overloaded, and the true "
                 f"level there is at least that shown. {self.recall('overload')}",
             )
-        if self._condition.lacks_log and ending["state"] in ("running", "paused") and not alive:
+        if self._condition.lacks_log and ending["state"] == "running" and not alive:
             warnings.insert(
                 0,
                 "This is a copy of a run that was killed or still running. Its log "
@@ -204,7 +204,12 @@ class Run:
 
     def _why_it_ended(self, ending: dict[str, Any]) -> str | None:
         message = ending["message"]
-        if ending["state"] != "interrupted":
+        if ending["state"] == "paused":  # stored only once the bench is safe, and the file whole
+            message = (
+                "The run was paused, and the bench made safe. This file has every reading until "
+                "then. It is a copy, or the run's process has since ended."
+            )
+        elif ending["state"] != "interrupted":
             message = "The run's process was killed, or its computer shut down."
             if self.sources:
                 message += f"\n{RF_IN_DOUBT}. `labauto stop` turns it off."

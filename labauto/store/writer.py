@@ -23,6 +23,7 @@ from .shares import is_on_share
 _FOLD_AFTER_S = 0.25
 _FOLDS_APART = 20
 """In durations of the last fold, so that folding takes a twentieth of the time at most."""
+_FOLDS_AT_A_PAUSE = 250
 
 
 class RunWriter:
@@ -165,8 +166,13 @@ class RunWriter:
     def set_state(
         self, state: State, stopped_by: StopReason | None = None, message: str | None = None
     ) -> None:
-        self._fold_due = 0.0  # a paused run can be copied whole
+        self._fold_due = 0.0
         self._set_meta("state", {"state": state, "stopped_by": stopped_by, "message": message})
+        # A paused run is copied, and nothing folds later what a reader has held back now.
+        for _ in range(_FOLDS_AT_A_PAUSE if state == "paused" else 0):
+            if self._fold():
+                break
+            time.sleep(0.02)
 
     def set_header(self, header: Header) -> None:
         self._set_meta("header", schema.pack_header(header))
@@ -224,13 +230,20 @@ class RunWriter:
         if time.monotonic() >= self._fold_due:
             self._fold()
 
-    def _fold(self) -> None:
-        """Copy the log into the file, so that a copy of the file alone has the readings."""
+    def _fold(self) -> bool:
+        """Copy the log into the file, so that a copy of the file alone has the readings.
+
+        Return whether all of it was copied.
+        """
         assert self._connection is not None
         started, self._needs_mark = time.monotonic(), True
+        is_whole = False
         with suppress(sqlite3.Error):  # they are safe in the log
-            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            counts = self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            is_busy, logged, copied = counts[0]
+            is_whole = not is_busy and logged == copied
         self._fold_due = started + max(_FOLD_AFTER_S, _FOLDS_APART * (time.monotonic() - started))
+        return is_whole
 
     def _disconnect(self) -> None:
         """Leave one self-contained, sealed file, unless the disk is full."""

@@ -179,9 +179,15 @@ def test_a_paused_run_can_be_copied_whole(finished, tmp_path, mocker):
     mocker.patch("labauto.store.writer._FOLD_AFTER_S", 1e9)
     with RunWriter(mail(finished, tmp_path / "a")) as writer:
         writer.add_records(list(writer.reopen().records))
-        writer.set_state("paused")
+        writer.set_sources(list(Run(finished).identities))
+        with closing(sqlite3.connect(writer.path, isolation_level=None)) as reader:
+            reader.executescript("BEGIN; SELECT * FROM meta;")  # it holds the log back for a while
+            mocker.patch("labauto.store.writer.time.sleep", lambda _: reader.rollback())
+            writer.set_state("paused")
         copy = snapshot(writer.path, tmp_path / "b")
-    assert points_in(mail(copy, tmp_path / "c")) == 40
+    status = labauto.status(mail(copy, tmp_path / "c"))
+    assert (status.points, status.warnings) == (40, labauto.status(finished).warnings)
+    assert "was paused" in status.message and "RF" not in status.message
 
 
 def test_a_log_as_the_first_release_leaves_it_is_folded_in_unless_it_is_stale(tmp_path):
