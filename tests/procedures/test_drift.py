@@ -95,7 +95,7 @@ def test_a_level_that_never_comes_back_is_named_or_measured_throughout(healthy, 
         a["level_db"] - b["level_db"] for a, b in zip(rows(status), rows(healthy), strict=True)
     ]
     told = " ".join(status.warnings)
-    assert "mixes levels" in told or ("another level" in told and np.std(offsets) < 0.5)
+    assert "mixes levels" in told or ("at the new level" in told and np.std(offsets) < 0.5)
 
 
 def test_drift_can_stop_the_run(healthy, tmp_path):
@@ -158,6 +158,40 @@ def test_a_keep_out_in_the_wrong_unit_is_named_before_the_run(tmp_path):
     changes = {"procedure.keep_out": [zone | {"height": "8 mm"} for zone in zones]}
     (warning,) = labauto.check(write(tmp_path, SCAN, changes)).warnings
     assert warning.startswith("procedure.keep_out[2] lies beyond")
+
+
+QUICK = {
+    "procedure.area": {"x": ["0 mm", "30 mm"], "y": ["0 mm", "20 mm"]},
+    "procedure.settle_time": "0.1 s",
+    "planner.step": "2.5 mm",
+    "simulation.noise": True,
+}
+
+
+def faint_loops(microamps):
+    places = (["8 mm", "6 mm"], ["22 mm", "15 mm"])
+    loops = [{"centre": at, "radius": "2 mm", "current": f"{microamps} uA"} for at in places]
+    return QUICK | {"simulation.board": {"component": "Hz", "loops": loops}}
+
+
+def test_a_healthy_field_that_fades_into_the_noise_pays_under_3_percent(tmp_path):
+    changes = faint_loops(100) | {"instruments.receiver.driver": "keysight-pna"}
+    watched = scan(tmp_path, changes=changes)
+    (folder := tmp_path / "unwatched").mkdir()
+    unwatched = scan(folder, changes=changes | {"procedure.reference.on_drift": "ignore"})
+    assert watched.warnings == () and watched.bench_seconds < 1.03 * unwatched.bench_seconds
+
+
+def test_a_lasting_step_in_a_short_scan_is_named_and_leaves_one_level(tmp_path):
+    changes = two_loops(current="20 mA") | {"procedure.settle_time": "0.1 s"}
+    steady = scan(tmp_path, changes=changes)
+    (folder := tmp_path / "stepped").mkdir()
+    status = scan(folder, [{"kind": "dut-steps", "reading": 30, "step": "-10 dB"}], changes)
+    (warning,) = status.warnings
+    assert "changed level" in warning and "-10.0 dB" in warning and "at the new level" in warning
+    now, before = (np.array([row["level_db"] for row in rows(it)]) for it in (status, steady))
+    is_clear = before > 35  # of the analyzer's floor, at 12 dBuV
+    assert is_clear.mean() > 0.5 and now[is_clear] == pytest.approx(before[is_clear] - 10, abs=0.5)
 
 
 def test_waiting_ends_when_the_time_is_up(tmp_path):

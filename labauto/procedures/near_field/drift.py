@@ -53,6 +53,7 @@ class DriftWatch:
         self._overloaded: list[Floats] = []
         self._has_lines, self._false_stripes = problem.lines is not None, 0
         self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
+        self._was_at_first = self._has_told_of_first = False
         self._wrong: set[int] = set()
         self._repeated: set[int] = set()
         self._clear_db: Floats | float = np.inf
@@ -85,6 +86,7 @@ class DriftWatch:
         elif self._settings.on_drift != "ignore" and (self._log or self._reference.is_wrong):
             found = self._look(ending)
         if isinstance(found, int):
+            self._was_at_first = found <= self._log.levels.earliest()
             found = Review([int(self._log.levels.numbers[found])], "It did not repeat.")
             self._is_unexplained = True
             self._repeated.clear()
@@ -160,7 +162,8 @@ class DriftWatch:
 
     def _seems_silent(self) -> bool:
         """Tell whether the latest readings lie at the floor, among stronger ones."""
-        if (self._has_suspected and not self._affords(3)) or not self._log.has_fallen_quiet():
+        is_dear = not self._affords(3)
+        if (self._has_suspected and is_dear) or not self._log.has_fallen_quiet(abruptly=is_dear):
             return False
         self._has_suspected = True
         return True
@@ -168,15 +171,16 @@ class DriftWatch:
     def _look_back(self, ending: bool) -> int | None:
         """Read again where the device may have been away between two visits."""
         levels, reserve = self._log.levels, 1 if ending else 3
-        is_free, self._has_found = ending or self._has_found, False
-        for row, depth_db in levels.holes(self._checked)[: 3 if ending else 1]:
+        has_found, self._has_found = self._has_found, False
+        holes = levels.holes(self._checked)[: 3 if ending else 1]
+        for rank, (row, depth_db, is_stark) in enumerate(holes):
+            is_free = not rank and (has_found or (ending and is_stark))
             if is_free or self._affords(reserve):
                 self._checked.append(int(levels.numbers[row]))
                 rise_db = np.mean(self._read(*levels.points[row]) - levels.level_db[row])
                 # A null is so steep that it need not repeat, but it stays a null.
                 if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
                     return row
-            is_free = False
         if ending and not self._has_lines and (peak := self._check_peaks()) is not None:
             return peak
         while not self._reference.has_shifted and self._affords(reserve):
@@ -228,13 +232,26 @@ class DriftWatch:
         self._wrong |= beside.intersection(self._log.levels.numbers.tolist())
         self._wrong_by_db = change_db = float(max(changes_db.ravel(), key=abs))
         if self._is_unexplained:
+            self._explain(self._log.name(number), change_db)
+        self._is_unexplained, self._has_found = False, True
+
+    def _explain(self, name: str, change_db: float) -> None:
+        """If the first readings are the odd ones, the device has not come back to their level."""
+        if not self._was_at_first:
             what = "fell silent" if change_db > SILENT_DB else "had another level"
             self._notebook.log(
                 "warning",
-                f"The device {what} for a time around {self._log.name(number)}, which now reads "
+                f"The device {what} for a time around {name}, which now reads "
                 f"{change_db:+.1f} dB. The readings of that time are measured again.",
             )
-        self._is_unexplained, self._has_found = False, True
+        elif not self._has_told_of_first:
+            self._has_told_of_first = True
+            what = "was silent at first, or " * (change_db > SILENT_DB) + "changed level"
+            self._notebook.log(
+                "warning",
+                f"The device {what} during the scan: {name} now reads {change_db:+.1f} dB. The "
+                "earlier readings are measured again, so that all are at the new level.",
+            )
 
     def _about_noise(self) -> list[str]:
         has_signal = self._log.levels.has_signal

@@ -20,6 +20,8 @@ _BELOW_PEAK_DB = 35.0
 _NEIGHBOURS = 8
 _NEAR_FLOOR_DB = 3.0
 _HOLE_DB = 12.0
+_STARK_DB = 30.0
+"""Noise that is not averaged, and the nulls of a weak field, are seldom so deep."""
 _SEAM = 8.0
 """How far a stretch's misfits must add up, each counted beyond one standard deviation."""
 _SMOOTH = 0.4
@@ -27,6 +29,8 @@ _SMOOTH = 0.4
 _FEWEST_ON_A_LINE = 20
 _PATCHY = 0.15
 """The share of such neighbours. The nulls of a steady field that is resolved give under 0.1."""
+_PATCHY_BY_CHANCE = 0.35
+"""Two neighbours of six: a weak source has few strong readings, with nulls beside them."""
 _FEWEST_FOR_PATCHES = 20
 
 
@@ -73,7 +77,7 @@ class Levels:
         low_db, high_db = np.quantile(self.level_db, [0.05, 0.6], axis=0)
         is_strong = self.level_db >= np.maximum(high_db, to_db(self.widest_noise))
         at_floor = (self.level_db <= low_db + _NEAR_FLOOR_DB)[self._neighbours[:, :6]].mean(axis=1)
-        is_patchy = (at_floor * is_strong).sum(axis=0) > _PATCHY * is_strong.sum(axis=0)
+        is_patchy = ((at_floor - _PATCHY) * is_strong).sum(axis=0) > _PATCHY_BY_CHANCE
         return np.asarray(is_patchy & (len(self.points) >= _FEWEST_FOR_PATCHES))
 
     def strongest(self) -> int:
@@ -96,8 +100,11 @@ class Levels:
         rows = np.flatnonzero((self.bench_seconds > after_s) & is_firm)
         return int(rows[-1]) if len(rows) and self.has_signal.any() else None
 
-    def holes(self, checked: list[int]) -> list[tuple[int, float]]:
-        """Return the rows at the scan's lowest level among strong ones, and how deep each lies."""
+    def holes(self, checked: list[int]) -> list[tuple[int, float, bool]]:
+        """Return the rows at the scan's lowest level among strong ones.
+
+        With each comes its depth, and whether that is hard to explain by noise or a null.
+        """
         low = self._loudness
         depths = np.quantile(low[self._neighbours], 0.8, axis=1) - low
         # Noise that is not averaged scatters widely, so the very lowest level is not its usual one.
@@ -106,7 +113,10 @@ class Levels:
         rows = np.flatnonzero(is_hole)
         # A null is one place, and seldom lasts for two readings in a row.
         weights = depths[rows] + 20 * (np.isin(rows - 1, rows) | np.isin(rows + 1, rows))
-        return [(int(row), float(depths[row])) for row in rows[np.argsort(-weights)]]
+        return [
+            (int(rows[i]), float(depths[rows[i]]), bool(weights[i] >= _STARK_DB))
+            for i in np.argsort(-weights)
+        ]
 
     def seam(self, checked: list[int]) -> int | None:
         """Return a row of the stretch that fits worst among its neighbours, if any fits badly."""
@@ -194,16 +204,22 @@ class LevelLog:
         self._cells = array("d", rows[~np.isin(rows[:, 0], list(numbers))].tobytes())
         self._levels, self._quiet = None, 0
 
-    def has_fallen_quiet(self) -> bool:
-        """Tell whether the latest samples lie at the floor, beside much stronger ones."""
+    def has_fallen_quiet(self, abruptly: bool) -> bool:
+        """Tell whether the latest samples lie at the floor, beside much stronger ones.
+
+        A weak field also fades into the floor, but not `abruptly`, from one sample to the nearest.
+        """
         if self._quiet < self._next_quiet:
             return False
         self._next_quiet = 2 * self._quiet  # ever more seldom, as a board may have quiet parts
         rows = np.frombuffer(self._cells).reshape(-1, self._width)
-        earlier = rows[: -self._quiet]
-        for row in rows[-self._quiet :][:_NEIGHBOURS] if len(earlier) else ():
+        earlier, quiet = rows[: -self._quiet], rows[-self._quiet :][:_NEIGHBOURS]
+        floor_db = quiet[:, 4:].mean(axis=1).max()
+        for row in quiet if len(earlier) else ():
             near = np.argsort(np.square(earlier[:, 2:4] - row[2:4]).sum(axis=1))[:3]
-            if np.median(earlier[near, 4:].mean(axis=1)) - row[4:].mean() >= _HOLE_DB:
+            near_db = earlier[near, 4:].mean(axis=1)
+            is_abrupt = near_db[0] - floor_db >= _HOLE_DB
+            if np.median(near_db) - row[4:].mean() >= _HOLE_DB and (is_abrupt or not abruptly):
                 return True
         return False
 

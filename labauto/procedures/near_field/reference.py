@@ -37,6 +37,8 @@ class _State:
     """The levels that it had, if the scan has gone on without them..."""
     first_until_s: float = -1.0
     """...and until when."""
+    mixed_until_s: float = -1.0
+    """Readings until then may be at a level that the device has left."""
 
 
 class ReferencePoint:
@@ -69,7 +71,15 @@ class ReferencePoint:
         """Return what to do, or the row of an earlier reading that did not repeat."""
         if (point := self._state.point) is None:
             return self._visit_first()
-        return self._judge(*self._change(point, np.array(self._state.level_db)))
+        found = self._judge(*self._change(point, np.array(self._state.level_db)))
+        if found == Review() and self._state.mixed_until_s >= 0 and self._log:
+            # Measuring again spreads from neighbour to neighbour, and halts where they are noise.
+            early = self._log.levels.earliest()
+            is_old = self._log.levels.bench_seconds[early] <= self._state.mixed_until_s
+            if is_old and not self.has_shifted and not self.repeats(early):
+                return early
+            self._state.mixed_until_s = -1.0
+        return found
 
     def better(self) -> int | None:
         """Return a row that would make a much stronger reference at some frequency."""
@@ -118,6 +128,7 @@ class ReferencePoint:
             self.move_to(row)
             change_db, now_db = self._change(state.point or [], np.array(state.level_db))
             if not change_db and row != early:
+                state.mixed_until_s = self._log.now_s
                 return early
             if not change_db:
                 break
