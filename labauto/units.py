@@ -38,6 +38,19 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ",
 _DBM_OFFSETS = {"dbm": 0.0, "dbw": 30.0}
 _DBM_OFFSETS |= {"dbuv": -DBUV_PER_DBM, "dbmv": 60 - DBUV_PER_DBM, "dbv": 120 - DBUV_PER_DBM}
 _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+_USUAL_SCALES = {
+    ("m", "mm"): 1e3,
+    ("cm", "mm"): 10.0,
+    ("m/s", "mm/s"): 1e3,
+    ("m/s^2", "mm/s^2"): 1e3,
+    ("us", "s"): 1e-6,
+    ("ms", "s"): 1e-3,
+    ("min", "s"): 60.0,
+    ("h", "s"): 3600.0,
+    ("mA", "A"): 1e-3,
+    ("W", "mW"): 1e3,
+    ("mW", "W"): 1e-3,
+}
 # Pint reads these as other things (millihertz, or nothing at all); at an RF bench they are not.
 _SPELLINGS = {unit.lower(): unit for unit in _HERTZ} | {"°": "deg", "º": "deg", "ohms": "ohm"}
 _SPELLINGS |= {"ohm": "ohm", "mil": "thou", "mils": "thou", "mm/s2": "mm/s^2", "m/s2": "m/s^2"}
@@ -158,6 +171,8 @@ def _linear_map(unit: str, to_unit: str) -> tuple[float, float]:
     """Return the scale and offset that take `unit` to `to_unit`."""
     if unit in _HERTZ and to_unit in _HERTZ:  # spares most sequences the loading of Pint
         return _HERTZ[unit] / _HERTZ[to_unit], 0.0
+    if (unit, to_unit) in _USUAL_SCALES:
+        return _USUAL_SCALES[unit, to_unit], 0.0
     if not _UNIT.fullmatch(unit):
         raise _mismatch(unit, to_unit)
     import pint

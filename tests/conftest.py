@@ -1,15 +1,61 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 # The suite runs one process per core, where threaded linear algebra only gets in its own way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+gc.set_threshold(50_000)
+
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],  # which depends on the machine's load
+)
 settings.load_profile("quick")
+# Hypothesis would mix in the constants of whichever of our modules are loaded. Its examples would
+# then change with any edit, and with the tests that ran before. It has no setting for this.
+providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or one worker would be left to finish it alone."""
+    items.sort(key=lambda item: item.path.name != "test_soak.py")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries stay to the end, and need not be searched for garbage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut could tell. A run in another process still flushes every reading."""
+    from labauto.store import RunWriter
+
+    reopen = RunWriter.reopen
+
+    def reopen_unflushed(writer):
+        run = reopen(writer)
+        writer._connection.execute("PRAGMA synchronous = OFF")
+        return run
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RunWriter, "reopen", reopen_unflushed)
+        yield
+
+
+@pytest.fixture
+def coarse_pictures(monkeypatch):
+    """Map a small area at half the probe's height, and no finer merely for a picture's looks."""
+    monkeypatch.setattr("labauto.analysis.grids._FEWEST_PIXELS", 40)
 
 
 @pytest.fixture(scope="session")

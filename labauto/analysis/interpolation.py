@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._basics.arrays import Floats, Values
+from .._basics.arrays import Floats, Indices, Values
 from ..history import Samples
 from ..models.accuracy import appraise
+from ..models.field_map import FieldMap
 from ..models.patchwork.linear import Simplices
 from ..models.patchwork.patches import step_scale
 from ..planning import Problem
@@ -31,6 +32,7 @@ class Interpolation:
         self._good_enough = min(error or _GOOD_ENOUGH, _GOOD_ENOUGH)
         self._scale = step_scale(samples.points, problem.space)
         self._places = samples.points / self._scale
+        self._last_nearby: tuple[Floats, Indices] | None = None
 
     def is_linear(self, column: int) -> bool:
         if len(self._places) <= DENSE or self._places.shape[1] > 2:
@@ -47,15 +49,22 @@ class Interpolation:
             values = linear(self._places, read, points / self._scale)[:, 0]
             return values, np.sqrt(self.nearby(self._misses[:, column], points).mean(axis=1))
         parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-        model = appraise(self._samples, self._problem).field_map  # a run that just ended has it
-        found = [model.estimate(part, column) for part in parts]
+        found = [self._model.estimate(part, column) for part in parts]
         variances = np.concatenate([each.variance for each in found])
         return np.concatenate([each.mean for each in found]), np.sqrt(variances)
 
     def nearby(self, values: Values, points: Floats) -> Values:
         """Given a value for each reading, return those of the readings around each point."""
-        ranks = range(1, min(_NEIGHBOURS, len(values)) + 1)
-        return values[KDTree(self._places).query(points / self._scale, ranks)[1]]
+        last = self._last_nearby  # every frequency asks about the same points
+        if last is None or not np.array_equal(last[0], points):
+            ranks = range(1, min(_NEIGHBOURS, len(values)) + 1)
+            rows = KDTree(self._places).query(points / self._scale, ranks)[1]
+            last = self._last_nearby = points.copy(), rows
+        return values[last[1]]
+
+    @cached_property
+    def _model(self) -> FieldMap:
+        return appraise(self._samples, self._problem).field_map  # a run that just ended has it
 
     @cached_property
     def _misses(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import IO
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
@@ -36,7 +37,9 @@ def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
     warnings = list(dict.fromkeys([*lasting_warnings(result.status), *result.warnings]))
     notes = [textwrap.fill(each, 75 * columns) for each in first_warnings(warnings, 3)]
     size = (5.6 * columns, height * rows + 0.4 + 0.3 * len(notes))
-    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.15))
+    layout = ConstrainedLayoutEngine(w_pad=0.15)
+    figure = Figure(figsize=size, dpi=110, layout=layout)
+    FigureCanvasAgg(figure)
     label = " (simulated)" if result.header.simulated else ""
     figure.suptitle(f"{result.header.name}{label}", fontweight="bold", parse_math=False)
     if notes:
@@ -51,7 +54,12 @@ def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
             axes.set_title(f"Change, {axes.get_title()}{_of_peak(result, column)}")
     if not sides:
         _draw_path(next(places), result)
-    figure.savefig(path, format="png", dpi=110)
+    # Left to itself, savefig would draw everything twice, and measure every axis for each title.
+    for axes in figure.axes:
+        axes.set_title(axes.get_title(), y=1)
+    layout.execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(path, format="png", dpi=figure.dpi)
 
 
 def _of_peak(result: ScanResult, column: int) -> str:

@@ -70,20 +70,20 @@ class Patches:
         Weights fade to nothing at `reach` radii. A point that no patch reaches goes to the nearest.
         """
         points = points / self._scale
-        reached = KDTree(points).query_ball_point(self._centres, reach * self._radii)
+        lists = KDTree(points).query_ball_point(self._centres, reach * self._radii)
+        reached = [np.fromiter(each, np.intp, len(each)) for each in lists]
         missed = np.ones(len(points), bool)
         for inside in reached:
             missed[inside] = False
         strays = np.flatnonzero(missed)
-        for stray, patch in zip(
-            strays, KDTree(self._centres).query(points[strays])[1], strict=True
-        ):
-            reached[patch].append(stray)
+        nearest = KDTree(self._centres).query(points[strays])[1]
+        for patch in np.unique(nearest):
+            reached[patch] = np.append(reached[patch], strays[nearest == patch])
         for patch, inside in enumerate(reached):
-            if inside:
+            if len(inside):
                 offsets = (points[inside] - self._centres[patch]) / self._radii[patch]
                 closeness = np.maximum(1 - (offsets**2).sum(axis=1) / reach**2, 1e-9)
-                yield patch, np.array(inside), offsets, closeness**1.5
+                yield patch, inside, offsets, closeness**1.5
 
 
 def step_scale(points: Floats, space: Space) -> Floats:
