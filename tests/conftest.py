@@ -53,9 +53,10 @@ def no_waiting_for_the_disk():
 
 
 @pytest.fixture
-def coarse_pictures(monkeypatch):
-    """Map a small area at half the probe's height, and no finer merely for a picture's looks."""
-    monkeypatch.setattr("labauto.analysis.grids._FEWEST_PIXELS", 40)
+def coarse_pictures(request, monkeypatch):
+    """Let a picture have as few as 40 pixels a side, unless it is of real measurements."""
+    if "shared" not in request.fixturenames:
+        monkeypatch.setattr("labauto.analysis.grids._FEWEST_PIXELS", 40)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,8 @@ import labauto
 from labauto.sequence.schema import sequence_schema
 from labauto.store import Run
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

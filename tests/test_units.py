@@ -66,6 +66,11 @@ def test_a_doubtful_quantity_is_refused(text, unit, complaint):
         units.parse(text, unit)
 
 
+@pytest.mark.parametrize(("unit", "to_unit"), units._USUAL_SCALES)
+def test_the_usual_scales_are_those_of_pint(unit, to_unit):
+    assert units.convert(1, unit, to_unit) == units._registry().Quantity(1.0, unit).m_as(to_unit)
+
+
 @given(st.floats(-1e9, 1e9), st.sampled_from([("m", 1000), ("cm", 10), ("in", 25.4)]))
 def test_any_length_survives_being_written_out(number, unit):
     assert units.parse(f"{number!r} {unit[0]}", "mm") == pytest.approx(number * unit[1])

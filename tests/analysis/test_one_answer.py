@@ -26,8 +26,8 @@ from labauto.views.live import Watcher
 DEMO = Path(__file__).parents[2] / "sequences" / "nearfield.toml"
 ONE = {"procedure.frequencies": ["100 MHz"], "planner.step": "4 mm"}
 LINES = ONE | {"procedure.motion": "continuous", "planner.step": "6 mm"}
-STEP = "0.25 mm"
-"""That of a picture of 40 mm."""
+STEP = "1 mm"
+"""That of a coarse picture of 40 mm."""
 
 
 def two_sources(x, y, frequency_hz):
@@ -49,7 +49,7 @@ def made(folder, kind):
         before = write_scan(folder / "b.run", two_sources, frequencies=[1e8], points=grid(11, 9))
         after = measured(folder, ONE | {"stop.points": 44})[0]
         return labauto.difference(before, after, folder / "d.run").path, None
-    points = grid(101, 61) if kind == "dense" else grid(21, 16)
+    points = grid(85, 61) if kind == "dense" else grid(21, 16)
     if kind == "imported":
         points = [(x, y) for x, y in points if np.hypot(x - 22, y - 15) > 9]
     rows = "".join(f"{x},{y},{20 * np.log10(two_sources(x, y, 0))}\n" for x, y in points)
@@ -62,8 +62,8 @@ def grid(columns, rows):
 
 
 def on_grid(x, y, levels):
-    picture = np.full((121, 161), np.nan)
-    picture[np.rint(4 * y).astype(int), np.rint(4 * x).astype(int)] = levels
+    picture = np.full((31, 41), np.nan)
+    picture[np.rint(y).astype(int), np.rint(x).astype(int)] = levels
     return picture
 
 
@@ -81,7 +81,7 @@ def shown_by(page):
 @pytest.mark.parametrize(
     "kind", ["complete", "cut short", "continuous", "imported", "dense", "derived"]
 )
-def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
+def test_every_output_gives_the_same_answer(tmp_path, mocker, coarse_pictures, kind):
     run, said = made(tmp_path, kind)
     results = labauto.open_run(run)
     spots = np.array([(s.x_mm, s.y_mm, s.level_db) for s in results.hot_spots()])
@@ -98,7 +98,7 @@ def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
         assert dataset.attrs.get("warnings", "").splitlines() == results.warnings()
     book = openpyxl.load_workbook(results.export(tmp_path / "m.xlsx", "2 mm"), read_only=True)
     x, y, _, _, coarse = np.array([row[:5] for row in book["Map"].values][1:], float).T
-    assert on_grid(x, y, coarse)[::8, ::8] == pytest.approx(levels[::8, ::8], abs=1e-5, nan_ok=True)
+    assert on_grid(x, y, coarse)[::2, ::2] == pytest.approx(levels[::2, ::2], abs=1e-5, nan_ok=True)
     xml = labauto.import_scan(results.export(tmp_path / "m.xml", "2 mm"), tmp_path / "x.run")
     assert read_scan(Run(xml.path)).level_db[:, 0] == pytest.approx(coarse, abs=1e-5)
 
@@ -132,6 +132,11 @@ def test_every_output_gives_the_same_answer(tmp_path, mocker, kind):
         assert np.array(in_json) == pytest.approx(spots)
         assert np.array(printed, float) == pytest.approx(spots, abs=0.051)
         assert said.json["warnings"] == results.warnings()
+
+
+def test_a_picture_has_161_pixels_along_its_longer_side(tmp_path):
+    run = write_scan(tmp_path / "a.run", two_sources, frequencies=[1e8], points=grid(5, 4))
+    assert ScanResult(Run(run)).picture(0).level_db.shape == (121, 161, 1)
 
 
 def test_a_raster_cut_short_says_so_beforehand_and_shows_nothing_beyond(tmp_path):

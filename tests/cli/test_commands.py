@@ -37,7 +37,7 @@ def test_a_run_ends_with_its_hot_spots_and_a_picture(tmp_path):
 
 
 @pytest.mark.parametrize("rule", [{"stop.points": 4}, {"stop.time": "10 s"}])
-def test_a_run_short_of_its_error_target_says_how_to_measure_more(tmp_path, rule):
+def test_a_run_short_of_its_error_target_says_how_to_measure_more(tmp_path, coarse_pictures, rule):
     sequence, path = write(tmp_path, SCAN, {"stop.error": "1 %"} | rule), tmp_path / "a.run"
     advice = command("run", sequence, "--dry-run", "--out", path).out.splitlines()[-1]
     assert advice.startswith(f'To meet the error target: labauto resume "{path}" --set ')

@@ -12,6 +12,8 @@ from labauto.files.importing import import_scan
 from labauto.spaces import Box
 from labauto.store import Photo, Run
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 HILL = np.array([[hill(x, y, f) for f in (1e8, 2e8)] for x, y in POINTS])
 
 

@@ -11,6 +11,8 @@ from kit.scan_runs import column, raster, read_csv, write_scan
 import labauto
 from labauto.store import RunWriter
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 POINTS = raster(range(0, 31, 3), range(0, 19, 3))
 SPECTRUM = np.linspace(30e6, 330e6, 301).tolist()
 

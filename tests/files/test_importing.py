@@ -11,6 +11,8 @@ from labauto.files.export import export
 from labauto.files.importing import import_scan
 from labauto.store import Photo, Run
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 PNG = b"\x89PNG\r\n\x1a\n"
 
 

@@ -14,6 +14,8 @@ from labauto.errors import InputError
 from labauto.store import Run
 from labauto.views.live import Watcher
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 RECEIVER = "instruments.receiver."
 FIXED = {RECEIVER + "reference_level": "-40 dBm", RECEIVER + "auto_range": False}
 
