@@ -8,6 +8,7 @@ from .._basics.arrays import Floats
 from ..errors import InputError
 from ..models.emissions import Emission, find_emissions, is_wide, under_clocks, without_raised_noise
 from ..models.noise import weigh_signal
+from ..units import format_frequency
 from .hot_spots import HotSpot
 from .naming import named
 from .scan_result import ScanResult
@@ -28,6 +29,8 @@ LONE = (
 _ENOUGH = 30
 """Readings, to tell that they are noise."""
 _SHORT_DB = 1.0
+_AROUND, _SPARSE = 3, 1.25
+"""A peak's reading and the two nearest, and how many probe heights they may be apart."""
 _MOST_LOCATED = 16
 """Besides the strongest of each source, since each takes a map."""
 
@@ -101,7 +104,22 @@ def sources_of(result: ScanResult) -> Sources:
             spots += _located(stored, column, each, result)
     spots.sort(key=lambda spot: -spot.level_db)
     unit, simulated = result.readings.unit, result.header.simulated
-    return Sources(emissions, spots, unit, simulated, list(result.warnings))
+    warnings = [*result.warnings, *_about_sparse_peaks(result, spots)]
+    return Sources(emissions, spots, unit, simulated, warnings)
+
+
+def _about_sparse_peaks(result: ScanResult, spots: list[HotSpot]) -> list[str]:
+    """A peak is about as wide as the probe is high, so readings further apart pass it by."""
+    leaders = {spot.frequency_hz: spot for spot in reversed(spots)}.values()
+    places = [(it.x_mm, it.y_mm) for it in leaders if _ONLY_SURVEYED not in (it.doubt or "")]
+    if not places or not result.height_mm or len(result.points) < _AROUND:
+        return []
+    apart = np.linalg.norm(np.array(places)[:, None] - result.points, axis=2)
+    apart_mm = float(np.sort(apart, axis=1)[:, _AROUND - 1].max())
+    return [
+        f"Near a peak, readings are {apart_mm:.1f} mm apart, at a height of {result.height_mm:g} "
+        "mm. The true peak may be several dB higher. Scan it again with closer points."
+    ] * (apart_mm > _SPARSE * result.height_mm)
 
 
 def held_spectrum(result: ScanResult) -> tuple[Floats, Floats]:
@@ -130,6 +148,18 @@ def _located(
     first, *others = spots
     if is_lone(result, column):
         return [_doubted(first, LONE), *others]
+    for line in _surveyed(whole):  # a typed frequency that is listed apart from its line
+        more_db, hz = line.level_db - emission.level_db, emission.frequency_hz
+        is_beside = line.band_hz is None and line.frequency_hz != hz and line.covers(hz)
+        if (
+            is_beside
+            and more_db >= _SAME_LINE_DB
+            and not whole.run.recall("survey").get("is_reused")
+        ):
+            doubt = (
+                f"The survey read {more_db:.1f} dB more, at {format_frequency(line.frequency_hz)}."
+            )
+            return [_doubted(first, doubt), *others]
     is_surveyed = any(
         it.level_db == emission.level_db and it.frequency_hz == emission.frequency_hz
         for it in _surveyed(whole)

@@ -12,7 +12,10 @@ from ..planning import Problem
 from ..spaces import SAME_HEIGHT_MM, Space
 from .hot_spots import HotSpot
 from .interpolation import Interpolation, linear
+from .support import Support
 
+OUTSIDE = "The source may lie outside the scanned area."
+_AROUND = ((1, 0), (0, 1), (-1, 0), (0, -1))
 _NEIGHBOURS = 12
 _PLANE = -1
 
@@ -85,14 +88,19 @@ class Terraces:
 
 
 def cautioned(
-    spots: Sequence[HotSpot], problem: Problem, height_mm: float, board: Floats | None
+    spots: Sequence[HotSpot],
+    problem: Problem,
+    height_mm: float,
+    board: Floats | None,
+    points: Floats,
+    support: Support,
 ) -> list[HotSpot]:
     """Say which hot spots were read higher up, or may be the flank of one that was out of reach.
 
     `board` holds its lower left and upper right corners.
     """
-    edges = np.array([problem.space.low, problem.space.high])
-    goes_on = False if board is None else (board - edges) * [[-1], [1]] > height_mm
+    edges = np.array([points.min(axis=0), points.max(axis=0)])
+    goes_on = edges[0] < edges[1] if board is None else (board - edges) * [[-1], [1]] > height_mm
     from_zones = [zone.box for zone in problem.raised] + list(problem.space.keep_outs)
     found = []
     for spot in spots:
@@ -102,9 +110,19 @@ def cautioned(
             caution = f"Read higher, at {max(tops):g} mm, where fields are weaker."
         elif any(np.linalg.norm(gap) <= height_mm / 2 for gap in gaps):
             caution = "The source may lie in the keep-out beside it."
-        elif (goes_on & (np.abs(edges - at) <= height_mm / 2)).any():
-            caution = "The source may lie outside the scanned area."
+        elif (goes_on & (np.abs(edges - at) <= height_mm / 2)).any() or _is_beside_a_blank(
+            at, height_mm, problem.space, support
+        ):
+            caution = OUTSIDE
         else:
             caution = ""
         found.append(replace(spot, doubt=f"{caution} {spot.doubt or ''}".strip() or None))
     return found
+
+
+def _is_beside_a_blank(at: Floats, height_mm: float, space: Space, support: Support) -> bool:
+    around = np.clip(at + height_mm * np.array(_AROUND), space.low, space.high)
+    is_blank = ~support.covers(around)
+    for box in space.keep_outs:
+        is_blank &= ~box.contains(around)
+    return bool(is_blank.any())

@@ -154,9 +154,8 @@ class ScanResult:
             spots, field = self._peaks(column), self._field_db(column)
             field = None if field is None else field[rows]
             spots = named(spots, self.layout, self.points[rows], field, self.height_mm)
-            if self.layout is not None or problem.raised or problem.space.keep_outs:
-                board = None if self.layout is None else np.array(self.layout.corners)
-                spots = cautioned(spots, problem, self.height_mm, board)
+            board = None if self.layout is None else np.array(self.layout.corners)
+            spots = cautioned(spots, problem, self.height_mm, board, self.points, self.support)
             self._spots[column] = spots
         return self._spots[column]
 

@@ -26,6 +26,7 @@ from .new_runs import refuse_taken, write_run
 from .results import Results, open_run
 
 _MOST_DBM = 40.0
+_LOWEST_USUAL_HZ = 9e3
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ def import_scan(
     )
     if np.isnan(scan.frequency_hz).any():
         new = new.warned("The file names no frequency. --frequency states it.")
+    elif 0 < (top_hz := float(scan.frequency_hz.max())) < _LOWEST_USUAL_HZ:
+        new = new.warned(
+            f"{format_frequency(top_hz)} is very low for a near-field scan. If the number is in "
+            "MHz or GHz, give that unit in the file's heading or the option, and import it again."
+        )
     if scan.unit == "dBm" and (top_db := scan.level_db.max()) > _MOST_DBM:
         new = new.warned(f"No receiver can measure {top_db:.0f} dBm. The levels may be in dBuV.")
     if np.ptp(scan.positions[:, 2]) > SAME_HEIGHT_MM:

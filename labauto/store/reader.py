@@ -21,6 +21,7 @@ from .warnings import summarise
 
 IS_OLD = "began_in_format_1"
 """The notebook of such a run holds this once it has been resumed."""
+_NO_SIGNAL = "There is no signal:"
 _RECORDS_PER_READ = 1000
 _STATE_KEYS = {"state", "stopped_by", "message"}
 
@@ -143,6 +144,8 @@ class Run:
         left = seconds_left(header, points, first_s, bench_seconds, error)
         if overloaded := len(self.overloaded()):
             error = None  # the map may be wrong by any amount there
+        if state == "finished" and self.has_only_noise():
+            error = None  # there is no field to be wrong about
         logged = self._query(
             """SELECT message, count(*) FROM events WHERE kind = 'warning'
             GROUP BY message ORDER BY min(rowid)"""
@@ -187,9 +190,13 @@ class Run:
             prompt=self._meta("prompt") if state == "running" else None,
             message=self._why_it_ended(ending) if state == "interrupted" else ending["message"],
             warnings=tuple(warnings),
-            estimated_error_db=self._meta("error_db"),
+            estimated_error_db=None if error is None else self._meta("error_db"),
             position_error_mm=timing.get("position_error_mm"),
         )
+
+    def has_only_noise(self) -> bool:
+        """Tell whether the scan found no signal at any frequency, when it last ended."""
+        return any(each.startswith(_NO_SIGNAL) for each in self.recall("warnings") or ())
 
     def _further_positions(self) -> int:
         """Count the samples of the lines, but for each one's first."""

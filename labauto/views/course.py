@@ -55,6 +55,8 @@ def accuracy(run: Run) -> Iterator[Section]:
     known = [each for each in run.estimates() if each.error is not None]
     if not known or run.overloaded():  # the estimates cannot see what an overload has cut off
         return
+    if run.has_only_noise():
+        return
     last = known[-1]
     figures = {
         "Estimated error": (last.error, percent),

@@ -17,6 +17,7 @@ from matplotlib.patches import Rectangle
 
 from ..analysis.comparison import comparison_of, sides_of
 from ..analysis.provenance import lasting_warnings
+from ..analysis.raised import OUTSIDE
 from ..analysis.scan_result import ScanResult
 from ..spaces import Space
 from .board_overlay import overlay_of
@@ -51,7 +52,8 @@ def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
             axes.set_title(f"{name}, {axes.get_title()}")
         _draw_map(axes := next(places), result, column)
         if sides:
-            axes.set_title(f"Change, {axes.get_title()}{_of_peak(result, column)}")
+            title, gap, notes_of_map = axes.get_title().partition("\n")
+            axes.set_title(f"Change, {title}{_of_peak(result, column)}{gap}{notes_of_map}")
     if not sides:
         _draw_path(next(places), result)
     # Left to itself, savefig would draw everything twice, and measure every axis for each title.
@@ -108,7 +110,10 @@ def _draw_map(axes: Axes, result: ScanResult, column: int, *others: ScanResult) 
         axes.plot(*at, "o", mfc="none", mec="#00b8d9", ms=9, mew=1.4, clip_on=False)
         axes.annotate(str(mark), at, (6, 5), textcoords="offset points", color="#00b8d9")
     title = describe_frequency(result.readings.frequency_hz[column])
-    _frame(axes, result.space, f"{title}\n{describe_bounds(*map(any, bounds))}".strip())
+    at_edge = [str(mark) for mark, spot in enumerate(spots, 1) if OUTSIDE in (spot.doubt or "")]
+    caution = f"{', '.join(at_edge)}: {OUTSIDE}" if at_edge else ""
+    lines = (title, describe_bounds(*map(any, bounds)), caution)
+    _frame(axes, result.space, "\n".join(filter(None, lines)))
 
 
 def _frame(axes: Axes, space: Space, title: str) -> None:

@@ -72,7 +72,8 @@ def shown_by(page):
     maps = page.partition("<h2>Maps</h2>")[2]
     content = re.search(r'class="layer" href="data:image/png;base64,([^"]*)', maps)[1]
     table = re.search(r"<h2>(?:Hot spots|Largest changes)</h2>.*?</table>", page, re.S)[0]
-    cells = np.reshape(re.findall(r"<td[^>]*>(.*?)</td>", table), (-1, 5))
+    width = 5 + ("Likeliest source" in table)
+    cells = np.reshape(re.findall(r"<td[^>]*>(.*?)</td>", table), (-1, width))[:, :5]
     return np.array(Image.open(io.BytesIO(base64.b64decode(content))))[::-1], cells[:, 2:].astype(
         float
     )

@@ -220,6 +220,7 @@ def test_a_scan_of_noise_stops_as_no_signal_with_no_hot_spots(tmp_path, receiver
         command("run", sequence, "--dry-run", "--out", tmp_path / "a.run", "--json").out
     )
     assert (said["stopped_by"], said["hot_spots"]) == ("no-signal", [])
+    assert (said["estimated_error"], said["estimated_error_db"]) == (None, None)
     assert said["points"] < 200 and said["warnings"][0].startswith("There is no signal")
 
 
