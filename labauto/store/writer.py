@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -281,6 +282,7 @@ def _remove(*paths: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+@cache
 def _versions() -> dict[str, str]:
     packages = {name: version(name) for name in ("labauto", "numpy", "scipy")}
     return packages | {"python": platform.python_version(), "system": platform.platform()}

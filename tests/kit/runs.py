@@ -94,10 +94,24 @@ def command(*arguments):
     return Answer(status, out.getvalue(), err.getvalue())
 
 
+_STALLING = """
+import time, labauto.cli, labauto.store
+add = labauto.store.RunWriter.add_records
+labauto.store.RunWriter.add_records = lambda it, records: (
+    add(it, records) if it.turns < {} else time.sleep(300)
+)
+labauto.cli.main()
+"""
+
+
 @contextlib.contextmanager
-def process(*arguments, **options):
-    """Run the command line in another process, which does not outlive the block."""
-    line = [sys.executable, "-m", "labauto", *map(str, arguments)]
+def process(*arguments, stall_at=None, **options):
+    """Run the command line in another process, which does not outlive the block.
+
+    With `stall_at`, a run goes no further than so many points, however late it is killed.
+    """
+    program = ["-m", "labauto"] if stall_at is None else ["-c", _STALLING.format(stall_at)]
+    line = [sys.executable, *program, *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(line, text=True, **pipes | options) as child:
         try:
@@ -107,11 +121,13 @@ def process(*arguments, **options):
 
 
 def wait_until(condition, child=None):
-    deadline = time.monotonic() + 120
+    """Ask seldom if asking is costly, which leaves the processor to what is waited for."""
+    deadline, used_s = time.monotonic() + 120, time.thread_time()
     while not condition():
         assert child is None or child.poll() is None, child.communicate()
         assert time.monotonic() < deadline
-        time.sleep(0.005)
+        time.sleep(min(0.005 + 5 * (time.thread_time() - used_s), 0.1))
+        used_s = time.thread_time()
 
 
 def points_in(path):

@@ -32,7 +32,7 @@ def test_a_run_killed_at_random_moments_ends_as_one_never_interrupted(tmp_path):
     path, chance, seen = tmp_path / "killed.run", random.Random(1), []
     arguments = ["run", write(tmp_path, SCAN, changes), "--dry-run", "--out", path]
     for _ in range(3):
-        with process(*arguments) as child:
+        with process(*arguments, stall_at=len(seen) + 50) as child:
             enough = len(seen) + chance.randint(1, 25)
             wait_until(lambda enough=enough: points_in(path) >= enough, child)
             before = list(Run(path).records)

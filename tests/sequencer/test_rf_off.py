@@ -140,10 +140,21 @@ def test_a_signal_is_noticed_while_python_cannot_run_its_handler(mocker):
     mocker.patch.object(signals, "_STUCK_AFTER_S", 0.05)
     ours, theirs = socket.socketpair()
 
-    def stuck():  # the signal goes to another thread, so nothing wakes this one
-        threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
-        ours.settimeout(60)
+    def receive():
         ours.recv(1)
+
+    def signal_once_it_waits():
+        def place():
+            frame = sys._current_frames()[threading.main_thread().ident]
+            return frame.f_code, frame.f_lineno - frame.f_code.co_firstlineno
+
+        wait_until(lambda: place() == (receive.__code__, 1))
+        signal.raise_signal(signal.SIGTERM)
+
+    def stuck():  # the signal goes to another thread, so nothing wakes this one
+        threading.Thread(target=signal_once_it_waits).start()
+        ours.settimeout(60)
+        receive()
 
     told = []
     with ours, theirs, signals.Signals(held=True) as held, pytest.raises(Interrupted):

@@ -230,7 +230,7 @@ def test_the_papers_critical_list_runs_as_written_and_survives_a_kill(tmp_path, 
     assert max(average for average, _ in powers) == pytest.approx(23, abs=0.1)
     assert len(prompts_of(run, "Mount")) == 2
     assert command("sar", "verify", run.path).status == 0
-    with process("run", sequence, "--dry-run", "--out", killed) as child:
+    with process("run", sequence, "--dry-run", "--out", killed, stall_at=40) as child:
         wait_until(lambda: points_in(killed) >= 3, child)
     assert Run(killed).status().state == "interrupted"
     labauto.resume(killed)
