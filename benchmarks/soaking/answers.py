@@ -21,7 +21,7 @@ _MOVING_DB = 0.3
 _DRIFT_DB = 4.2
 """The reference may be 2 dB off either way."""
 _WORST_MAP = 0.25
-"""The error of any map. Fifteen points give up to a half of this."""
+"""The error of any map. One whose run warns that it has too few points may have twice that."""
 
 
 def faults_in_answer(night: Night, path: Path, gains_db: list[float]) -> Iterator[str]:
@@ -67,7 +67,9 @@ def _faults_in_map(result: ScanResult, gain_db: float, tolerance_db: float) -> I
         true = 10 ** ((nodes.level_db[:, column] - misses + gain_db) / 20)
         error = np.sqrt(np.mean((10 ** (nodes.level_db[:, column] / 20) - true) ** 2)) / true.std()
         target = result.header.budget.error if result.status.stopped_by == "error" else None
-        if error > (1.5 * target if target else _WORST_MAP) + tolerance_db / 4:
+        is_too_sparse = any("from any reading" in warning for warning in result.warnings)
+        worst = 1.5 * target if target else _WORST_MAP * (1 + is_too_sparse)
+        if error > worst + tolerance_db / 4:
             yield f"the map is {error:.0%} off, and ended as {result.status.stopped_by}"
         read_db = field_db(_named(result.readings.positions), frequency_hz)
         spots = result.hot_spots_at(column)

@@ -22,7 +22,7 @@ from .warnings import summarise
 IS_OLD = "began_in_format_1"
 """The notebook of such a run holds this once it has been resumed."""
 _NO_SIGNAL = "There is no signal:"
-_RECORDS_PER_READ = 1000
+_RECORDS_PER_READ, _ARRAYS_PER_READ = 1000, 100
 _STATE_KEYS = {"state", "stopped_by", "message"}
 
 
@@ -35,6 +35,8 @@ class Run:
         """Set by its writer, which need not wait on its own lock to learn that it is alive."""
         self._condition = upkeep.Condition(self.path)
         self._examined: tuple[int, ...] | None = None
+        self._arrays_ahead: dict[int, list[tuple[str, bytes]]] = {}
+        self._next_arrays = -1
         if not self.path.is_file():
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
@@ -248,11 +250,24 @@ class Run:
 
     def arrays(self, number: int) -> dict[str, Values]:
         """Return the bulky extras of the record at an index of `records`."""
-        if replaced := self._replaced(number, number + 1):
-            number = -replaced[number][0]
-        found = self._query("SELECT name, npy FROM arrays WHERE reading = ?", number)
+        if number not in self._arrays_ahead:
+            # Callers go through whole scans, and a query costs as much as a hundred spectra.
+            count = _ARRAYS_PER_READ if number == self._next_arrays else 1
+            self._arrays_ahead = self._packed_arrays(number, number + count)
+        self._next_arrays = number + 1
         with self._decoding():
-            return {name: schema.unpack_array(npy) for name, npy in found}
+            return {name: schema.unpack_array(npy) for name, npy in self._arrays_ahead.pop(number)}
+
+    def _packed_arrays(self, start: int, stop: int) -> dict[int, list[tuple[str, bytes]]]:
+        stop = max(min(stop, len(self.records)), start + 1)
+        replaced = self._replaced(start, stop)
+        owners = {-replaced[n][0] if n in replaced else n: n for n in range(start, stop)}
+        found: dict[int, list[tuple[str, bytes]]] = {number: [] for number in owners.values()}
+        marks = ",".join("?" * len(owners))
+        sql = f"SELECT reading, name, npy FROM arrays WHERE reading IN ({marks})"
+        for owner, name, npy in self._query(sql, *owners):
+            found[owners[owner]].append((name, npy))
+        return found
 
     def inputs(self) -> dict[str, bytes]:
         """Return the files that the sequence named, as they were when the run began."""
