@@ -55,6 +55,17 @@ def test_a_slow_line_is_true_at_its_ends_too(tmp_path):
         assert ratios == pytest.approx(np.median(ratios), rel=0.02)  # a full window is 8 % off
 
 
+def test_a_first_line_too_short_to_show_the_delay_is_read_again_once_it_is_known(tmp_path):
+    lines = "x_mm,y_mm,end_x_mm,end_y_mm\n6,0,8,0\n0,4,30,4\n30,8,0,8\n"
+    (tmp_path / "lines.csv").write_text(lines, encoding="utf-8")
+    planner = {"kind": "list", "file": "lines.csv"}
+    run = scanned(tmp_path, {"planner": planner, "simulation.timing": {"filter_lag": "30 ms"}})
+    first = run.readings()[0]
+    true = np.abs(field(*first.points.T, 100e6))
+    shape_db = 20 * np.log10(first.response[:, 0] / true)
+    assert np.ptp(shape_db) < 0.25  # an error of 0.1 mm on this slope
+
+
 def test_backlash_counts_as_delay(tmp_path):
     assert error_of(scanned(tmp_path, FEW | {"simulation.timing.backlash": "0.4 mm"}).rows()) < 0.02
 

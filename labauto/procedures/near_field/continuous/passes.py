@@ -248,6 +248,8 @@ class Passes:
             if timing.failed_checks >= _MOST_FAILED_CHECKS:
                 timing.unchecked_s = 0.0
             return "" if timing.shifts_s else "it read differently on the way back"
+        if not timing.shifts_s and abs(found[0]) > 2 * tolerance_s:
+            self._memory.doubted_lines = timing.unchecked_lines  # they were placed by a guess
         if change_s := timing.take(*found, 2 * tolerance_s):
             self._memory.doubted_lines = timing.unchecked_lines
             self._notebook.log(
