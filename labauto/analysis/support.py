@@ -45,6 +45,9 @@ class Support:
         coarsest = np.quantile(spacings[:, 1], 0.98)
         self._margins = _MARGIN * np.minimum(spacings[:, 0], coarsest)
 
+        self.is_partial = False
+        if self._is_all_within(_REACH * coarsest):
+            return
         probes = even_points(space, _PROBES)
         gaps = self._readings.query(probes / self._scale)[0]
         is_empty = gaps > _REACH * coarsest
@@ -70,6 +73,16 @@ class Support:
         for box in self._space.keep_outs:
             covered &= ~box.contains(points)
         return covered
+
+    def _is_all_within(self, reach: float) -> bool:
+        """Try to show, from a few cells, that no place is further than this from a reading."""
+        low, high = self._space.low / self._scale, self._space.high / self._scale
+        counts = np.ceil(3 * (high - low) / max(reach, 1e-12)).clip(1)
+        if counts.prod() > _PROBES / 4:
+            return False
+        sides = (high - low) / counts
+        centres = low + sides * (np.indices(counts.astype(int)).reshape(len(low), -1).T + 0.5)
+        return bool(self._readings.query(centres)[0].max() + np.linalg.norm(sides) / 2 < reach)
 
     def _encloses(self, points: Floats) -> Mask:
         beyond = (points / self._scale) @ self._sides[:, :-1].T + self._sides[:, -1]

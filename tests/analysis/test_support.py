@@ -47,3 +47,13 @@ def test_points_scattered_over_the_left_half_support_it_and_nothing_else(seed, c
     covered = support.covers(NODES)
     assert support.covers(read).all() and NODES[covered, 0].max() < 60
     assert covered[NODES[:, 0] < 35].mean() > 0.9
+
+
+@pytest.mark.parametrize("hole_mm", [0, 3, 5, 6, 7, 9, 14])
+def test_the_quick_proof_of_full_support_agrees_with_probing(mocker, hole_mm):
+    space = Space((Axis("x_mm", -10, 30), Axis("y_mm", 5, 35)))
+    points = np.random.default_rng(0).uniform(space.low, space.high, (300, 2))
+    points = points[np.linalg.norm(points - (12, 20), axis=1) > hole_mm]
+    quick = Support(points, space).is_partial
+    mocker.patch.object(Support, "_is_all_within", return_value=False)
+    assert quick == Support(points, space).is_partial

@@ -10,6 +10,8 @@ from kit.runs import SCAN, command, write
 import labauto
 from labauto.store import Run
 
+pytestmark = pytest.mark.usefixtures("coarse_pictures")
+
 SLOW = {"planner.step": "4 mm", "procedure.settle_time": "15 s"}
 """Under a hundred points, in 25 minutes."""
 

@@ -28,7 +28,7 @@ def interrupt_after(mocker, count):
 
 
 def test_a_run_killed_at_random_moments_ends_as_one_never_interrupted(tmp_path):
-    changes = adaptive("lola-voronoi", points=160)
+    changes = adaptive("lola-voronoi", points=160) | {"procedure.frequencies": ["100 MHz"]}
     path, chance, seen = tmp_path / "killed.run", random.Random(1), []
     arguments = ["run", write(tmp_path, SCAN, changes), "--dry-run", "--out", path]
     for _ in range(3):
