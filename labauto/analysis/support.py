@@ -81,7 +81,8 @@ class Support:
         if counts.prod() > _PROBES / 4:
             return False
         sides = (high - low) / counts
-        centres = low + sides * (np.indices(counts.astype(int)).reshape(len(low), -1).T + 0.5)
+        cells = np.indices([int(count) for count in counts]).reshape(len(low), -1).T
+        centres = low + sides * (cells + 0.5)
         return bool(self._readings.query(centres)[0].max() + np.linalg.norm(sides) / 2 < reach)
 
     def _encloses(self, points: Floats) -> Mask:
