@@ -31,6 +31,7 @@ from .truth import Phantom, Slope
 from .worker import LONGEST_MESSAGE, POLL_S, work
 
 _MOST_LAUNCHES = 20
+_ADVICE = "procedure.reference.on_drift=warn"
 _HUNG_AFTER_S = 120.0
 _CATCHABLE = ("SIGINT", "SIGTERM", "SIGHUP")
 _PAUSED = re.compile(rb"^Paused\.", re.MULTILINE)
@@ -63,13 +64,16 @@ def run_night(night: Night, folder: Path, tally: Counter[str]) -> list[Finding]:
         if hasattr(device, "_scene"):
             device._scene = world.scene
     auditor, mishaps = Auditor(night, wiring, run), iter(night.mishaps)
-    copier = Copier(run)
+    copier, advised = Copier(run), 0
     for _ in range(_MOST_LAUNCHES):
         command = ["resume"] if run.exists() else ["run", str(sequence), "--dry-run", "--out"]
+        if advised >= 3:  # the device will not go back to its first level
+            command += ["--set", _ADVICE]
         launch = _Launch(wiring, auditor, run, next(mishaps, None), tally)
         status = launch.hold([*command, str(run)])
         if status == 0 or auditor.findings:
             break
+        advised += _ADVICE in (auditor.state().get("message") or "")
         if status < 0 and run.exists():
             tally["copies of killed runs"] += 1
             if fault := copier.mail(len(auditor.stored)):
