@@ -20,6 +20,7 @@ LINEAR_MIXER_DBM = -10.0
 """Some 10 dB under 1 dB compression, where a level reads 0.1 dB low. No flag warns so early."""
 _STEP_DB = 10.0
 """A multiple of every attenuator's step."""
+_SPIKE_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,9 @@ class Ranging:
         found = climb()
         is_needless = found.step > lowest and self._holding(found, lowest) == lowest
         if found.is_overloaded or is_needless:  # a passing spike must not cost the reading
-            found = climb()
+            first, found = found, climb()
+            if found.is_overloaded and np.mean(found.levels_dbm - first.levels_dbm) > _SPIKE_DB:
+                found = climb()  # nor become its lower bound
         return found
 
     def levels(

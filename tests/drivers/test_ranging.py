@@ -110,3 +110,10 @@ def test_ranges_rise_and_stay_within_the_instrument(reference_dbm, attenuation_d
     assert ranges[-1].top_dbm >= 20
     assert ranges[-1].reference_dbm <= max(reference_dbm, 20)
     assert (ranges[-1].attenuation_db or 0) <= max(attenuation_db or 0, 30)
+
+
+def test_a_spike_in_the_second_look_at_an_overload_is_not_its_lower_bound():
+    sweeps = iter([[-70.0, -49.0], [-40.0, -40.0], [-70.0, -49.0]])
+    ranging = Ranging("receiver", [InputRange(-50.0, None)], lambda _: None)
+    found = ranging.trace(lambda: (np.array(next(sweeps)), False))
+    assert found.is_overloaded and found.levels_dbm.tolist() == [-70, -49]
