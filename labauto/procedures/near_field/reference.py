@@ -106,10 +106,14 @@ class ReferencePoint:
         is_sure, is_noise = levels.signal[0], levels.signal[1].copy()
         point = self._state.point or levels.points[-1].tolist()
         reads: list[Floats] = []
-        while is_noise.any() and len(reads) < _READS:
-            reads.append(self._read(*point))
+        for _ in range(_READS):
+            if not is_noise.any():
+                break
+            if (read_db := self._read(*point)).max() < np.inf:  # a failed reading is no scatter
+                reads.append(read_db)
             if len(reads) == 2:
                 is_noise &= np.ptp(reads, axis=0) > _STEADY_DB
+        is_noise &= bool(reads)
         if reads:
             usual_db = np.median(levels.level_db, axis=0)
             is_noise &= np.ptp(reads, axis=0) > self._settings.tolerance
