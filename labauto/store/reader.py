@@ -23,6 +23,7 @@ IS_OLD = "began_in_format_1"
 """The notebook of such a run holds this once it has been resumed."""
 _NO_SIGNAL = "There is no signal:"
 _RECORDS_PER_READ, _ARRAYS_PER_READ = 1000, 100
+_FEW = 10
 _STATE_KEYS = {"state", "stopped_by", "message"}
 
 
@@ -158,6 +159,11 @@ class Run:
                 [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
             )
             warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
+        if header.problem.lines is not None and _FEW <= points <= turns:
+            warnings.append(
+                "The motion is continuous, but this planner stops at every point, which is "
+                'several times slower. Use the planner "lines" or "raster".'
+            )
         if state == "finished" and not cut_short(turns, header.plan_size):
             warnings += self.recall("gap_warnings") or ()
         if overloaded:

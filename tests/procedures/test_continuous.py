@@ -152,3 +152,8 @@ def test_check_refuses_what_cannot_be_done_while_moving(tmp_path, changes, key):
     write_field(tmp_path)
     with pytest.raises(InputError, match=rf'procedure\.{key}: .*motion = "stepped"'):
         labauto.check(write(tmp_path, LINES, changes))
+
+
+def test_a_planner_of_points_is_said_to_gain_nothing_from_continuous_motion(tmp_path):
+    run = scanned(tmp_path, {"planner": {"kind": "latin"}, "stop.points": 12})
+    assert any("stops at every point" in each for each in run.status().warnings)
