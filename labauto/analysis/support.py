@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from .._basics.arrays import Floats, Indices, Mask
+from .._basics.arrays import Floats, Mask
 from ..models.accuracy import WIDEST_GAP
-from ..models.patchwork.patches import distance_scale, even_points, step_scale
+from ..models.patchwork.patches import even_points, step_scale
 from ..spaces import Space
-from .lines import gaps_across
+from .lines import Lines
 
 _PROBES = 40_000
 _REACH = 1.75
@@ -29,18 +29,18 @@ class Support:
         points: Floats,
         space: Space,
         height_mm: float | None = None,
-        lines: Indices | None = None,
+        lines: Lines | None = None,
     ) -> None:
         """With `lines`, the spacing is that between them, and not that along them."""
         points, first = np.unique(points, axis=0, return_index=True)
         self._space = space
-        self._scale = step_scale(points, space) if lines is None else distance_scale(space)
+        self._scale = step_scale(points, space) if lines is None else np.ones(points.shape[1])
         self._readings = KDTree(points / self._scale)
         spacings = np.full((len(points), 2), 0.03 * ((space.high - space.low) / self._scale).max())
         if len(points) >= _FEW:
             spacings = self._readings.query(self._readings.data, [3, 4])[0]
-        if lines is not None and np.ptp(lines):
-            across = gaps_across(self._readings.data, lines[first])
+        if lines is not None and lines.gaps is not None:
+            across = lines.gaps[first]
             spacings = np.maximum(spacings, np.minimum(across, 2 * np.median(across))[:, None])
         coarsest = np.quantile(spacings[:, 1], 0.98)
         self._margins = _MARGIN * np.minimum(spacings[:, 0], coarsest)
