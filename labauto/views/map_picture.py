@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 
 from ..analysis.comparison import comparison_of, sides_of
 from ..analysis.provenance import lasting_warnings
@@ -26,6 +27,7 @@ from .emissions import describe_change
 from .wording import describe_bounds, describe_frequency, first_warnings
 
 _MOST_MAPS = 5
+_DARK = "#1c2430"
 
 
 def save_map_picture(result: ScanResult, path: Path | IO[bytes]) -> None:
@@ -106,14 +108,23 @@ def _draw_map(axes: Axes, result: ScanResult, column: int, *others: ScanResult) 
     if overlay := overlay_of(result):
         overlay.draw(axes, {spot.part for spot in spots})
     for mark, spot in enumerate(spots, 1):
-        at = spot.x_mm, spot.y_mm
-        axes.plot(*at, "o", mfc="none", mec="#00b8d9", ms=9, mew=1.4, clip_on=False)
-        axes.annotate(str(mark), at, (6, 5), textcoords="offset points", color="#00b8d9")
+        _mark(axes, result.space, str(mark), (spot.x_mm, spot.y_mm))
     title = describe_frequency(result.readings.frequency_hz[column])
     at_edge = [str(mark) for mark, spot in enumerate(spots, 1) if OUTSIDE in (spot.doubt or "")]
     caution = f"{', '.join(at_edge)}: {OUTSIDE}" if at_edge else ""
     lines = (title, describe_bounds(*map(any, bounds)), caution)
     _frame(axes, result.space, "\n".join(filter(None, lines)))
+
+
+def _mark(axes: Axes, space: Space, number: str, at: tuple[float, float]) -> None:
+    """Both are white on dark, whatever lies beneath. The number stays clear of the map's edges."""
+    halo = [withStroke(linewidth=3.2, foreground=_DARK)]
+    axes.plot(*at, "o", mfc="none", mec="white", ms=9, mew=1.3, path_effects=halo, clip_on=False)
+    is_at_edge = space.high - at < 0.08 * (space.high - space.low).max()
+    dx, dy = np.where(is_at_edge, -10, 10)
+    label = axes.annotate(number, at, (dx, dy), textcoords="offset points", annotation_clip=False)
+    label.set(color="white", size=9, weight="bold", ha="center", va="center_baseline", zorder=4)
+    label.set_bbox({"boxstyle": "circle,pad=0.2", "fc": _DARK, "ec": "white", "lw": 0.6})
 
 
 def _frame(axes: Axes, space: Space, title: str) -> None:
