@@ -87,6 +87,11 @@ class Measurement:
     def passed(self) -> bool:
         return abs(self.deviation_db) <= self.mpe_db
 
+    @property
+    def passed_on_repeat(self) -> bool:
+        """Whether it passed only after a reading beyond its MPE was set aside."""
+        return self.passed and any(abs(each) > self.mpe_db for each in self.readings_db)
+
 
 @dataclass(frozen=True)
 class Measurements:

@@ -98,8 +98,7 @@ def _banner(dossier: Dossier) -> Banner:
             "caution",
         )
     steps = (step for each in dossier.validations for step in each.steps)
-    rows = (row for step in steps for row in step.measurements.rows)
-    if any(abs(each) > row.mpe_db for row in rows for each in row.readings_db):
+    if any(row.passed_on_repeat for step in steps for row in step.measurements.rows):
         return (
             "Passed",
             f"{text} A reading beyond its MPE was set aside, and is listed below.",

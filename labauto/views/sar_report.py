@@ -161,8 +161,7 @@ def itis_table(confirmed: Confirmation) -> Table:
 
 def passed_banner(verdict: Verdict, text: str) -> tuple[str, str, str]:
     """A pass is not green if it rests on measuring a row again."""
-    rows = verdict.measurements.rows
-    if any(abs(each) > row.mpe_db for row in rows for each in row.readings_db):
+    if any(row.passed_on_repeat for row in verdict.measurements.rows):
         return (
             "Passed",
             f"{text} A reading beyond its MPE was set aside on repeating it.",
