@@ -14,7 +14,7 @@ _FURTHER_APART = 2.5
 
 
 @dataclass(frozen=True)
-class Lines:
+class ScanLines:
     points: Floats
     numbers: Indices
     """The line that each point is on."""
@@ -40,7 +40,7 @@ class Lines:
         return gaps[place.ravel()]
 
 
-def lines_among(points: Floats) -> Lines | None:
+def lines_among(points: Floats) -> ScanLines | None:
     """Number the lines of a continuous scan that was exported, or that a scan was derived from."""
     steps = np.diff(points, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
@@ -48,7 +48,7 @@ def lines_among(points: Floats) -> Lines | None:
     is_along = np.append(is_even, False) | np.insert(is_even, 0, False)
     if len(points) < 2 * _FEWEST_PER_LINE or np.mean(~is_along) > 1 / _FEWEST_PER_LINE:
         return None
-    lines = Lines(points, np.insert(np.cumsum(~is_along), 0, 0))
+    lines = ScanLines(points, np.insert(np.cumsum(~is_along), 0, 0))
     if lines.gaps is None or np.median(lines.gaps) < _FURTHER_APART * np.median(lengths):
         return None
     return lines

@@ -13,7 +13,7 @@ from ..store import Run
 from .grids import Grid, grid_over, picture_grid
 from .hot_spots import HotSpot, find_changes, find_peaks, peaked_db
 from .interpolation import Interpolation
-from .lines import Lines, lines_among
+from .lines import ScanLines, lines_among
 from .naming import named
 from .raised import Terraces, cautioned
 from .run_layouts import LayoutChoice, given_layout, misfits, stored_layout
@@ -74,7 +74,9 @@ class ScanResult:
         # A field is smooth in linear values. A ratio of two is not: 1/10 and 10 must weigh alike.
         responses = np.vstack([each.response for each in readings])
         values = self.readings.level_db if self.is_difference else responses
-        self._lines = Lines(self.points, self.numbers) if max(sizes) > 1 else lines_among(self.points)
+        self._lines = (
+            ScanLines(self.points, self.numbers) if max(sizes) > 1 else lines_among(self.points)
+        )
         samples = Samples(self.points, values, self._lines.numbers if self._lines else None)
         problem = self.header.problem
         self.interpolation: Interpolation | Terraces

@@ -7,7 +7,7 @@ from .._basics.arrays import Floats, Mask
 from ..models.accuracy import WIDEST_GAP
 from ..models.patchwork.patches import even_points, step_scale
 from ..spaces import Space
-from .lines import Lines
+from .lines import ScanLines
 
 _PROBES = 40_000
 _REACH = 1.75
@@ -29,7 +29,7 @@ class Support:
         points: Floats,
         space: Space,
         height_mm: float | None = None,
-        lines: Lines | None = None,
+        lines: ScanLines | None = None,
     ) -> None:
         """With `lines`, the spacing is that between them, and not that along them."""
         points, first = np.unique(points, axis=0, return_index=True)

@@ -27,7 +27,7 @@ _UNFORESEEN = 4
 
 def on_rows(measured: Measurements, in_full: bool = False) -> Iterator[str]:
     for row in measured.rows:
-        if row.passed and any(abs(each) > row.mpe_db for each in row.readings_db):
+        if row.passed_on_repeat:
             readings = ", then ".join(f"{each:+.2f}" for each in row.readings_db)
             yield (
                 f"A reading beyond the MPE was set aside at {named([row], in_full)}: it deviated "

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from kit.scan_runs import raster
 
+from labauto.analysis.lines import ScanLines, lines_among
 from labauto.analysis.support import Support
 from labauto.spaces import Axis, Space
 
@@ -37,6 +38,18 @@ def test_lines_a_probe_height_apart_have_no_blank_between_them():
     lines = np.array(raster(np.linspace(0, 100, 501), range(1, 70, 4)))
     lines += np.random.default_rng(0).uniform(-0.02, 0.02, lines.shape)
     assert not Support(lines, AREA, 2).is_partial
+
+
+@pytest.mark.parametrize("passes", [1, 2])
+def test_lines_are_found_with_their_gaps_even_if_they_were_read_twice(passes):
+    points = np.array(raster(np.linspace(0, 100, 201), [0, 4, 10] * passes))
+    assert lines_among(points).gaps.tolist() == np.repeat([4, 4, 6] * passes, 201).tolist()
+
+
+def test_one_line_that_was_read_twice_does_not_support_the_whole_area():
+    points = np.array(raster(np.linspace(0, 100, 201), [30, 30]))
+    support = Support(points, AREA, 2, ScanLines(points, np.repeat([0, 1], 201)))
+    assert np.abs(NODES[support.covers(NODES), 1] - 30).max() <= 2
 
 
 @settings(max_examples=12)
