@@ -18,6 +18,7 @@ from .sar_report import (
     itis_table,
     measured_columns,
     name_of,
+    passed_banner,
     residual_columns,
 )
 from .sections import Banner, Table
@@ -98,13 +99,7 @@ def _banner(dossier: Dossier) -> Banner:
             "caution",
         )
     steps = (step for each in dossier.validations for step in each.steps)
-    if any(row.passed_on_repeat for step in steps for row in step.measurements.rows):
-        return (
-            "Passed",
-            f"{text} A reading beyond its MPE was set aside, and is listed below.",
-            "caution",
-        )
-    return "Passed", text, "good"
+    return passed_banner((row for step in steps for row in step.measurements.rows), text)
 
 
 def _bands(training: Measurements) -> str:

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, field
 from pathlib import PurePath
 
 from ..sar.catalogue import Catalogue, load_catalogue
-from ..sar.exposure import COLUMNS, Exposure, Measurements
+from ..sar.exposure import COLUMNS, Exposure, Measurement, Measurements
 from ..sar.notes import TOOL_WAYS
 from ..sar.outcomes import Confirmation, Creation, Criterion, CriticalList, Outcome, Sample, Verdict
 from ..sar.scope import Scope
@@ -90,7 +90,7 @@ def verdict_page(verdict: Verdict, step: str, title: str) -> StepPage:
     measured, rows = verdict.measurements, verdict.measurements.rows
     unmet = "; ".join(each.name for each in verdict.criteria if not each.passed)
     if verdict.passed:
-        banner = passed_banner(verdict, _PASSED[verdict.step])
+        banner = passed_banner(rows, _PASSED[verdict.step])
     else:
         banner = ("Failed", f"Not met: {unmet}.", "bad")
     margin = min(row.mpe_db - abs(row.deviation_db) for row in rows)
@@ -159,9 +159,9 @@ def itis_table(confirmed: Confirmation) -> Table:
     return Table([(name, "") for name in names], rows, numeric=False)
 
 
-def passed_banner(verdict: Verdict, text: str) -> tuple[str, str, str]:
+def passed_banner(rows: Iterable[Measurement], text: str) -> tuple[str, str, str]:
     """A pass is not green if it rests on measuring a row again."""
-    if any(row.passed_on_repeat for row in verdict.measurements.rows):
+    if any(row.passed_on_repeat for row in rows):
         return (
             "Passed",
             f"{text} A reading beyond its MPE was set aside on repeating it.",

@@ -23,7 +23,8 @@ def in_full(run: Run) -> Findings:
         return _system_check(run)
     verdict = verify_measurements(*load_each_mass(run.path, None, None))
     page = verdict_page(verdict, "verify", "")
-    banner = passed_banner(verdict, f"All {verdict.rows:,} measurements are within their MPE.")
+    text = f"All {verdict.rows:,} measurements are within their MPE."
+    banner = passed_banner(verdict.measurements.rows, text)
     if verdict.failures:
         beyond = f"Beyond their MPE: {verdict.failures:,} of {verdict.rows:,} measurements."
         banner = ("Failed", beyond, "bad")
