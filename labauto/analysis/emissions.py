@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Indices
 from ..errors import InputError
 from ..models.emissions import Emission, find_emissions, is_wide, under_clocks, without_raised_noise
 from ..models.noise import weigh_signal
@@ -18,6 +18,7 @@ from .tuning import Tuner, bandwidth_of
 _ABOVE_FLOOR_DB = 6.0
 _MOST_SWEEPS = 500
 """That show what is typical of the board. The peaks come from all."""
+_SWEEPS_AT_ONCE = 100
 _TYPED = 1e-4
 """How closely, as a fraction, a frequency that was typed is taken to be that of its line."""
 _SAME_LINE_DB = 3.0
@@ -223,13 +224,15 @@ def _sweeps(result: ScanResult) -> tuple[Floats, Floats, Floats] | None:
             scan.level_db[rows][:, order],
         )
 
-    def spectrum(number: int) -> Floats:
-        return result.run.arrays(number)["spectrum_db"].astype(float).round(4)
+    def spectra(numbers: Indices) -> Floats:
+        read = [result.run.arrays(number)["spectrum_db"] for number in numbers.tolist()]
+        return np.array(read, float).round(4)
 
-    sample = np.array([spectrum(number) for number in result.numbers[rows].tolist()])
+    sample = spectra(result.numbers[rows])
     held = typical = np.median(sample, axis=0)
-    for number in result.numbers.tolist():
-        held = np.maximum(held, without_raised_noise(spectrum(number), typical))
+    for start in range(0, len(result.numbers), _SWEEPS_AT_ONCE):
+        sweeps = spectra(result.numbers[start : start + _SWEEPS_AT_ONCE])
+        held = np.maximum(held, without_raised_noise(sweeps, typical).max(axis=0))
     return np.array(stored_hz), held, sample
 
 

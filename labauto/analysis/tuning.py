@@ -102,7 +102,8 @@ def tuned_alike(runs: Sequence[Run], wanted: Wanted | None) -> list[Run]:
 
 class Tuner:
     def __init__(self, run: Run) -> None:
-        self._run, self._records = run, scan_records(run)[0]
+        self._run = RunView(run, lambda _, it: it)  # it decodes the records once, for every view
+        self._records = scan_records(self._run)[0]
         self._readings = [each.reading for each in self._records.values() if each.reading]
         if not self._readings:
             raise run.no_readings()

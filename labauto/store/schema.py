@@ -2,7 +2,8 @@
 
 import io
 import json
-from functools import cache
+import math
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -112,4 +113,15 @@ def pack_array(array: Values) -> bytes:
 
 
 def unpack_array(npy: bytes) -> Values:
-    return np.load(io.BytesIO(npy), allow_pickle=False)
+    """Do as `np.load` does, but parse a header only once: that takes far longer than a spectrum."""
+    if not npy.startswith(np.lib.format.magic(1, 0)):
+        return np.load(io.BytesIO(npy), allow_pickle=False)
+    start = 10 + int.from_bytes(npy[8:10], "little")
+    shape, is_fortran, dtype = _array_layout(npy[8:start])
+    flat = np.frombuffer(npy, dtype, math.prod(shape), start).copy()
+    return flat.reshape(shape, order="F" if is_fortran else "C")
+
+
+@lru_cache
+def _array_layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header))

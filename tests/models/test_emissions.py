@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labauto.models.emissions import Emission, find_emissions, under_clocks
+from labauto.models.emissions import Emission, find_emissions, under_clocks, without_raised_noise
 
 AXIS = np.linspace(30e6, 1030e6, 1001)
 BAND = (30e6, 1030e6)
@@ -70,3 +70,10 @@ def test_unrelated_lines_are_seldom_given_a_clock():
     random = np.random.default_rng(0)
     boards = [clocks_of(random.uniform(30, 1000, 6)) for _ in range(40)]
     assert sum(any(each) for each in boards) <= 1
+
+
+def test_only_the_sweep_with_raised_noise_is_lowered_and_it_keeps_its_line():
+    sweeps = np.zeros((3, len(AXIS))) + np.array([[0], [10], [2]])
+    sweeps[1, 500] = 40
+    lowered = without_raised_noise(sweeps, np.zeros(len(AXIS)))
+    assert lowered[:, [0, 500]].tolist() == [[0, 0], [0, 40], [2, 2]] and sweeps[1, 0] == 10

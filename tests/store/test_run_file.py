@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as npst
 
 from labauto._basics import locks
 from labauto.errors import InputError
 from labauto.history import Reading, Record
 from labauto.planning import Problem
 from labauto.spaces import Axis, Box, Space
-from labauto.store import Header, Run, RunWriter, claims, shares
+from labauto.store import Header, Run, RunWriter, claims, schema, shares
 
 HEADER = Header(
     "'); DROP TABLE readings; --",
@@ -156,3 +157,20 @@ def test_a_run_does_not_wait_on_its_own_lock_to_show_its_progress(tmp_path, mock
     with RunWriter(tmp_path / "a.run") as writer:
         run, lock = writer.create(HEADER), mocker.spy(locks, "FileLock")
         assert (run.status().state, lock.call_count) == ("running", 0)
+
+
+@settings(max_examples=40)
+@given(
+    npst.arrays(
+        npst.floating_dtypes() | npst.complex_number_dtypes() | npst.boolean_dtypes(),
+        npst.array_shapes(min_dims=0, min_side=0, max_side=3),
+    )
+)
+def test_an_array_comes_back_as_it_was_and_one_cut_short_is_refused(array):
+    for each in (array, array.T):
+        npy = schema.pack_array(each)
+        back = schema.unpack_array(npy)
+        np.testing.assert_array_equal(back, each, strict=True)
+        assert back.flags.writeable
+        with pytest.raises(ValueError):
+            schema.unpack_array(npy[:-1])

@@ -121,16 +121,18 @@ def find_emissions(
     return sorted(found.values(), key=lambda each: each.frequency_hz)
 
 
-def without_raised_noise(sweep_db: Floats, typical_db: Floats) -> Floats:
-    """Lower the noise of a sweep for which the analyzer added attenuation, to that of the others.
+def without_raised_noise(sweeps_db: Floats, typical_db: Floats) -> Floats:
+    """Lower the noise of each sweep for which the analyzer added attenuation, to the typical.
 
     In a max-hold it would hide what is weak elsewhere, or pass for a broadband emission.
     """
-    floor_db = _running_median(typical_db)
-    if (raised_db := float(np.quantile(sweep_db - floor_db, 0.4))) < _RAISED_DB:
-        return sweep_db
-    is_noise = sweep_db < floor_db + raised_db + max(_EDGE_DB, _scatter(sweep_db))
-    return np.where(is_noise, np.minimum(sweep_db, floor_db), sweep_db)
+    floor_db, lowered = _running_median(typical_db), sweeps_db.copy()
+    raised = np.quantile(sweeps_db - floor_db, 0.4, axis=1)
+    for sweep_db, raised_db in zip(lowered, raised.tolist(), strict=True):
+        if raised_db >= _RAISED_DB:
+            is_noise = sweep_db < floor_db + raised_db + max(_EDGE_DB, _scatter(sweep_db))
+            np.minimum(sweep_db, floor_db, out=sweep_db, where=is_noise)
+    return lowered
 
 
 def outline(frequency_hz: Floats, levels_db: Floats, bandwidth_hz: float) -> tuple[float, float]:

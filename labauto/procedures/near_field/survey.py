@@ -134,8 +134,7 @@ class Surveyor:
         for sweeps in zip(*taken, strict=True):
             axis = sweeps[0].frequencies_hz
             levels_db = np.array([each.levels_dbm for each in sweeps]) + self._corrections.at(axis)
-            typical_db = np.median(levels_db, axis=0)
-            levels_db = np.array([without_raised_noise(each, typical_db) for each in levels_db])
+            levels_db = without_raised_noise(levels_db, np.median(levels_db, axis=0))
             axes.append(axis)
             holds.append(levels_db.max(axis=0))
             for each in find_emissions(
