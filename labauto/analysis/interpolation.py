@@ -64,7 +64,8 @@ class Interpolation:
 
     @cached_property
     def _model(self) -> FieldMap:
-        return appraise(self._samples, self._problem).field_map  # a run that just ended has it
+        """A run that has just ended has fitted it already."""
+        return appraise(self._samples, self._problem, as_shown=True).field_map
 
     @cached_property
     def _misses(self) -> Floats:

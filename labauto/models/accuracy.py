@@ -14,7 +14,7 @@ from .._basics.decibels import to_db
 from ..history import Samples
 from ..planning import Problem
 from ..spaces import Space
-from .field_map import Estimate, FieldMap
+from .field_map import Estimate, FieldMap, is_fine_raster
 from .patchwork.patches import distance_scale, even_points
 from .threads import one_thread
 
@@ -50,7 +50,7 @@ def estimate_accuracy(samples: Samples, problem: Problem) -> Accuracy | None:
     """Estimate the map's accuracy. Return None while a small source could have been missed."""
     if len(samples) < _FEWEST_PER_DIMENSION * len(problem.space.axes):
         return None
-    appraisal = appraise(samples, problem)
+    appraisal = appraise(samples, problem, as_shown=True)
     with one_thread():
         return None if appraisal.is_coarse else appraisal.overall
 
@@ -69,14 +69,14 @@ def _widest_gap_mm(points: Floats, places: Floats) -> float:
 class Appraisal:
     """A map, and what can be said of its errors."""
 
-    def __init__(self, samples: Samples, problem: Problem) -> None:
-        self._samples, self._problem = samples, problem
+    def __init__(self, samples: Samples, problem: Problem, *, quick: bool = False) -> None:
+        self._samples, self._problem, self._quick = samples, problem, quick
         per_sample = 3 if samples.lines is None else 1
         self._places = even_points(problem.space, min(2000 + per_sample * len(samples), 40_000))
 
     @cached_property
     def field_map(self) -> FieldMap:
-        return FieldMap(self._samples, self._problem)
+        return FieldMap(self._samples, self._problem, quick=self._quick)
 
     @cached_property
     def is_coarse(self) -> bool:
@@ -191,13 +191,17 @@ def _in_db(estimate: Estimate) -> float:
     return float(np.quantile(errors_db[true_db >= true_db.max() - 30], 0.95))
 
 
-_latest: dict[tuple[Problem, bytes, bytes], Appraisal] = {}
+_latest: dict[tuple[Problem, bytes, bytes, bool], Appraisal] = {}
 
 
-def appraise(samples: Samples, problem: Problem) -> Appraisal:
-    """Keep the last answer: the stop rule, the planner and the map ask about the same samples."""
-    key = (problem, samples.points.tobytes(), samples.responses.tobytes())
-    appraisal = _latest.get(key) or Appraisal(samples, problem)
+def appraise(samples: Samples, problem: Problem, *, as_shown: bool = False) -> Appraisal:
+    """Keep the last answer: the stop rule, the planner and the map ask about the same samples.
+
+    The map `as_shown`, and so its stated error, has the quick fit if it is of a fine raster.
+    """
+    quick = as_shown and is_fine_raster(samples, problem)
+    key = (problem, samples.points.tobytes(), samples.responses.tobytes(), quick)
+    appraisal = _latest.get(key) or Appraisal(samples, problem, quick=quick)
     _latest.clear()
     _latest[key] = appraisal
     return appraisal

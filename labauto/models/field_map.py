@@ -1,6 +1,6 @@
 """The map of a field between its samples, with its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..history import Samples
 from ..planning import Problem
 from .patchwork.linear import Simplices, bends, roughness
 from .patchwork.local_process import Effort, LocalProcess
-from .patchwork.patches import Patches, distance_scale
+from .patchwork.patches import Patches, distance_scale, grid_steps
 from .thinning import scatter, thinned
 from .threads import one_thread
 
@@ -41,6 +41,20 @@ class _Tuning:
 _FOR_POINTS = _Tuning(Effort(), 1.2, 2.0)
 _FOR_LINES = _Tuning(Effort(core=0.62, steps=11, rate=0.3), 0.4, 1.0, 150.0, 3.8)
 """Lines come in ten times faster than points. This fits in half the time, and nearly as well."""
+_LARGE = 5000
+_FINE_STEP = 2 / 3
+"""In probe heights. On coarser rasters, the quick fit loses up to 0.3 dB."""
+_QUICK = replace(_FOR_POINTS, effort=Effort(core=0.7))
+_QUICK_WITH_PHASE = replace(_FOR_POINTS, effort=Effort(core=0.7, steps=10))
+"""Half of the steps serve only to find the phases that readings lack."""
+
+
+def is_fine_raster(samples: Samples, problem: Problem) -> bool:
+    """Tell whether the quick fit is worth having, and nearly as good as the full one."""
+    if len(samples) <= _LARGE or samples.lines is not None or not problem.source_distance_mm:
+        return False
+    steps = grid_steps(samples.points)
+    return steps is not None and bool(steps.max() <= _FINE_STEP * problem.source_distance_mm)
 
 
 @dataclass(frozen=True)
@@ -61,11 +75,14 @@ class FieldMap:
     It takes any number of dimensions and of responses, real or complex, from one sample up.
     """
 
-    def __init__(self, samples: Samples, problem: Problem) -> None:
+    def __init__(self, samples: Samples, problem: Problem, *, quick: bool = False) -> None:
+        """`quick` suits a large, fine raster, whose map it fits in less time and nearly as well."""
         if not len(samples):
             raise ValueError("A map needs at least one sample.")
         self._height_mm, self._samples = problem.source_distance_mm, samples
         self._tuning = _FOR_POINTS if samples.lines is None else _FOR_LINES
+        if quick and samples.lines is None:
+            self._tuning = _QUICK_WITH_PHASE if np.iscomplexobj(samples.responses) else _QUICK
         self._points, self._responses = _merge_repeats(thinned(samples, self._height_mm))
         self._scale = distance_scale(problem.space)
         self._simplices = Simplices(self._points / self._scale)

@@ -13,6 +13,7 @@ from kit.near_fields import (
 )
 
 from labauto.history import Samples
+from labauto.models import field_map
 from labauto.models.accuracy import appraise, estimate_accuracy
 from labauto.models.field_map import FieldMap
 
@@ -84,3 +85,29 @@ def test_a_peak_between_the_samples_is_pointed_out_until_it_is_read():
     assert peaks == pytest.approx(np.array([(32.5, 22.5)]), abs=1)
     after = sampled(bump, np.vstack([grid(13, 9), peaks]))
     assert not len(appraise(after, board_problem()).unread_peaks())
+
+
+@pytest.mark.parametrize("has_phase", [False, True])
+def test_a_large_fine_raster_is_fitted_quickly_and_nearly_as_well(mocker, has_phase):
+    def field(points):
+        return wire(points) + 0.1j * spot(points) if has_phase else np.abs(wire(points))
+
+    mocker.patch.object(field_map, "_LARGE", 700)
+    samples, problem = sampled(with_noise(field, 1e-3), grid(35, 23)), board_problem()
+    planned, shown = appraise(samples, problem), appraise(samples, problem, as_shown=True)
+    full, quick = (
+        error(each.field_map.predict(EVERYWHERE)[:, 0], field(EVERYWHERE))
+        for each in (planned, shown)
+    )
+    assert full != quick < 1.3 * full
+    assert estimate_accuracy(samples, problem) == shown.overall
+
+
+@pytest.mark.parametrize(
+    ("points", "height_mm"),
+    [(grid(60, 40), 3), (grid(90, 60), 0.9), (grid(90, 60), None), (scattered(5400), 3)],
+    ids=["small", "coarse", "of unknown height", "scattered"],
+)
+def test_any_other_scan_is_shown_as_a_planner_sees_it(points, height_mm):
+    samples, problem = sampled(wire, points), board_problem(height_mm=height_mm)
+    assert appraise(samples, problem) is appraise(samples, problem, as_shown=True)

@@ -86,12 +86,18 @@ class Patches:
                 yield patch, inside, offsets, closeness**1.5
 
 
-def step_scale(points: Floats, space: Space) -> Floats:
-    """On a grid, measure each axis in steps, or a patch might hold a single row."""
+def grid_steps(points: Floats) -> Floats | None:
+    """Return the mean step along each axis, if the points fill most of a grid."""
     levels = np.array([len(np.unique(column)) for column in points.T])
     if levels.min() > 1 and np.prod(levels, dtype=float) < 1.5 * len(points):
         return np.ptp(points, axis=0) / (levels - 1)
-    return distance_scale(space)
+    return None
+
+
+def step_scale(points: Floats, space: Space) -> Floats:
+    """On a grid, measure each axis in steps, or a patch might hold a single row."""
+    steps = grid_steps(points)
+    return distance_scale(space) if steps is None else steps
 
 
 def _cover(places: Floats, radii: Floats) -> list[int]:
