@@ -16,8 +16,10 @@ class Reviewer:
         self._procedure = setup.procedure if isinstance(setup.procedure, Reviews) else None
         self._waiting = run.set_aside()
         if self._procedure is not None:
+            replaced = run.replaced()
             for number, record in enumerate(run.records):
-                self._procedure.note(number, record, None)
+                before = replaced[number].reading if number in replaced else None
+                self._procedure.note(number, record, before)
 
     def note(self, record: Record) -> None:
         """Pass on the record that was just stored."""
@@ -38,7 +40,7 @@ class Reviewer:
                 break
             if review.wait_s:
                 self._setup.wiring.clock.sleep(review.wait_s)
-            else:
+            elif not fresh:  # new doubts say nothing of whether the device is right just now
                 self._repeat(procedure, min(self._waiting))
                 has_changed = True
         return has_changed

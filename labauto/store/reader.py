@@ -84,13 +84,21 @@ class Run:
 
     def set_aside(self) -> dict[int, Record]:
         """Return the records that were set aside and are yet to be measured again, by number."""
+        return self._last_set_aside(are_repeated=False)
+
+    def replaced(self) -> dict[int, Record]:
+        """Return the records whose place the latest repeats have taken, by number."""
+        return self._last_set_aside(are_repeated=True)
+
+    def _last_set_aside(self, are_repeated: bool) -> dict[int, Record]:
         found = {}
-        for number, (_, repeat) in self._replaced().items():
-            if repeat is None:
+        for number, (entry, repeat) in self._replaced().items():
+            if (repeat is not None) == are_repeated:
                 earlier = self._query(
-                    f"SELECT {schema.RECORD_COLUMNS} FROM repeats WHERE id IN "
-                    "(SELECT id FROM set_aside WHERE reading = ?) ORDER BY id DESC LIMIT 1",
+                    f"SELECT {schema.RECORD_COLUMNS} FROM repeats WHERE id IN (SELECT id FROM "
+                    "set_aside WHERE reading = ? AND id < ?) ORDER BY id DESC LIMIT 1",
                     number,
+                    entry,
                 )
                 first = f"SELECT {schema.RECORD_COLUMNS} FROM readings WHERE number = ?"
                 found[number] = schema.unpack_record((earlier or self._query(first, number))[0])

@@ -2,13 +2,16 @@
 
 import json
 import re
+import shutil
+from itertools import count
 
 import numpy as np
 import pytest
 from kit.runs import SCAN, command, write
 
 import labauto
-from labauto.store import Run
+from labauto.errors import StoreError
+from labauto.store import Run, RunWriter
 
 pytestmark = pytest.mark.usefixtures("coarse_pictures")
 
@@ -108,6 +111,40 @@ def test_drift_can_stop_the_run(healthy, tmp_path):
     resumed = labauto.resume(tmp_path / "a.run")
     for row, true in zip(rows(resumed), rows(healthy), strict=True):
         assert row["level_db"] == pytest.approx(true["level_db"], abs=2)
+
+
+def resume_until_write(path, last, monkeypatch):
+    """Resume on a disk that takes only so many writes. Return whether the run got to its end."""
+    writes, transaction = count(), RunWriter._transaction
+
+    def failing(writer):
+        if next(writes) >= last:
+            raise StoreError("The disk is full.")
+        return transaction(writer)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RunWriter, "_transaction", failing)
+        try:
+            return labauto.resume(path).state == "finished"
+        except (labauto.RunInterrupted, StoreError):
+            return False
+
+
+def test_a_doubt_is_not_lost_wherever_the_run_dies_while_following_it(tmp_path, monkeypatch):
+    changes = {"planner.step": "10 mm", "procedure.settle_time": "0.1 s"}
+    true_rows = rows(scan(tmp_path / "steady", changes=changes))
+    step = {"kind": "dut-steps", "reading": 13, "step": "6 dB"}
+    cut = {"kind": "link-dies", "instrument": "receiver", "reading": 18}
+    with pytest.raises(labauto.RunInterrupted):
+        scan(tmp_path, [step, cut], changes)  # whoever resumes has put the device right too
+    for last in count(3):
+        path = shutil.copy(tmp_path / "a.run", tmp_path / f"{last}.run")
+        if resume_until_write(path, last, monkeypatch):
+            break
+        status = labauto.resume(path)
+        assert rows(status) == true_rows, last
+        assert any("another level" in each for each in status.warnings), last
+    assert last > 15
 
 
 def two_loops(**second):

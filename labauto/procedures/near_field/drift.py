@@ -2,14 +2,17 @@
 
 Only a second reading of the same place is proof. Those cost bench time, so they are rationed, and
 go where the readings look wrong.
+
+What a review has learnt is stored in one piece, with its doubts, before anything is set aside. So a
+review that is cut short by a kill or a fault is simply done again, and a doubt is never lost.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._basics.arrays import Floats
-from ..._basics.decibels import to_db
 from ...errors import ReadingError
 from ...history import Reading, Record, gather
 from ...measuring import Bench, Review
@@ -17,19 +20,27 @@ from ...models.accuracy import WIDEST_GAP, widest_gap_mm
 from ...models.noise import NO_SIGNAL, NOISE_KEY
 from ...planning import Problem
 from ...units import format_frequency
+from .doubts import Doubts, DoubtState
 from .levels import LevelLog
 from .peaks import peaks_of, watch_peak
-from .reference import SILENT_DB, ReferencePoint
+from .reference import ReferencePoint, ReferenceState
 from .settings import Reference
 from .stripes import find_stripe
 
-_KEY, _STRIPES_KEY, _INTERMITTENT_KEY = "second_readings", "false_stripes", "intermittent_hz"
+_KEY = "device_watch"
 _SHARE, _SHARE_WITH_PEAKS = 0.027, 0.0295
 """Of the bench time, for second readings."""
-_BESIDE = 3
-"""How many readings before and after a wrong one are measured again."""
 _FREE_STRIPES = 2
 """How often an odd line is read again in vain before that is rationed too."""
+
+
+@dataclass
+class _State:
+    spent_s: float = 0.0
+    checked: list[int] = field(default_factory=list)
+    """The readings that looked wrong, and were read again."""
+    false_stripes: int = 0
+    intermittent_hz: list[float] = field(default_factory=list)
 
 
 class DriftWatch:
@@ -44,63 +55,70 @@ class DriftWatch:
         self._notebook, self._clock, self._cost = bench.notebook, bench.clock, problem.cost
         self._log = LevelLog(problem.source_distance_mm or 0.0)
         self._reference = ReferencePoint(settings, bench.notebook, self._log, self._read)
+        self._doubts = Doubts(settings.tolerance, problem.space, bench.notebook, self._log)
         across_mm = float(np.linalg.norm(self._space.high - self._space.low))
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
         self._frequencies_hz = np.empty(0)
-        self._spent_s = self._visited_s = self._wrong_by_db = 0.0
-        self._checked: list[int] = []
+        self._state, self._visited_s = _State(), 0.0
         self._watched: set[int] = set()
         self._overloaded: list[Floats] = []
-        self._has_lines, self._false_stripes = problem.lines is not None, 0
-        self._is_due = self._has_suspected = self._has_found = self._is_unexplained = False
-        self._was_at_first = self._has_told_of_first = False
-        self._wrong: set[int] = set()
-        self._repeated: set[int] = set()
-        self._clear_db: Floats | float = np.inf
+        self._has_lines = problem.lines is not None
+        self._is_due = self._has_suspected = False
 
     def set_up(self) -> None:
         """Anything may have happened to the board during a pause or a fault."""
-        self._reference.recall()
-        self._spent_s, self._checked = self._notebook.recall(_KEY) or (0.0, [])
-        self._false_stripes = self._notebook.recall(_STRIPES_KEY) or 0
+        kept = self._notebook.recall(_KEY) or {}
+        self._state = _State(**kept.get("watch", {}))
+        self._reference.state = ReferenceState(**kept.get("reference", {}))
+        self._doubts.state = DoubtState(**kept.get("doubts", {}))
         self._is_due = bool(self._log)
+        self._watched.clear()
 
     def note(self, number: int, record: Record, before: Reading | None) -> None:
+        if before is not None:
+            self._log.drop([number])
+            self._doubts.note_repeat(number, record, before)
         if (reading := record.reading) is None:
+            return
+        samples = gather(self._space, [reading])
+        if "at_least" in reading.values:  # it tells nothing of drift, but its place has been read
+            self._overloaded.append(samples.points)
             return
         if not len(self._frequencies_hz):
             self._frequencies_hz = np.array(reading.values["frequency_hz"], float)
-        self._log.add(number, record.bench_seconds, gather(self._space, [reading]))
-        if before is not None:
-            self._repeated.add(number)
-            self._compare(number, reading, before)
-
-    def note_overloaded(self, reading: Reading) -> None:
-        """A lower bound tells nothing of drift, but its place has been read."""
-        self._overloaded.append(gather(self._space, [reading]).points)
+        self._log.add(number, record.bench_seconds, samples)
 
     def review(self, ending: bool) -> Review:
-        found: Review | int = Review()
-        if self._wrong:
-            found = Review(sorted(self._wrong), "A reading just before or after it was wrong.")
-        elif self._settings.on_drift != "ignore" and (self._log or self._reference.is_wrong):
+        found = self._doubts.not_set_aside() if self._is_due else Review()
+        if found == Review() and self._doubts.has_repeats:
+            found = self._keep(self._doubts.compare_repeats())
+        is_watching = self._settings.on_drift != "ignore"
+        if found == Review() and is_watching and (self._log or self._reference.is_wrong):
             found = self._look(ending)
-        if isinstance(found, int):
-            self._was_at_first = found <= self._log.levels.earliest()
-            found = Review([int(self._log.levels.numbers[found])], "It did not repeat.")
-            self._is_unexplained = True
-            self._repeated.clear()
         if found.set_aside:
-            self._clear_db = self._log.levels.clear_db
             self._log.drop(found.set_aside)
-            self._wrong.clear()
         elif ending and self._log:
             self._notebook.keep("warnings", [*self._about_noise(), *self._about_bursts()])
             self._notebook.keep("gap_warnings", self._about_gaps())
         return found
 
-    def _look(self, ending: bool) -> Review | int:
-        was_wrong, spent_s = self._reference.is_wrong, self._spent_s
+    def _keep(self, found: Review | int) -> Review:
+        """Store the state, with what is to be set aside. A number is a row that did not repeat."""
+        if isinstance(found, int):
+            self._doubts.begin(found)
+            found = Review([int(self._log.levels.numbers[found])], "It did not repeat.")
+        if found.set_aside:
+            self._doubts.record(found)
+        parts = {
+            "watch": self._state,
+            "reference": self._reference.state,
+            "doubts": self._doubts.state,
+        }
+        self._notebook.keep(_KEY, {name: vars(part) for name, part in parts.items()})
+        return found
+
+    def _look(self, ending: bool) -> Review:
+        was_wrong, spent_s = self._reference.is_wrong, self._state.spent_s
         odd = None if was_wrong or not self._has_lines else self._odd_line()
         # Two visits are held back for the end, and one for looking back.
         is_routine = self._affords(4) or self._log.now_s - self._visited_s >= self._settings.every
@@ -115,37 +133,34 @@ class DriftWatch:
             found = found if last is None else last
         self._is_due, self._visited_s = False, self._log.now_s
         if was_wrong or self._reference.is_wrong:
-            self._spent_s, self._has_suspected = spent_s, False
-            self._repeated.clear()
+            self._state.spent_s, self._has_suspected = spent_s, False
+            self._doubts.begin()
         elif odd is not None and found == Review():
             found = odd
         elif isinstance(found, Review) and not found.set_aside and (ending or is_routine):
             row = self._look_back(ending) if self._log else None
             found = found if row is None else row
-        self._reference.keep()
-        self._notebook.keep(_KEY, [self._spent_s, self._checked])
-        return found
+        return self._keep(found)
 
     def _odd_line(self) -> int | None:
         """Return a row that does not repeat, at a stripe. Lines leave little time for visits."""
         if self._reference.has_shifted:
             return None
-        if self._false_stripes >= _FREE_STRIPES and not self._affords(5):
+        if self._state.false_stripes >= _FREE_STRIPES and not self._affords(5):
             return None
         levels = self._log.levels
-        if not (rows := find_stripe(levels, self._settings.tolerance, self._checked)):
+        if not (rows := find_stripe(levels, self._settings.tolerance, self._state.checked)):
             return None
         for row in rows:
             if not self._reference.repeats(row):
                 return row
-        self._checked += levels.numbers[rows].tolist()
-        self._false_stripes += 1
+        self._state.checked += levels.numbers[rows].tolist()
+        self._state.false_stripes += 1
         self._notebook.log(
             "reference",
             "A line that differs from its neighbours was read again, with the same result.",
         )
-        self._notebook.keep(_KEY, [self._spent_s, self._checked])
-        self._notebook.keep(_STRIPES_KEY, self._false_stripes)
+        self._keep(Review())
         return None
 
     def _check_latest(self, after_s: float) -> int | None:
@@ -171,12 +186,12 @@ class DriftWatch:
     def _look_back(self, ending: bool) -> int | None:
         """Read again where the device may have been away between two visits."""
         levels, reserve = self._log.levels, 1 if ending else 3
-        has_found, self._has_found = self._has_found, False
-        holes = levels.holes(self._checked)[: 3 if ending else 1]
+        has_found, self._doubts.state.has_found = self._doubts.state.has_found, False
+        holes = levels.holes(self._state.checked)[: 3 if ending else 1]
         for rank, (row, depth_db, is_stark) in enumerate(holes):
             is_free = not rank and (has_found or (ending and is_stark))
             if is_free or self._affords(reserve):
-                self._checked.append(int(levels.numbers[row]))
+                self._state.checked.append(int(levels.numbers[row]))
                 rise_db = np.mean(self._read(*levels.points[row]) - levels.level_db[row])
                 # A null is so steep that it need not repeat, but it stays a null.
                 if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
@@ -185,10 +200,10 @@ class DriftWatch:
             return peak
         while not self._reference.has_shifted and self._affords(reserve):
             better = None if ending else self._reference.better()
-            suspect = levels.seam(self._checked) if better is None else better
+            suspect = levels.seam(self._state.checked) if better is None else better
             if suspect is None:
                 break
-            self._checked.append(int(levels.numbers[suspect]))
+            self._state.checked.append(int(levels.numbers[suspect]))
             if not self._reference.repeats(suspect):
                 return suspect
             if better is not None:
@@ -199,7 +214,7 @@ class DriftWatch:
         """Note the emissions that come and go. Return the row of a peak that does not repeat."""
         levels, frequencies_hz = self._log.levels, self._frequencies_hz[self._log.columns]
         for row, columns in peaks_of(levels).items():
-            known = self._notebook.recall(_INTERMITTENT_KEY) or []
+            known = self._state.intermittent_hz
             columns = columns[~np.isin(frequencies_hz[columns], known)]
             if (number := int(levels.numbers[row])) in self._watched or not len(columns):
                 continue
@@ -210,48 +225,10 @@ class DriftWatch:
                 levels, row, columns, self._settings.tolerance, self._read, self._clock
             )
             if found := frequencies_hz[columns[flickers]].tolist():
-                self._notebook.keep(_INTERMITTENT_KEY, sorted(known + found))
+                self._state.intermittent_hz = sorted(known + found)
             elif has_changed.any() and not self._reference.has_shifted:
                 return row
         return None
-
-    def _compare(self, number: int, reading: Reading, before: Reading) -> None:
-        """Where a reading was wrong, those before and after it may be too."""
-        now, then = (gather(self._space, [each]) for each in (reading, before))
-        nearest = np.linalg.norm(now.points[:, None] - then.points, axis=2).argmin(axis=1)
-        now_db = to_db(now.responses[:, self._log.columns])
-        then_db = to_db(then.responses[nearest][:, self._log.columns])
-        changes_db = now_db - then_db
-        is_weak = (np.maximum(now_db, then_db) < self._clear_db) & (changes_db < SILENT_DB)
-        changes_db[is_weak & (np.abs(changes_db - self._wrong_by_db) > 1)] = 0
-        # Along a line, small errors of position change the level too.
-        tolerance_db = self._settings.tolerance * min(len(now), 2)
-        if (np.abs(changes_db) > tolerance_db).any(axis=1).sum() < min(len(now), 3):
-            return
-        beside = set(range(number - _BESIDE, number + _BESIDE + 1)) - self._repeated
-        self._wrong |= beside.intersection(self._log.levels.numbers.tolist())
-        self._wrong_by_db = change_db = float(max(changes_db.ravel(), key=abs))
-        if self._is_unexplained:
-            self._explain(self._log.name(number), change_db)
-        self._is_unexplained, self._has_found = False, True
-
-    def _explain(self, name: str, change_db: float) -> None:
-        """If the first readings are the odd ones, the device has not come back to their level."""
-        if not self._was_at_first:
-            what = "fell silent" if change_db > SILENT_DB else "had another level"
-            self._notebook.log(
-                "warning",
-                f"The device {what} for a time around {name}, which now reads "
-                f"{change_db:+.1f} dB. The readings of that time are measured again.",
-            )
-        elif not self._has_told_of_first:
-            self._has_told_of_first = True
-            what = "was silent at first, or " * (change_db > SILENT_DB) + "changed level"
-            self._notebook.log(
-                "warning",
-                f"The device {what} during the scan: {name} now reads {change_db:+.1f} dB. The "
-                "earlier readings are measured again, so that all are at the new level.",
-            )
 
     def _about_noise(self) -> list[str]:
         has_signal = self._log.levels.has_signal
@@ -268,7 +245,7 @@ class DriftWatch:
         )
 
     def _about_bursts(self) -> list[str]:
-        if not (found := self._notebook.recall(_INTERMITTENT_KEY)):
+        if not (found := self._state.intermittent_hz):
             return []
         return [
             f"The emission at {', '.join(map(format_frequency, found))} is intermittent, so its "
@@ -295,7 +272,9 @@ class DriftWatch:
             return np.full(len(self._frequencies_hz[self._log.columns]), np.inf)
         finally:
             taken_s = self._clock.now() - began
-            self._spent_s += taken_s + max(taken_s - self._cost.reading_s, 0)  # and the way back
+            self._state.spent_s += taken_s + max(
+                taken_s - self._cost.reading_s, 0
+            )  # and the way back
 
     def _affords(self, visits: int, share: float = _SHARE) -> bool:
-        return self._spent_s + visits * self._visit_s <= share * self._log.now_s
+        return self._state.spent_s + visits * self._visit_s <= share * self._log.now_s

@@ -165,7 +165,7 @@ class LevelLog:
         """How many of the latest samples lie near the lowest level, and when to look at that."""
         self._height_mm, self._width, self._cells = height_mm, 0, array("d")
         self._levels: Levels | None = None
-        self._record = "point"
+        self._record, self._numbers = "point", set[int]()
         self._steps: Floats | float = 0.0
         self._deviations: Floats | float = 0.0
 
@@ -174,6 +174,7 @@ class LevelLog:
 
     def add(self, number: int, bench_seconds: float, samples: Samples) -> None:
         self.columns = slice(None, None, -(-samples.responses.shape[1] // _MOST_FREQUENCIES))
+        self._numbers.add(number)
         step = 1
         if len(samples) > 1:  # keep a line's samples about as far apart as the lines are
             self._record = "line"
@@ -200,6 +201,9 @@ class LevelLog:
         return f"{self._record} {number + 1:,}"
 
     def drop(self, numbers: Collection[int]) -> None:
+        if self._numbers.isdisjoint(numbers):
+            return
+        self._numbers.difference_update(numbers)
         rows = self._rows()
         self._cells = array("d", rows[~np.isin(rows[:, 0], list(numbers))].tobytes())
         self._levels, self._quiet = None, 0

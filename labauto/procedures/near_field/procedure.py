@@ -172,11 +172,7 @@ class NearField:
             self._both_ways.note(record.reading)
         if self._lines is not None:
             self._lines.note(number, record)
-        if record.reading is None or "at_least" not in record.reading.values:
-            is_bound = before is not None and "at_least" in before.values
-            self._drift.note(number, record, None if is_bound else before)
-        else:
-            self._drift.note_overloaded(record.reading)
+        self._drift.note(number, record, before)
 
     def review(self, ending: bool) -> Review:
         if self._lines is not None and (review := self._lines.review()).set_aside:

@@ -1,7 +1,7 @@
 """The reference point: one place that is read again, to learn what state the device is in now."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from .settings import Reference
 
 SILENT_DB = 15.0
 """A fall of this much is silence, and less is a change of level."""
-_KEY = "reference_point"
 _READS = 6
 """One reading that matches clears a place, since an unsteady emission often does not."""
 _STEADY_DB = 0.05
@@ -23,9 +22,7 @@ _WAIT_FOR_A_LEVEL_S = (300.0, 1800.0)
 
 
 @dataclass
-class _State:
-    """All that a resumed run needs."""
-
+class ReferenceState:
     point: list[float] | None = None
     level_db: list[float] = field(default_factory=list)
     """NaN where it is too weak to compare."""
@@ -46,54 +43,48 @@ class ReferencePoint:
         self, settings: Reference, notebook: Notebook, log: LevelLog, read: Callable[..., Floats]
     ) -> None:
         self._settings, self._notebook, self._log, self._read = settings, notebook, log, read
-        self._state, self._waited_s = _State(), 0.0
+        self.state, self._waited_s = ReferenceState(), 0.0
 
     @property
     def is_wrong(self) -> bool:
-        return self._state.wrong_since_s is not None
+        return self.state.wrong_since_s is not None
 
     @property
     def has_shifted(self) -> bool:
         """Whether the scan has gone on at a new level, so that old readings cannot repeat."""
-        return self._state.first_db is not None
+        return self.state.first_db is not None
 
     @property
     def good_until_s(self) -> float:
-        return self._state.good_until_s
-
-    def recall(self) -> None:
-        self._state = _State(**self._notebook.recall(_KEY) or {})
-
-    def keep(self) -> None:
-        self._notebook.keep(_KEY, asdict(self._state))
+        return self.state.good_until_s
 
     def visit(self) -> Review | int:
         """Return what to do, or the row of an earlier reading that did not repeat."""
-        if (point := self._state.point) is None:
+        if (point := self.state.point) is None:
             return self._visit_first()
-        found = self._judge(*self._change(point, np.array(self._state.level_db)))
-        if found == Review() and self._state.mixed_until_s >= 0 and self._log:
+        found = self._judge(*self._change(point, np.array(self.state.level_db)))
+        if found == Review() and self.state.mixed_until_s >= 0 and self._log:
             # Measuring again spreads from neighbour to neighbour, and halts where they are noise.
             early = self._log.levels.earliest()
-            is_old = self._log.levels.bench_seconds[early] <= self._state.mixed_until_s
+            is_old = self._log.levels.bench_seconds[early] <= self.state.mixed_until_s
             if is_old and not self.has_shifted and not self.repeats(early):
                 return early
-            self._state.mixed_until_s = -1.0
+            self.state.mixed_until_s = -1.0
         return found
 
     def better(self) -> int | None:
         """Return a row that would make a much stronger reference at some frequency."""
         levels = self._log.levels
         best = levels.strongest()
-        gains_db = levels.level_db[best] - np.nan_to_num(self._state.level_db or 0.0, nan=-np.inf)
+        gains_db = levels.level_db[best] - np.nan_to_num(self.state.level_db or 0.0, nan=-np.inf)
         is_better = (gains_db > 10) & (levels.level_db[best] >= levels.clear_db)
         return best if is_better.any() else None
 
     def move_to(self, row: int) -> None:
         levels = self._log.levels
         level_db = levels.level_db[row]
-        self._state.point = levels.points[row].tolist()
-        self._state.level_db = np.where(level_db >= levels.clear_db, level_db, np.nan).tolist()
+        self.state.point = levels.points[row].tolist()
+        self.state.level_db = np.where(level_db >= levels.clear_db, level_db, np.nan).tolist()
 
     def repeats(self, row: int) -> bool:
         levels = self._log.levels
@@ -104,7 +95,7 @@ class ReferencePoint:
         """Tell which frequencies are noise. Where the scan is too coarse to say, read again."""
         levels = self._log.levels
         is_sure, is_noise = levels.signal[0], levels.signal[1].copy()
-        point = self._state.point or levels.points[-1].tolist()
+        point = self.state.point or levels.points[-1].tolist()
         reads: list[Floats] = []
         for _ in range(_READS):
             if not is_noise.any():
@@ -122,7 +113,7 @@ class ReferencePoint:
 
     def _visit_first(self) -> Review | int:
         """Begin with an early reading, which then vouches for the time between."""
-        levels, state = self._log.levels, self._state
+        levels, state = self._log.levels, self.state
         early, best = levels.earliest(), levels.strongest()
         if not levels.has_signal.any():  # then only a device that has come on counts
             risen_db = self._read(*levels.points[best]) - levels.level_db[best]
@@ -139,7 +130,7 @@ class ReferencePoint:
         return self._judge(change_db, now_db)
 
     def _judge(self, change_db: float, now_db: Floats) -> Review:
-        state = self._state
+        state = self.state
         if change_db and state.first_db and not self._largest(now_db - np.array(state.first_db)):
             state.level_db, state.first_db = state.first_db, None
             state.wrong_since_s, change_db = state.first_until_s, 0.0
@@ -162,12 +153,12 @@ class ReferencePoint:
             "warning",
             f"{finding}: the device was silent at first. All points are measured again.",
         )
-        self._state = _State()
+        self.state = ReferenceState()
         numbers = np.unique(self._log.levels.numbers).tolist() if self._log else []
         return Review(numbers, f"{finding}.")
 
     def _wait_or_stop(self, change_db: float, now_db: Floats) -> Review:
-        state, settings = self._state, self._settings
+        state, settings = self.state, self._settings
         is_lowest = bool(now_db.mean() < self._log.lowest_db + 1 and change_db < -SILENT_DB / 2)
         # A drift that goes on while it is waited for does not turn into silence.
         fall_db = change_db - state.drift_db
@@ -203,7 +194,7 @@ class ReferencePoint:
 
     def _date(self, is_silent: bool, now_db: Floats) -> str:
         """Work out since when the readings are in doubt, and say what happened then."""
-        state, levels = self._state, self._log.levels
+        state, levels = self.state, self._log.levels
         state.wrong_since_s, what = state.good_until_s, "has drifted or changed mode"
         if is_silent:
             lost = now_db < np.array(state.level_db) - self._settings.tolerance
@@ -216,7 +207,7 @@ class ReferencePoint:
         return f"{what} after {self._log.name(before[-1])}, at {seconds} of bench time"
 
     def _go_on(self, now_db: Floats) -> None:
-        state = self._state
+        state = self.state
         if state.first_db is None:
             state.first_db, state.first_until_s = state.level_db, state.wrong_since_s or -1.0
             self._notebook.log(
@@ -228,11 +219,11 @@ class ReferencePoint:
         self._vouch()
 
     def _vouch(self) -> None:
-        self._state.wrong_since_s, self._state.good_until_s = None, self._log.now_s
-        self._state.drift_db = self._waited_s = 0.0
+        self.state.wrong_since_s, self.state.good_until_s = None, self._log.now_s
+        self.state.drift_db = self._waited_s = 0.0
 
     def _doubtful(self) -> list[int]:
-        if (since_s := self._state.wrong_since_s) is None or not self._log:
+        if (since_s := self.state.wrong_since_s) is None or not self._log:
             return []
         levels = self._log.levels
         return np.unique(levels.numbers[levels.bench_seconds > since_s]).tolist()
@@ -257,5 +248,5 @@ class ReferencePoint:
 
     @property
     def _name(self) -> str:
-        x_mm, y_mm = self._state.point or (0, 0)
+        x_mm, y_mm = self.state.point or (0, 0)
         return f"The reference at ({x_mm:.1f}, {y_mm:.1f}) mm"
