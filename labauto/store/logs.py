@@ -38,9 +38,16 @@ def _wal_fits(log: Path, path: Path, header: bytes) -> bool:
     if not _holds_a_commit(log):  # killed while starting the log again: nothing can be replayed
         return True
     try:
-        return seals.mark_of(path) in (_marks_in(log) or {seals.UNMARKED})
+        mark = str(seals.mark_of(path))
     except sqlite3.Error:  # it was killed while folding the log in, and only that can mend it
         return True
+    # Folding may have stopped in mid-mark, which then has the start of one and the end of another.
+    known = _marks_in(log) or {seals.UNMARKED}
+    return any(
+        any(each.startswith(mark[:cut]) for each in known)
+        and any(each.endswith(mark[cut:]) for each in known)
+        for cut in range(len(seals.UNMARKED))
+    )
 
 
 def _marks_in(log: Path) -> set[str]:

@@ -175,6 +175,20 @@ def test_a_log_that_was_just_being_started_again_is_not_called_stale(finished, t
         assert names_in(path.parent) == ["a.run"]
 
 
+def test_a_log_mends_a_file_that_was_torn_while_it_was_folded_in(finished, tmp_path, mocker):
+    mocker.patch("labauto.store.writer._FOLD_AFTER_S", 1e6)
+    with RunWriter(mail(finished, tmp_path / "a")) as writer:
+        writer.add_records(list(writer.reopen().records))
+        before = snapshot(writer.path, tmp_path / "before")
+        writer._fold()
+        old, new = before.read_bytes(), snapshot(writer.path, tmp_path / "after").read_bytes()
+    marks = [found.end() for found in seals.MARK.finditer(new)]
+    for written in [*range(0, len(new), 3001), *(end - cut for end in marks for cut in (3, 8, 13))]:
+        path = shutil.copytree(before.parent, tmp_path / str(written)) / "a.run"
+        path.write_bytes(new[:written] + old[written:])
+        assert points_in(path) == 40 and names_in(path.parent) == ["a.run"], written
+
+
 def test_a_paused_run_can_be_copied_whole(finished, tmp_path, mocker):
     mocker.patch("labauto.store.writer._FOLD_AFTER_S", 1e9)
     with RunWriter(mail(finished, tmp_path / "a")) as writer:
