@@ -182,6 +182,7 @@ def test_a_log_mends_a_file_that_was_torn_while_it_was_folded_in(finished, tmp_p
         before = snapshot(writer.path, tmp_path / "before")
         writer._fold()
         old, new = before.read_bytes(), snapshot(writer.path, tmp_path / "after").read_bytes()
+    old += new[len(old) :]
     marks = [found.end() for found in seals.MARK.finditer(new)]
     for written in [*range(0, len(new), 3001), *(end - cut for end in marks for cut in (3, 8, 13))]:
         path = shutil.copytree(before.parent, tmp_path / str(written)) / "a.run"

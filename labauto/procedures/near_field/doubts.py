@@ -1,4 +1,4 @@
-"""Follows a wrong reading to those before and after it, until both ends of the stretch are found."""
+"""Follows a wrong reading to those before and after it, as far as they were wrong too."""
 
 from dataclasses import dataclass, field
 
@@ -56,9 +56,8 @@ class Doubts:
         if not (state.numbers and self._log):
             return Review()
         levels = self._log.levels
-        left = np.intersect1d(
-            levels.numbers[levels.bench_seconds <= state.doubted_s], state.numbers
-        )
+        earlier = levels.numbers[levels.bench_seconds <= state.doubted_s]
+        left = np.intersect1d(earlier, state.numbers)
         return Review(left.tolist(), state.reason) if len(left) else Review()
 
     @property
@@ -73,7 +72,9 @@ class Doubts:
         state, beside = self.state, set[int]()
         for number, record, before in self._uncompared:
             state.compared_s = max(state.compared_s, record.bench_seconds)
-            if self._was_wrong(number, record.reading, before) or number == state.first:
+            # One weak point may differ by chance, but this one did so again and again.
+            is_proved = number == state.first and (before.points is None or not record.reading)
+            if self._was_wrong(number, record.reading, before) or is_proved:
                 beside.update(range(number - _BESIDE, number + _BESIDE + 1))
         if not (beside and self._log):
             return Review()

@@ -7,7 +7,7 @@ What a review has learnt is stored in one piece, with its doubts, before anythin
 review that is cut short by a kill or a fault is simply done again, and a doubt is never lost.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,14 +24,21 @@ from .doubts import Doubts, DoubtState
 from .levels import LevelLog
 from .peaks import peaks_of, watch_peak
 from .reference import ReferencePoint, ReferenceState
+from .seams import Seam, find_seam
 from .settings import Reference
-from .stripes import find_stripe
 
 _KEY = "device_watch"
-_SHARE, _SHARE_WITH_PEAKS = 0.027, 0.0295
-"""Of the bench time, for second readings."""
-_FREE_STRIPES = 2
-"""How often an odd line is read again in vain before that is rationed too."""
+_SHARE, _SHARE_IF_ODD = 0.027, 0.0295
+"""Of the bench time, for second readings: by routine, and for peaks and seams."""
+_SEAM, _STARK_SEAM = 12.0, 35.0
+"""The evidence that is worth a second reading, and that a healthy board seldom gives."""
+_FREE_SEAMS = 2
+"""How often a stark seam is read again in vain before that is rationed too."""
+_MOST_SEAMS = 3
+_RESERVE = 3
+"""Visits that are held back for the end."""
+_GROWTH = 1.1
+"""Of the scan, between two searches for seams. They then take ten times as long as the last."""
 
 
 @dataclass
@@ -39,7 +46,11 @@ class _State:
     spent_s: float = 0.0
     checked: list[int] = field(default_factory=list)
     """The readings that looked wrong, and were read again."""
-    false_stripes: int = 0
+    seams: list[list[int]] = field(default_factory=list)
+    """Likewise, the two readings on either side of each seam."""
+    stark_seams: int = 0
+    vouched_s: list[float] = field(default_factory=list)
+    """The times at which the device is known to have been right."""
     intermittent_hz: list[float] = field(default_factory=list)
 
 
@@ -59,11 +70,12 @@ class DriftWatch:
         across_mm = float(np.linalg.norm(self._space.high - self._space.low))
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
         self._frequencies_hz = np.empty(0)
-        self._state, self._visited_s = _State(), 0.0
+        self._state, self._visited_s, self._searched = _State(), 0.0, 0
+        self._probe_at = np.zeros(2)
         self._watched: set[int] = set()
         self._overloaded: list[Floats] = []
         self._has_lines = problem.lines is not None
-        self._is_due = self._has_suspected = False
+        self._is_due = self._is_ending = self._has_suspected = False
 
     def set_up(self) -> None:
         """Anything may have happened to the board during a pause or a fault."""
@@ -71,7 +83,7 @@ class DriftWatch:
         self._state = _State(**kept.get("watch", {}))
         self._reference.state = ReferenceState(**kept.get("reference", {}))
         self._doubts.state = DoubtState(**kept.get("doubts", {}))
-        self._is_due = bool(self._log)
+        self._is_due, self._searched = bool(self._log), 0
         self._watched.clear()
 
     def note(self, number: int, record: Record, before: Reading | None) -> None:
@@ -81,6 +93,7 @@ class DriftWatch:
         if (reading := record.reading) is None:
             return
         samples = gather(self._space, [reading])
+        self._probe_at = samples.points[-1]
         if "at_least" in reading.values:  # it tells nothing of drift, but its place has been read
             self._overloaded.append(samples.points)
             return
@@ -119,9 +132,12 @@ class DriftWatch:
 
     def _look(self, ending: bool) -> Review:
         was_wrong, spent_s = self._reference.is_wrong, self._state.spent_s
-        odd = None if was_wrong or not self._has_lines else self._odd_line()
-        # Two visits are held back for the end, and one for looking back.
-        is_routine = self._affords(4) or self._log.now_s - self._visited_s >= self._settings.every
+        self._is_ending = ending
+        # Lines leave little time for visits, and their planner would chase a stripe.
+        is_early = self._has_lines and not (was_wrong or ending)
+        odd = self._check_seams(_STARK_SEAM, _RESERVE + 2) if is_early else None
+        is_overdue = self._log.now_s - self._visited_s >= self._settings.every
+        is_routine = is_overdue or self._affords(_RESERVE + 1)
         is_needed = ending or was_wrong or self._is_due or odd is not None
         if not (is_needed or is_routine or self._seems_silent()):
             return Review()
@@ -131,6 +147,8 @@ class DriftWatch:
         if found == Review() and not self._reference.has_shifted and self._log:
             last = self._check_latest(unvouched_s)
             found = found if last is None else last
+        if found == Review():
+            self._state.vouched_s.append(self._log.now_s)
         self._is_due, self._visited_s = False, self._log.now_s
         if was_wrong or self._reference.is_wrong:
             self._state.spent_s, self._has_suspected = spent_s, False
@@ -142,26 +160,34 @@ class DriftWatch:
             found = found if row is None else row
         return self._keep(found)
 
-    def _odd_line(self) -> int | None:
-        """Return a row that does not repeat, at a stripe. Lines leave little time for visits."""
-        if self._reference.has_shifted:
+    def _check_seams(self, least_evidence: float, reserve: int) -> int | None:
+        """Return a row that does not repeat, where readings do not fit their neighbours."""
+        is_new = self._is_ending or len(self._log) >= _GROWTH * self._searched
+        if self._reference.has_shifted or not (is_new and self._log):
             return None
-        if self._state.false_stripes >= _FREE_STRIPES and not self._affords(5):
-            return None
-        levels = self._log.levels
-        if not (rows := find_stripe(levels, self._settings.tolerance, self._state.checked)):
-            return None
-        for row in rows:
-            if not self._reference.repeats(row):
-                return row
-        self._state.checked += levels.numbers[rows].tolist()
-        self._state.false_stripes += 1
-        self._notebook.log(
-            "reference",
-            "A line that differs from its neighbours was read again, with the same result.",
-        )
-        self._keep(Review())
+        self._searched, state, levels = len(self._log), self._state, self._log.levels
+        for _ in range(_MOST_SEAMS):
+            seam = find_seam(levels, self._settings.tolerance, state.seams)
+            if seam is None or seam.evidence < least_evidence or not self._pays(seam, reserve):
+                break
+            for row in seam.rows:
+                if not self._repeats(row):
+                    return row
+            state.seams.append(levels.numbers[list(seam.rows)].tolist())
+            state.stark_seams += seam.evidence >= _STARK_SEAM
+            self._notebook.log(
+                "reference",
+                "Two readings that did not fit together were taken again, with the same result.",
+            )
+            self._keep(Review())
         return None
+
+    def _pays(self, seam: Seam, reserve: int) -> bool:
+        if seam.evidence >= _STARK_SEAM and self._state.stark_seams < _FREE_SEAMS:
+            return True
+        if self._is_ending:
+            return self._affords_last(seam.rows, _SHARE_IF_ODD)
+        return self._affords(reserve)
 
     def _check_latest(self, after_s: float) -> int | None:
         """Return one of the last readings since that time, if it does not repeat."""
@@ -177,7 +203,7 @@ class DriftWatch:
 
     def _seems_silent(self) -> bool:
         """Tell whether the latest readings lie at the floor, among stronger ones."""
-        is_dear = not self._affords(3)
+        is_dear = not self._affords(_RESERVE)
         if (self._has_suspected and is_dear) or not self._log.has_fallen_quiet(abruptly=is_dear):
             return False
         self._has_suspected = True
@@ -185,30 +211,52 @@ class DriftWatch:
 
     def _look_back(self, ending: bool) -> int | None:
         """Read again where the device may have been away between two visits."""
-        levels, reserve = self._log.levels, 1 if ending else 3
+        levels = self._log.levels
         has_found, self._doubts.state.has_found = self._doubts.state.has_found, False
         holes = levels.holes(self._state.checked)[: 3 if ending else 1]
         for rank, (row, depth_db, is_stark) in enumerate(holes):
             is_free = not rank and (has_found or (ending and is_stark))
-            if is_free or self._affords(reserve):
+            if is_free or (self._affords_last([row]) if ending else self._affords(_RESERVE)):
                 self._state.checked.append(int(levels.numbers[row]))
                 rise_db = np.mean(self._read(*levels.points[row]) - levels.level_db[row])
                 # A null is so steep that it need not repeat, but it stays a null.
                 if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
                     return row
-        if ending and not self._has_lines and (peak := self._check_peaks()) is not None:
-            return peak
-        while not self._reference.has_shifted and self._affords(reserve):
-            better = None if ending else self._reference.better()
-            suspect = levels.seam(self._state.checked) if better is None else better
-            if suspect is None:
-                break
-            self._state.checked.append(int(levels.numbers[suspect]))
-            if not self._reference.repeats(suspect):
-                return suspect
-            if better is not None:
-                self._reference.move_to(better)
+        if has_found:
+            self._searched = 0
+        if (odd := self._check_seams(_SEAM, _RESERVE)) is not None:
+            return odd
+        if not ending:
+            return self._improve_reference()
+        peak = None if self._has_lines else self._check_peaks()
+        return self._check_gaps() if peak is None else peak
+
+    def _improve_reference(self) -> int | None:
+        """Move it to a much stronger row, or return that row if it does not repeat."""
+        if self._reference.has_shifted or not self._affords(_RESERVE):
+            return None
+        if (better := self._reference.better()) is None or not self._repeats(better):
+            return better
+        self._reference.move_to(better)
         return None
+
+    def _check_gaps(self) -> int | None:
+        """Spend what time is left on the longest stretches between two visits."""
+        levels = self._log.levels
+        while not self._reference.has_shifted:
+            if not len(rows := levels.in_longest_gap(self._state.vouched_s)):
+                break
+            row = int(rows[np.linalg.norm(levels.points[rows] - self._probe_at, axis=1).argmin()])
+            if not self._affords_last([row]):
+                break
+            if not self._repeats(row):
+                return row
+        return None
+
+    def _repeats(self, row: int) -> bool:
+        if repeats := self._reference.repeats(row):
+            self._state.vouched_s.append(float(self._log.levels.bench_seconds[row]))
+        return repeats
 
     def _check_peaks(self) -> int | None:
         """Note the emissions that come and go. Return the row of a peak that does not repeat."""
@@ -218,7 +266,7 @@ class DriftWatch:
             columns = columns[~np.isin(frequencies_hz[columns], known)]
             if (number := int(levels.numbers[row])) in self._watched or not len(columns):
                 continue
-            if not (levels.is_patchy[columns].any() or self._affords(1, _SHARE_WITH_PEAKS)):
+            if not (levels.is_patchy[columns].any() or self._affords_last([row], _SHARE_IF_ODD)):
                 continue
             self._watched.add(number)
             flickers, has_changed = watch_peak(
@@ -265,16 +313,22 @@ class DriftWatch:
         ] * (gap_mm > most_mm)
 
     def _read(self, x_mm: float, y_mm: float) -> Floats:
-        began = self._clock.now()
+        began, self._probe_at = self._clock.now(), np.array([x_mm, y_mm])
         try:
             return self._read_at(x_mm, y_mm)[self._log.columns]
         except ReadingError:  # an overload is a rise
             return np.full(len(self._frequencies_hz[self._log.columns]), np.inf)
         finally:
             taken_s = self._clock.now() - began
-            self._state.spent_s += taken_s + max(
-                taken_s - self._cost.reading_s, 0
-            )  # and the way back
+            way_back_s = 0.0 if self._is_ending else max(taken_s - self._cost.reading_s, 0)
+            self._state.spent_s += taken_s + way_back_s
 
-    def _affords(self, visits: int, share: float = _SHARE) -> bool:
-        return self._state.spent_s + visits * self._visit_s <= share * self._log.now_s
+    def _affords(self, visits: int) -> bool:
+        return self._state.spent_s + visits * self._visit_s <= _SHARE * self._log.now_s
+
+    def _affords_last(self, rows: Sequence[int], share: float = _SHARE) -> bool:
+        """At the end the probe need not come back, so the cost of reading some rows is known."""
+        way = np.diff([self._probe_at, *self._log.levels.points[list(rows)]], axis=0)
+        way_s = float(np.linalg.norm(way, axis=1).sum()) / self._cost.speed_mm_s
+        cost_s = len(rows) * self._cost.reading_s + way_s
+        return self._state.spent_s + cost_s <= share * self._log.now_s

@@ -22,8 +22,6 @@ _NEAR_FLOOR_DB = 3.0
 _HOLE_DB = 12.0
 _STARK_DB = 30.0
 """Noise that is not averaged, and the nulls of a weak field, are seldom so deep."""
-_SEAM = 8.0
-"""How far a stretch's misfits must add up, each counted beyond one standard deviation."""
 _SMOOTH = 0.4
 """The squared steps along a line over its squared deviations. Independent noise has 2."""
 _FEWEST_ON_A_LINE = 20
@@ -32,6 +30,8 @@ _PATCHY = 0.15
 _PATCHY_BY_CHANCE = 0.35
 """Two neighbours of six: a weak source has few strong readings, with nulls beside them."""
 _FEWEST_FOR_PATCHES = 20
+_SHORT_GAP = 0.1
+"""Of all the samples."""
 
 
 @dataclass(frozen=True)
@@ -118,21 +118,21 @@ class Levels:
             for i in np.argsort(-weights)
         ]
 
-    def seam(self, checked: list[int]) -> int | None:
-        """Return a row of the stretch that fits worst among its neighbours, if any fits badly."""
-        best, found, is_checked = _SEAM, None, np.isin(self.numbers, checked)
-        for column in np.flatnonzero(self.has_signal):
-            misfits = self._misfits_db[:, column]
-            deviations = np.clip(misfits / max(1.5 * np.median(np.abs(misfits)), 0.3), -3, 3)
-            for signed in (deviations, -deviations):
-                gains = np.where(is_checked, -10 * _SEAM, signed - 1)
-                totals = np.concatenate([[0], np.cumsum(gains)])
-                rises = totals - np.minimum.accumulate(totals)
-                if rises.max() > best:
-                    best, end = rises.max(), int(rises.argmax())
-                    start = int(totals[:end].argmin())
-                    found = start + int(self.level_db[start:end, column].argmax())
-        return found
+    def to_compare(self, row: int) -> Mask:
+        """Return the frequencies at which a row should repeat: not the steep sides of nulls."""
+        is_firm = self.has_signal & (self._misfits_db[row] > -_ABOVE_FLOOR_DB)
+        return is_firm if is_firm.any() else self.has_signal
+
+    def in_longest_gap(self, vouched_s: list[float]) -> Indices:
+        """Return the firm rows in the middle of the longest time that no second reading covers."""
+        ends = np.searchsorted(self.bench_seconds, [0, *sorted(vouched_s), np.inf])
+        longest = np.diff(ends).argmax()
+        start, stop = ends[longest : longest + 2]
+        if stop - start < max(_SHORT_GAP * len(self.points), _NEIGHBOURS):
+            return np.empty(0, int)
+        rows = np.arange(start + (stop - start) // 3, stop - (stop - start) // 3)
+        is_firm = (self.level_db >= self.clear_db) & (self._misfits_db > -1)
+        return rows[is_firm[rows].any(axis=1) & ~np.isin(self.bench_seconds[rows], vouched_s)]
 
     def last_heard_s(self, floor_db: Floats) -> float:
         """Return when the last reading that stood clear of this floor ended."""
@@ -169,8 +169,8 @@ class LevelLog:
         self._steps: Floats | float = 0.0
         self._deviations: Floats | float = 0.0
 
-    def __bool__(self) -> bool:
-        return bool(self._cells)
+    def __len__(self) -> int:
+        return len(self._cells) // (self._width or 1)
 
     def add(self, number: int, bench_seconds: float, samples: Samples) -> None:
         self.columns = slice(None, None, -(-samples.responses.shape[1] // _MOST_FREQUENCIES))

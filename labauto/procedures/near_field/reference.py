@@ -88,7 +88,7 @@ class ReferencePoint:
 
     def repeats(self, row: int) -> bool:
         levels = self._log.levels
-        before_db = np.where(levels.has_signal, levels.level_db[row], np.nan)
+        before_db = np.where(levels.to_compare(row), levels.level_db[row], np.nan)
         return not self._change(levels.points[row].tolist(), before_db)[0]
 
     def find_noise(self) -> Mask:
