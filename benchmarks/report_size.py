@@ -1,10 +1,10 @@
 """How long the report of a large scan takes to make and to open, and how large it is.
 
-    python benchmarks/report_size.py [--points N] [--frequencies N] [--spectrum BINS] [--keep DIR]
+    python benchmarks/report_size.py [--points N] [--frequencies N] [--spectrum BINS] [--no-phase]
+                                     [--keep DIR]
 
-The run file is written straight from the simulated board's field, with phase and with noise. The
-report is made in a process of its own. Opening it needs Playwright and
-Chromium, and is left out without them.
+The run file is written straight from the simulated board's field, with noise. The report is made
+in a process of its own. Opening it needs Playwright and Chromium, and is left out without them.
 """
 
 import argparse
@@ -36,7 +36,7 @@ QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update"
 TWO_FRAMES = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
-def write_run(path: Path, count: int, frequencies: int, bins: int) -> None:
+def write_run(path: Path, count: int, frequencies: int, bins: int, has_phase: bool) -> None:
     rng, scene = np.random.default_rng(0), random_board(0, "busy")
     (width, depth), height = scene.size_mm, scene.height_mm
     columns = round(np.sqrt(count * width / depth))
@@ -46,6 +46,7 @@ def write_run(path: Path, count: int, frequencies: int, bins: int) -> None:
     currents = (scene.board.currents(each, height) for each in frequency_hz)
     field = 1e6 * np.column_stack([probe(each, positions, scene.component) for each in currents])
     field += NOISE * np.abs(field).max() * (rng.normal(size=(*field.shape, 2)) @ [1, 1j])
+    field = field if has_phase else np.abs(field)
     spectrum_hz = np.linspace(3e7, frequency_hz[-1] + 1e8, bins)
 
     def record(number: int) -> Record:
@@ -55,7 +56,8 @@ def write_run(path: Path, count: int, frequencies: int, bins: int) -> None:
             arrays["spectrum_db"] = rng.normal(10, 2, bins).astype(np.float32)
             arrays["spectrum_db"][np.searchsorted(spectrum_hz, frequency_hz)] = levels_db
         values = {"frequency_hz": frequency_hz, "level_db": levels_db, "unit": "dBuA/m"}
-        values["phase_deg"] = np.angle(field[number], deg=True)
+        if has_phase:
+            values["phase_deg"] = np.angle(field[number], deg=True)
         reading = Reading({"x_mm": x, "y_mm": y, "z_mm": z}, values, field[number], arrays)
         return Record({"x_mm": x, "y_mm": y}, reading, 0, 0.3 * (number + 1))
 
@@ -95,11 +97,12 @@ def main() -> None:
     parser.add_argument("--points", type=int, default=20_000)
     parser.add_argument("--frequencies", type=int, default=3)
     parser.add_argument("--spectrum", type=int, default=0, help="bins of a full spectrum")
+    parser.add_argument("--no-phase", action="store_true", help="as a spectrum analyzer reads")
     parser.add_argument("--keep", type=Path, help="a folder to leave the run and the report in")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         run = (options.keep or Path(scratch)) / "large.run"
-        write_run(run, options.points, options.frequencies, options.spectrum)
+        write_run(run, options.points, options.frequencies, options.spectrum, not options.no_phase)
         began = time.perf_counter()
         cpu_s = float(subprocess.check_output([sys.executable, "-c", MEASURED, run]))
         wall_s, report = time.perf_counter() - began, run.with_suffix(".html")
