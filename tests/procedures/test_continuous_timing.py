@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from kit.dying import dying_at_write
 from kit.moving import LINES, delay_link, error_of, field, position_error_mm, scanned, write_field
-from kit.runs import write
+from kit.runs import LOOPBACK, write
 
+import labauto
 from labauto.drivers.gcode.profile import Profile
+from labauto.errors import InstrumentError
+from labauto.procedures.near_field.continuous.recorders import Traces
 from labauto.simulators.timing import Timing
 from labauto.store import Run
 
@@ -42,7 +46,8 @@ def test_the_delay_is_measured_and_the_error_left_is_reported(tmp_path, timing):
     run = scanned(tmp_path, FEW | {"simulation.timing": timing})
     true_mm = position_error_mm(run)
     assert true_mm < 0.07
-    assert 0.5 < run.status().position_error_mm / true_mm < 2
+    # Lines that were read both ways are truer than the 0.002 mm that can be told here.
+    assert 0.5 < max(run.status().position_error_mm, 0.002) / max(true_mm, 0.002) < 2
 
 
 def test_a_slow_line_is_true_at_its_ends_too(tmp_path):
@@ -77,6 +82,23 @@ def test_a_slow_link_to_the_receiver_costs_only_time(tmp_path, mocker, ranges_s)
     assert error_of(scanned(tmp_path, FEW).rows()) < 0.03
 
 
+@pytest.mark.parametrize("driver", ["rs-fsv", "keysight-pna", "siglent-ssa3000x"])
+def test_a_link_that_jitters_costs_about_the_way_back(tmp_path, mocker, driver):
+    draw = random.Random(1).uniform
+    delay_link(mocker, "receiver", lambda: draw(0, 0.05), lambda: draw(0, 0.05))
+    changes = {
+        "instruments.receiver": {"driver": driver, "address": LOOPBACK},
+        "procedure.frequencies": ["100 MHz", "300 MHz"],
+    }
+    run = scanned(tmp_path, FEW | changes)
+    assert error_of(run.rows()) < 0.01
+    assert position_error_mm(run) < 0.01 > run.status().position_error_mm
+    # Two frequencies, each 30 mm there and back at 30 mm/s, take 4 s with no time to talk or turn.
+    assert np.diff([record.bench_seconds for record in run.records]).min() < 7
+    for record in run.records:
+        assert record.reading.points[0, 0] == pytest.approx(record.asked["x_mm"], abs=0.02)
+
+
 def test_a_pass_whose_trigger_was_held_up_is_read_again(tmp_path, mocker, worlds):
     delay_link(mocker, "receiver", once_per_line(worlds, 2, 0.02))
     run = scanned(tmp_path, FEW)
@@ -92,17 +114,65 @@ def test_a_pass_that_marlin_is_late_to_confirm_is_read_again(tmp_path, mocker, w
     assert error_of(run.rows()) < 0.02
 
 
+class Belt:
+    """It is slack from the line at y = 4 mm on, until it is tightened."""
+
+    def __init__(self, mocker, worlds, check_every_s=2.0):
+        self.is_tightened = False
+
+        def trail_mm(_, start, at, end):
+            has_slipped = worlds[-1].reading_number >= 1 or self.has_slipped
+            self.has_slipped, slack_mm = has_slipped, 0.4 * (has_slipped > self.is_tightened)
+            return np.copysign(min(slack_mm, abs(at - start), abs(end - at)), start - end)
+
+        self.has_slipped = False
+        timing = "labauto.procedures.near_field.continuous.timing"
+        mocker.patch(f"{timing}._CHECK_EVERY_S", check_every_s)
+        mocker.patch.object(Timing, "trail_mm", trail_mm)
+
+
 def test_a_delay_that_changes_unheard_is_found_and_its_lines_are_read_again(
     tmp_path, mocker, worlds
 ):
-    def trail_mm(self, start, at, end):  # a belt goes slack
-        slack_mm = 0.4 * any(it.start["y_mm"] == 8 for it in worlds[0].travels)
-        return np.copysign(min(slack_mm, abs(at - start), abs(end - at)), start - end)
-
-    mocker.patch("labauto.procedures.near_field.continuous.timing._CHECK_EVERY_S", 3.0)
-    mocker.patch.object(Timing, "trail_mm", trail_mm)
+    Belt(mocker, worlds)
     run = scanned(tmp_path, FEW)
     assert any("has changed by" in warning for warning in run.status().warnings)
+    assert error_of(run.rows()) < 0.02
+
+
+@pytest.mark.parametrize("write_number", range(1, 9))
+def test_lines_in_doubt_are_read_again_whichever_write_the_run_dies_at(
+    tmp_path, mocker, worlds, write_number
+):
+    belt = Belt(mocker, worlds)
+    with dying_at_write(write_number, "lines in doubt"), pytest.raises(labauto.RunInterrupted):
+        scanned(tmp_path, FEW)
+    belt.is_tightened = True  # so the doubt cannot arise a second time
+    assert error_of(Run(labauto.resume(tmp_path / "a.run").path).rows()) < 0.02
+
+
+def test_lines_in_doubt_are_read_again_after_a_fault_in_the_line_that_showed_it(
+    tmp_path, mocker, worlds
+):
+    belt, moving = Belt(mocker, worlds, 4.0), Traces.moving
+
+    def failing(self, *arguments):
+        if not belt.is_tightened and "has changed" in messages(Run(tmp_path / "a.run")):
+            belt.is_tightened = True
+            raise InstrumentError("The link has dropped.")
+        return moving(self, *arguments)
+
+    mocker.patch.object(Traces, "moving", failing)
+    run = scanned(tmp_path, FEW | {"procedure.frequencies": ["100 MHz", "300 MHz"]})
+    assert len(run.failed_attempts()) == 1
+    assert error_of(run.rows()) < 0.02
+
+
+def test_a_change_of_delay_that_a_later_frequency_shows_spoils_the_earlier_ones(
+    tmp_path, mocker, worlds
+):
+    Belt(mocker, worlds, 3.0)
+    run = scanned(tmp_path, FEW | {"procedure.frequencies": ["100 MHz", "300 MHz"]})
     assert error_of(run.rows()) < 0.02
 
 

@@ -16,6 +16,7 @@ from ..corrections import Corrections
 from ..overloads import BoundedReader
 from ..settings import NearFieldSettings
 from .carriage import Carriage
+from .doubts import Doubts
 from .memory import Memory
 from .pace import Pace
 from .passes import InDoubt, Passes
@@ -41,7 +42,7 @@ class LineReader:
     ) -> None:
         _check(settings)
         self._notebook, self._space, self._corrections = bench.notebook, travel.space, corrections
-        self._read_point, self._bounds, self._numbers = read_point, bounds, list[int]()
+        self._read_point, self._bounds, self._doubts = read_point, bounds, Doubts(bench.notebook)
         self._travel, self._clock, self._settle_s = travel, bench.clock, settings.settle_time
         frequencies_hz = settings.frequencies or ()
         if settings.survey is not None:
@@ -54,7 +55,7 @@ class LineReader:
             if isinstance(receiver, TraceReceiver) and pace.has_traces:
                 recorder = Traces(receiver, travel, bench.clock, settings)
                 points = receiver.trace_points
-            return Passes(recorder, points, pace, travel, bench.notebook)
+            return Passes(recorder, points, pace, travel, bench.notebook, self._doubts)
 
         self._choose = choose
         self.cost = choose(frequencies_hz).pace.cost
@@ -63,19 +64,24 @@ class LineReader:
         ends, passes = self._space.ends(configuration), self._choose(frequencies_hz)
         assert ends is not None
         memory = Memory.before(configuration, self._notebook)
+        way = 1
+        if memory.probe_at and passes.returns(frequencies_hz[:1], memory):
+            # The planner expects the probe at the far end of the last line.
+            way = -1 if np.linalg.norm(ends - memory.probe_at, axis=1).argmin() else 1
         # The probe still swings as a line begins. A visit or a resume must not change how.
-        if memory.probe_at and not self._travel.prepare_approach(memory.probe_at, ends[0]):
+        if memory.probe_at and not self._travel.prepare_approach(memory.probe_at, ends[::way][0]):
             self._clock.sleep(self._settle_s)
         count = math.ceil(np.linalg.norm(ends[1] - ends[0]) / passes.pace.cost.spacing_mm - 1e-6)
         try:
             if count < 3:
                 raise InDoubt
-            found = passes.read(ends, count + 1, frequencies_hz, memory)
-            points: Floats = np.linspace(found.reached[0], found.reached[1], count + 1).round(4)
-            values = found.values * 10 ** (self._corrections.at(frequencies_hz) / 20)
-            z_mm, too_low = found.z_mm, found.too_low
+            found = passes.read(ends[::way], count + 1, frequencies_hz, memory)
+            (first, last), amplitudes = found.reached[::way], found.values[::way]
+            points: Floats = np.linspace(first, last, count + 1).round(4)
+            values = amplitudes * 10 ** (self._corrections.at(frequencies_hz) / 20)
+            z_mm, too_low = found.z_mm, found.too_low[::way]
             if self._bounds is not None:
-                too_low = self._bounds.along_line(found.values, too_low, found.has_ranged)
+                too_low = self._bounds.along_line(amplitudes, too_low, found.has_ranged)
         except InDoubt as doubt:
             if str(doubt):
                 self._notebook.log("warning", f"A line was read step by step, because {doubt}.")
@@ -103,14 +109,11 @@ class LineReader:
         return field
 
     def note(self, number: int, record: Record) -> None:
-        if record.reading is not None and record.reading.points is not None:
-            self._numbers.append(number)
+        self._doubts.note(number, record)
 
     def review(self) -> Review:
         """Doubt the lines that were read since the delay last held, if it has changed since."""
-        if not (count := Memory.latest(self._notebook).doubted_lines):
-            return Review()
-        return Review(sorted(set(self._numbers[-1 - count : -1])), "The delay had changed.")
+        return self._doubts.review()
 
     def _step(
         self, ends: Floats, frequencies_hz: list[float], memory: Memory

@@ -27,8 +27,6 @@ class Memory:
     emissions: dict[str, Emission] = field(default_factory=dict)
     input_range: int = 0
     """What the last line needed. Its neighbour is likely to need the same."""
-    doubted_lines: int = 0
-    """How many lines before the last were read with a delay that has since changed."""
     told: list[str] = field(default_factory=list)
     """The kinds of warning that have been given."""
     probe_at: list[float] | None = None
@@ -46,9 +44,7 @@ class Memory:
     @classmethod
     def before(cls, line: Configuration, notebook: Notebook) -> Self:
         """A run may have been killed after keeping this for a line, but before storing the line."""
-        memory = cls._of(_before(line, notebook))
-        memory.doubted_lines = 0
-        return memory
+        return cls._of(_before(line, notebook))
 
     def keep(self, line: Configuration, notebook: Notebook) -> None:
         kept = {"line": dict(line), "before": _before(line, notebook), "after": asdict(self)}
@@ -61,6 +57,10 @@ class Memory:
     def _of(cls, kept: dict[str, Any] | None) -> Self:
         if kept is None:
             return cls()
+        # Earlier versions counted lines, so which of them are unchecked is not known.
+        kept.pop("doubted_lines", None)
+        if kept["timing"].pop("unchecked_lines", 0):
+            kept["timing"]["unchecked_since_s"] = 0.0
         emissions = {hz: Emission(**each) for hz, each in kept["emissions"].items()}
         parts: dict[str, Any] = {"timing": Timing(**kept["timing"]), "emissions": emissions}
         return cls(**kept | parts)

@@ -13,11 +13,13 @@ _READINGS_PER_HEIGHT = 2.5
 _USUAL_HEIGHT_MM = 1.0
 """Stands in where the height is counted from the top of something, and so is zero or less."""
 _TALKING_S = 0.03
+_TRIGGERING_S = 0.025
+"""Allowed for each sweep to start and to be heard of. A trace pays it once, and readings often."""
 _BETWEEN_READINGS = 1.1
 """The stage is asked for its position in between."""
 _SLOWING_STEP = 1.25
 _JITTER_SHARE, _SLOWED_SHARE = 0.7, 0.35
-"""Of the tolerance: the jitter that slows a scan, and what it is then brought down to."""
+"""Of the tolerance: the jitter that is too much, and what slower readings bring it down to."""
 _LIGHT_MM_S = 299_792_458e3
 
 
@@ -40,7 +42,9 @@ class Pace:
         start_s = scanner.travel_seconds(1000.0) - 1000.0 / top_speed_mm_s
         settle_s = settings.settle_time * ("settle_time" in settings.model_fields_set)
         pass_s = max(start_s, 0.0) + settle_s + _TALKING_S
-        round_s = settings.averages * sum(receiver.reading_seconds([hz]) for hz in frequencies_hz)
+        extra_s = _TRIGGERING_S * isinstance(receiver, TraceReceiver)
+        round_s = sum(receiver.reading_seconds([hz]) + extra_s for hz in frequencies_hz)
+        round_s *= settings.averages
         gap_mm = self.height_mm / _READINGS_PER_HEIGHT
         speed = min(top_speed_mm_s, gap_mm / (_BETWEEN_READINGS * round_s))
         self.cost = LineCost(speed, pass_s + 2 * round_s, 1, gap_mm)
@@ -68,5 +72,11 @@ class Pace:
         if sample_s:
             speed = min(speed, self.cost.spacing_mm / sample_s)
         share = speed * timing.jitter_s / self.tolerance_mm
-        excess = share / _SLOWED_SHARE if share > _JITTER_SHARE else 1.0
+        excess = share / _SLOWED_SHARE if share > _JITTER_SHARE and not self.has_traces else 1.0
         return round(speed / _SLOWING_STEP ** math.ceil(math.log(excess, _SLOWING_STEP)), 3)
+
+    def must_return(self, timing: Timing, speed_mm_s: float) -> bool:
+        """Tell whether a trace's start is so unsure that it has to hold the way back as well."""
+        is_unknown = not timing.bracket_s and timing.is_due
+        is_large = speed_mm_s * timing.jitter_s > _JITTER_SHARE * self.tolerance_mm
+        return self.has_traces and (is_unknown or is_large)

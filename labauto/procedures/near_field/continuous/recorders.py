@@ -26,6 +26,8 @@ class Stretch:
     speed_mm_s: float
     margin_s: float = 0.0
     """To be recorded at rest at both ends."""
+    returns: bool = False
+    """Whether the stage comes back to the start within the same recording."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,13 @@ class Recording:
     lag_s: float
     ranges: tuple[int, int] = (0, 0)
     """The input range that was used, and the one that was needed."""
+    back: Track | None = None
+    turn_s: float | None = None
+    """If the stretch returns: the way back, and how late it began."""
+
+    @property
+    def doubt_s(self) -> float:
+        return max(self.track.doubt_s, self.back.doubt_s if self.back else 0.0)
 
 
 class Recorder(Protocol):
@@ -62,7 +71,11 @@ class _Run:
         self._has_run = False
         self.ready_s = self._began_s = 0.0
         self._track = Track.standing(0.0)
+        self._back: Track | None = None
         self._start: dict[str, float] = {}
+        self._far: dict[str, float] = {}
+        self.rest_s = max(settle_s, stretch.margin_s)
+        """Before the way back."""
         travel.set_off(stretch.start)
 
     def get_ready(self) -> None:
@@ -81,19 +94,31 @@ class _Run:
         self._track = self._travel.run_line(self._stretch.end, self._stretch.speed_mm_s, meanwhile)
         return float(self._track.times_s[-1])
 
+    def come_back(self) -> None:
+        self._far = self._travel.arrive()
+        self._clock.sleep(self.rest_s)
+        self._back = self._travel.run_line(self._stretch.start, self._stretch.speed_mm_s, None)
+
     def since_start(self, times_s: Floats) -> Floats:
         return np.round(times_s - self._track.times_s[0], 6)
 
     def finish(self, series: list[Series], brackets_s: list[float]) -> Recording:
-        ends, track = (self._start, self._travel.arrive()), self._track
-        return Recording(
-            np.array([[end["x_mm"], end["y_mm"]] for end in ends]),
+        last = self._travel.arrive()
+        recording = Recording(
+            np.array([[end["x_mm"], end["y_mm"]] for end in (self._start, self._far or last)]),
             self._start["z_mm"],
-            Track(self.since_start(track.times_s), track.shares, round(track.doubt_s, 6)),
+            self._rounded(self._track),
             series,
             [round(each, 6) for each in brackets_s],
-            round(float(track.times_s[0]) - self._began_s, 6),
+            round(float(self._track.times_s[0]) - self._began_s, 6),
         )
+        if self._back is None:
+            return recording
+        turn_s = float(self._back.times_s[0] - self._track.times_s[-1]) - self.rest_s
+        return replace(recording, back=self._rounded(self._back), turn_s=round(turn_s, 6))
+
+    def _rounded(self, track: Track) -> Track:
+        return Track(self.since_start(track.times_s), track.shares, round(track.doubt_s, 6))
 
 
 class _Bench:
@@ -127,6 +152,8 @@ class Traces(_Bench):
     ) -> Recording:
         (frequency_hz,), run = frequencies_hz, self._run(stretch)
         move_s = self._travel.line_seconds(stretch.start, stretch.end, stretch.speed_mm_s)
+        if stretch.returns:
+            move_s += max(timing.turns_s or [_UNKNOWN_LAG_S]) + run.rest_s + move_s
         guard_s = 3 * timing.error_s + stretch.margin_s
         soonest_s, latest_s = (
             min(timing.lags_s, default=0.0),
@@ -137,6 +164,8 @@ class Traces(_Bench):
 
         def during() -> None:
             run.go(lead_s)
+            if stretch.returns:
+                run.come_back()
 
         request = self._request(frequency_hz, seconds, lowest_range)
         try:

@@ -182,7 +182,8 @@ class Pass:
     @property
     def _end_window_s(self) -> float:
         creep = _END_CREEP * self.speed_mm_s * self.window_s / abs(self.to_mm - self.from_mm)
-        return 2 * float(np.interp(creep, self.track.shares, self.track.times_s))
+        times_s = self.track.times_s
+        return 2 * float(np.interp(creep, self.track.shares, times_s) - times_s[0])
 
     def _times_s(self, along_mm: Floats) -> Floats:
         shares = (along_mm - self.from_mm) / (self.to_mm - self.from_mm)

@@ -26,15 +26,22 @@ class Timing:
     """Each measurement of the true start after the middle, with its standard error."""
     lags_s: list[float] = field(default_factory=list)
     """From the command to move until the move began."""
+    turns_s: list[float] = field(default_factory=list)
+    """From the end of a move until the way back began."""
     unchecked_s: float = 0.0
-    unchecked_lines: int = 0
-    """Since the delay was last measured."""
+    """Spent on lines since the delay was last measured."""
+    unchecked_since_s: float | None = None
+    """The lines that were stored after this bench time rest on that measurement."""
     failed_checks: int = 0
 
-    def note(self, brackets_s: list[float], lag_s: float | None = None) -> None:
+    def note(
+        self, brackets_s: list[float], lag_s: float | None = None, turn_s: float | None = None
+    ) -> None:
         self.brackets_s = [*self.brackets_s, *brackets_s][-_REMEMBERED:]
         if lag_s is not None:
             self.lags_s = [*self.lags_s, lag_s][-5:]
+        if turn_s is not None:
+            self.turns_s = [*self.turns_s, turn_s][-5:]
 
     @property
     def bracket_s(self) -> float:
@@ -45,21 +52,31 @@ class Timing:
         """The standard deviation of a recording's start, but for the odd one that is far off."""
         deviations_s = np.abs(np.array(self.brackets_s) - self.bracket_s)
         heard_s = float(np.quantile(deviations_s, 0.75)) / 1.15 / 2
-        if len(self.shifts_s) < _CHECKS_IF_UNHEARD or self.bracket_s:
+        if not self._goes_by_scatter:
             return heard_s
-        return math.sqrt(2) * float(np.std([shift for shift, _ in self.shifts_s], ddof=1))
+        shifts_s = [shift for shift, _ in self.shifts_s]
+        # A few of them often lie closer together than the rest will.
+        return float(np.std(shifts_s, ddof=1)) * len(shifts_s) / (len(shifts_s) - 1)
+
+    @property
+    def _goes_by_scatter(self) -> bool:
+        """Where a trace's end goes unheard, only the shifts of single traces show the jitter."""
+        return not self.bracket_s and len(self.shifts_s) >= _CHECKS_IF_UNHEARD
 
     @property
     def shift_s(self) -> float:
         if not self.shifts_s:
             return 0.0
         shifts_s, errors_s = np.array(self.shifts_s).T
-        return round(float(np.average(shifts_s, weights=errors_s**-2.0)), 6)
+        weights = None if self._goes_by_scatter else errors_s**-2.0
+        return round(float(np.average(shifts_s, weights=weights)), 6)
 
     @property
     def shift_error_s(self) -> float:
         if not self.shifts_s:
             return UNMEASURED_S + self.bracket_s / 4
+        if self._goes_by_scatter:
+            return self.jitter_s / math.sqrt(len(self.shifts_s))
         return float(sum(error_s**-2 for _, error_s in self.shifts_s) ** -0.5)
 
     @property
