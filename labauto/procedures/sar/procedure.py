@@ -8,8 +8,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ...errors import InputError, ReadingError
-from ...history import Cell, Reading
-from ...measuring import Bench
+from ...history import Cell, Reading, Record
+from ...measuring import Bench, Review
 from ...planning import Problem
 from ...roles import Generator, Positioner, SarSystem, Waveform
 from ...sar.catalogue import load_catalogue
@@ -50,6 +50,7 @@ class SarMeasurement:
         )
         self._signals = Signals(settings, self._catalogue, self._generator, self._coupler)
         self._leveller = Leveller(settings, self._generator, self._coupler, bench.clock)
+        self._records = 0
         self._is_mid_row = False
         """Whether a fault broke off the last row. A pause only ever comes between two rows."""
         self._untried: dict[Signal, None] = {}
@@ -82,6 +83,13 @@ class SarMeasurement:
         self._is_mid_row = False
         return reading
 
+    def note(self, number: int, record: Record, before: Reading | None) -> None:
+        self._records = max(self._records, number + 1)
+
+    def review(self, ending: bool) -> Review:
+        """An outlier is measured again within its own turn, so nothing is ever set aside."""
+        return Review()
+
     def _measure(self, exposure: Exposure) -> Reading:
         signal = self._signals.of(exposure)
         self._generator.set_output(False)  # the prompts promise it, whoever has touched the panel
@@ -92,7 +100,7 @@ class SarMeasurement:
         limits_db = [self._limit_db(exposure, each) for each in uncertainties]
         outliers_db = [settings.remeasure_above or each for each in limits_db]
         repeater = Repeater(outliers_db, settings.repeatability, self._notebook)
-        shots = repeater.take(shoot, _describe(exposure.configuration))
+        shots = repeater.take(shoot, _describe(exposure.configuration), self._records)
         shot = repeater.standing(shots)
         nearest = int(np.argmax(np.abs(shot.deviations_db) - limits_db))
         values: dict[str, Cell] = {}

@@ -1,10 +1,12 @@
 """Measures an outlier again, and decides which of its readings stands."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from ...errors import ReadingError
 from ...measuring import Notebook
+
+_KEY = "outlier"
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,36 @@ class Repeater:
     repeatability_db: float
     notebook: Notebook
 
-    def take(self, shoot: Callable[[], Shot], row: str) -> list[Shot]:
-        """Return one reading, two of an outlier, or three if those two disagree."""
-        shots = [first := shoot()]
-        if self._excess_db(first) <= 0:
-            return shots
-        # Logged at once: a fault during the repeat would have the row start afresh.
-        self._warn(f"{row} deviates by {_in_words(first)} dB, so it is measured again.")
+    def take(self, shoot: Callable[[], Shot], row: str, number: int) -> list[Shot]:
+        """Return one reading, two of an outlier, or three if those two disagree.
+
+        An outlier's readings are kept at once, under its record's `number`. If the row started
+        afresh after a fault or a kill, one lucky reading would clear it.
+        """
+        kept = self.notebook.recall(_KEY)
+        is_begun = kept and (kept["number"], kept["row"]) == (number, row)
+        shots = [Shot(**each) for each in kept["shots"]] if is_begun else []
+
+        def add(shot: Shot) -> None:
+            shots.append(shot)
+            self.notebook.keep(
+                _KEY, {"number": number, "row": row, "shots": [asdict(each) for each in shots]}
+            )
+
+        if not shots:
+            if self._excess_db(first := shoot()) <= 0:
+                return [first]
+            add(first)
+            self._warn(f"{row} deviates by {_in_words(first)} dB, so it is measured again.")
         try:
-            shots.append(repeat := shoot())
-            if not self._agree(first, repeat):
-                self._warn(f"It now deviates by {_in_words(repeat)} dB. A third reading decides.")
-                shots.append(shoot())
+            if len(shots) == 1:
+                add(repeat := shoot())
+                if not self._agree(*shots):
+                    self._warn(
+                        f"It now deviates by {_in_words(repeat)} dB. A third reading decides."
+                    )
+            if len(shots) == 2 and not self._agree(*shots):
+                add(shoot())
         except ReadingError as error:
             self._warn(f"It could not be measured again. {error}")
         return shots

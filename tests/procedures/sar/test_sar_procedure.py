@@ -1,14 +1,16 @@
 import math
 
 import pytest
+from kit.dying import dying_at_write
 from kit.runs import command, points_in, process, wait_until, warnings_of, write
 from kit.sar_bench import BENCH, CW, FLAWLESS, GRBL, MIXED, audit, measure, prompts_of
 from kit.sar_systems import configurations, healthy
 from kit.sar_systems import measure as invented
 
 import labauto
-from labauto.errors import InputError
+from labauto.errors import InputError, InstrumentError
 from labauto.procedures.sar.placing import Placer
+from labauto.procedures.sar.procedure import SarMeasurement
 from labauto.sar.catalogue import load_catalogue
 from labauto.sar.exposure import resolve
 from labauto.sar.lists import collect
@@ -270,3 +272,36 @@ def test_the_search_keeps_within_the_bench_and_a_sample_beyond_it_is_refused(tmp
         measure(tmp_path, [], small | {"planner": {"kind": "gpi-search"}})
     run = measure(tmp_path, [], small | {"planner": {"kind": "gpi-search", "model": "model.json"}})
     assert [row["power"] <= 15 for row in run.rows()] == [True] * 6
+
+
+@pytest.mark.parametrize("shots", [1, 2])
+def test_a_fault_during_the_repeats_does_not_give_an_outlier_a_fresh_start(tmp_path, mocker, shots):
+    readings = [5.14 * 10 ** (db / 10) for db in (-2.4, -1.0, -2.2)]
+    readings.insert(shots, InstrumentError("The link has dropped."))
+    mocker.patch.object(SarMeasurement, "_read_sars", side_effect=_listed(readings))
+    (row,) = measure(tmp_path, [CW]).rows()
+    assert row["deviation_db"] == pytest.approx(-2.4, abs=0.05)
+    assert row["first_sar"] < row["third_sar"] < row["repeat_sar"]
+
+
+def test_an_outlier_stands_whichever_later_write_the_run_dies_at(tmp_path, mocker):
+    """The same row follows, and must get a reading of its own."""
+
+    def run(folder, dies_at):
+        readings = [5.14 * 10 ** (db / 10) for db in (-2.4, -1.0, -2.2, *[-1.0] * 3)]
+        mocker.patch.object(SarMeasurement, "_read_sars", side_effect=_listed(readings))
+        with dying_at_write(dies_at, after="outlier"):
+            return measure(folder, [CW, CW])
+
+    for write_number in range(1, 7):
+        with pytest.raises(RunInterrupted):
+            run(folder := tmp_path / str(write_number), write_number)
+        first, second = Run(labauto.resume(folder / "a.run").path).rows()
+        assert first["first_sar"] == pytest.approx(5.14 * 10**-0.24, rel=0.02)
+        assert first["repeat_sar"] and not second["first_sar"]
+        # Only a reading that was never stored is lost, and then two others have outvoted the first.
+        assert first["sar1g"] == first["first_sar"] or write_number == 4
+
+
+def _listed(readings):
+    return [each if isinstance(each, Exception) else [each] for each in readings]
