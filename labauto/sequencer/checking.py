@@ -18,8 +18,9 @@ from ..sequence.document import Overrides, SequenceLike
 from ..sequence.given import objects_in
 from ..sequence.outline import Notify
 from ..sequence.resolved import Sequence, load
+from ..spaces import Configuration
 from ..store import RunWriter, Status
-from ..store.pace import cut_short
+from ..store.pace import STOPS_AT_POINTS, cut_short
 from .instruments import Instruments
 from .prompting import TerminalOperator
 from .reserving import reserve
@@ -28,6 +29,8 @@ from .setup import Setup, rig_of, wire
 from .signals import Signals
 
 _LONGEST_REHEARSAL_S = 8.0
+_WIDEST_LINES = 3.0
+"""In probe heights. Lines that are further apart miss sources."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ def check(
     with tempfile.TemporaryDirectory() as scratch, RunWriter(Path(scratch, "check.run")) as writer:
         with blaming(loaded.source), closing(wire(rig_of(loaded), dry_run=False)) as wiring:
             setup = Setup(loaded, wiring, TerminalOperator(), writer)
-            for configuration in setup.planner.plan(History(setup.problem.space, [])):
+            batch = list(setup.planner.plan(History(setup.problem.space, [])))
+            for configuration in batch:
                 setup.procedure.check(configuration)
             identities = _identify(setup) if connect else {}
         seconds = _rehearse(loaded, writer) if _can_rehearse(setup) else None
@@ -68,8 +72,32 @@ def check(
         warnings = cut_short(setup.planned_points or 0, setup.positions)
         if seconds and seconds >= 0.99 * (setup.budget.seconds or math.inf):
             warnings.append("The plan is likely to be cut short by stop.time.")
+    warnings += _about_lines(setup, batch)
     warnings += getattr(setup.procedure, "warnings", ())
     return Check(loaded.name, *kinds, setup.planned_points, seconds, identities, tuple(warnings))
+
+
+def _about_lines(setup: Setup, batch: list[Configuration]) -> list[str]:
+    """Warn of what is left over from a stepped scan's file, in a continuous one."""
+    problem, most = setup.problem, setup.budget.points
+    if problem.lines is None or not batch or getattr(setup.procedure, "own_plan", None):
+        return []
+    if all(problem.space.ends(each) is None for each in batch):
+        return [STOPS_AT_POINTS]
+    sides_mm, spacing_mm = problem.space.high - problem.space.low, problem.lines.spacing_mm
+    height_mm = problem.source_distance_mm or 4 * spacing_mm
+    per_line = math.ceil(sides_mm.max() / spacing_mm) + 1
+    lines = sides_mm.min() / height_mm
+    if most is None or most >= per_line * math.ceil(lines / _WIDEST_LINES + 1):
+        return []
+    if setup.positions and setup.positions + per_line <= most:
+        return []  # the plan is as small as it was meant to be
+    count = math.ceil(most / per_line)
+    return [
+        f"stop.points: Each sample along a line counts as a point, so {most:,} points are only "
+        f"about {count} line{'s' * (count > 1)} across the area. Lines one probe height apart take "
+        f"{per_line * math.ceil(lines + 1):,}. Raise it, or stop by error or time."
+    ]
 
 
 def _identify(setup: Setup) -> dict[str, str]:

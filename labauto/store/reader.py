@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, overload
@@ -12,10 +13,10 @@ from .._basics.arrays import Values
 from ..errors import InputError
 from ..history import Cell, History, Reading, Record
 from ..spaces import Configuration
-from . import schema, seals, upkeep
+from . import pace, schema, seals, upkeep
 from .claims import is_claimed
 from .entries import RF_IN_DOUBT, RF_SEEN_TO, Estimate, Event, Header, State, Status, with_report
-from .pace import cut_short, seconds_left, shortfalls
+from .pace import STOPS_AT_POINTS, cut_short, shortfalls
 from .rows import rows_of
 from .warnings import summarise
 
@@ -133,11 +134,10 @@ class Run:
             self._examined = None
         ending = self._meta("state")
         state: State = ending["state"] if alive or ending["state"] == "finished" else "interrupted"
-        turns, failed, first_s, bench_seconds, planning_seconds, error = self._query(
+        turns, failed, bench_seconds, planning_seconds, error = self._query(
             """SELECT
                 (SELECT coalesce(max(number) + 1, 0) FROM readings),
                 (SELECT count(*) FROM readings WHERE reached IS NULL),
-                (SELECT bench_seconds FROM readings WHERE number = 0),
                 max(coalesce((SELECT bench_seconds FROM readings ORDER BY number DESC LIMIT 1), 0),
                     coalesce((SELECT bench_seconds FROM events ORDER BY rowid DESC LIMIT 1), 0)),
                 (SELECT total(planning_seconds) FROM batches)
@@ -152,7 +152,9 @@ class Run:
         timing: dict[str, Any] = {}
         if header.problem.lines is not None:
             points, timing = points + self._further_positions(), self.recall("lines") or {}
-        left = seconds_left(header, points, first_s, bench_seconds, error)
+        left: float | None = 0.0
+        if state != "finished":
+            left = self._seconds_left(header, turns, waiting, failed, points, bench_seconds)
         if overloaded := len(self.overloaded()):
             error = None  # the map may be wrong by any amount there
         if state == "finished" and self.has_only_noise():
@@ -168,10 +170,7 @@ class Run:
             )
             warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
         if header.problem.lines is not None and _FEW <= points <= turns:
-            warnings.append(
-                "The motion is continuous, but this planner stops at every point, which is "
-                'several times slower. Use the planner "lines" or "raster".'
-            )
+            warnings.append(STOPS_AT_POINTS)
         if state == "finished" and not cut_short(turns, header.plan_size):
             warnings += self.recall("gap_warnings") or ()
         if overloaded:
@@ -202,13 +201,32 @@ class Run:
             planning_seconds=planning_seconds,
             stopped_by=ending["stopped_by"],
             estimated_error=error,
-            seconds_left=0.0 if state == "finished" else left,
+            seconds_left=left,
             prompt=self._meta("prompt") if state == "running" else None,
             message=self._why_it_ended(ending) if state == "interrupted" else ending["message"],
             warnings=tuple(warnings),
             estimated_error_db=None if error is None else self._meta("error_db"),
             position_error_mm=timing.get("position_error_mm"),
         )
+
+    def _seconds_left(
+        self, header: Header, turns: int, waiting: int, failed: int, points: int, now_s: float
+    ) -> float | None:
+        def has_warned(from_s: float, to_s: float) -> bool:
+            sql = "SELECT 1 FROM events WHERE kind = 'warning' AND bench_seconds BETWEEN ? AND ?"
+            return bool(self._value(f"{sql} LIMIT 1", from_s, to_s))
+
+        numbers = pace.numbers_to_time(turns)
+        marks = ",".join("?" * len(numbers))
+        sql = f"SELECT number, bench_seconds FROM readings WHERE number IN ({marks}) ORDER BY 1"
+        record_s = pace.record_seconds(self._query(sql, *numbers), has_warned)
+        if record_s is None or points <= 0:
+            return None
+        each = points / max(turns - waiting - failed, 1) * (1 - failed / turns)
+        so_far = pace.Progress(now_s, record_s, turns - waiting, points, each)
+        if header.budget.error is not None and header.plan_size is None:
+            so_far = replace(so_far, estimates=self.estimates(), batch=self.unmeasured()[1])
+        return pace.seconds_left(header, so_far)
 
     def has_only_noise(self) -> bool:
         """Tell whether the scan found no signal at any frequency, when it last ended."""

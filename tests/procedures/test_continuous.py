@@ -156,4 +156,34 @@ def test_check_refuses_what_cannot_be_done_while_moving(tmp_path, changes, key):
 
 def test_a_planner_of_points_is_said_to_gain_nothing_from_continuous_motion(tmp_path):
     run = scanned(tmp_path, {"planner": {"kind": "latin"}, "stop.points": 12})
-    assert any("stops at every point" in each for each in run.status().warnings)
+    (warning,) = labauto.check(tmp_path / "sequence.toml").warnings
+    assert "stops at every point" in warning and warning in run.status().warnings
+
+
+@pytest.mark.parametrize(
+    ("planner", "points", "is_warned"),
+    [
+        ({"kind": "lines"}, 100, True),
+        ({"kind": "raster"}, 130, True),
+        ({"kind": "raster", "step": "2 mm"}, 100, True),
+        ({"kind": "lines"}, 300, False),
+    ],
+)
+def test_check_warns_if_the_points_allow_only_a_line_or_two(
+    tmp_path, mocker, planner, points, is_warned
+):
+    mocker.patch("labauto.sequencer.checking._rehearse", return_value=None)
+    write_field(tmp_path)
+    found = labauto.check(write(tmp_path, LINES, {"planner": planner, "stop.points": points}))
+    told = [each for each in found.warnings if each.startswith("stop.points")]
+    assert ["apart take 427." in each for each in told] == [True] * is_warned  # 7 lines of 61
+
+
+@pytest.mark.parametrize("speed", ["30 mm/s", "5 mm/s"], ids=["traces", "readings"])
+def test_a_quick_network_analyzer_reads_a_line_in_the_planned_time(tmp_path, speed):
+    quick = {"instruments.receiver.bandwidth": "10 kHz", "instruments.scanner.speed": speed}
+    run = scanned(tmp_path, THREE | receiver("rs-znb") | quick)
+    first, second = (record.bench_seconds for record in run.records[-2:])
+    problem = run.header.problem
+    planned_s = problem.lines.seconds(30) + 6 / problem.cost.speed_mm_s
+    assert second - first == pytest.approx(planned_s, rel=0.15)
