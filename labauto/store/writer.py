@@ -27,6 +27,19 @@ _FOLDS_APART = 20
 _FOLDS_AT_A_PAUSE = 250
 
 
+class _OwnRun(Run):
+    """A writer's reader. Opening the file for each query would cost more than a simulated point."""
+
+    borrowed: sqlite3.Connection | None = None
+
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        # Another thread is refused the connection. It takes the usual way, as does any fault.
+        with suppress(sqlite3.Error, OSError, UnicodeDecodeError):
+            if self.borrowed and not self.borrowed.in_transaction and self.path.is_file():
+                return self.borrowed.execute(sql, parameters).fetchall()
+        return super()._query(sql, *parameters)
+
+
 class RunWriter:
     """Claims a path; `create` or `reopen` follows. Use it as a context manager."""
 
@@ -95,7 +108,7 @@ class RunWriter:
 
     def reopen(self) -> Run:
         """Open the file for appending, and return a reader of it."""
-        self._run = Run(self.path)
+        self._run = _OwnRun(self.path)
         self.turns = len(self._run.records)
         journal = "TRUNCATE" if is_on_share(self.path) else "WAL"
         try:
@@ -108,7 +121,7 @@ class RunWriter:
                 with self._connection:  # so that a procedure can end the run as it began
                     self._connection.execute("REPLACE INTO notebook VALUES (?,'true')", [IS_OLD])
                 self._connection.executescript(schema.FROM_FORMAT_1)
-                self._run = Run(self.path)
+                self._run = _OwnRun(self.path)
             self._connection.executescript(seals.TABLE)
             with self._connection:
                 seals.renew_mark(self._connection)
@@ -116,7 +129,7 @@ class RunWriter:
         except sqlite3.Error as error:
             self._disconnect()
             raise self._failure(error) from error
-        self._run._is_written_here = True
+        self._run._is_written_here, self._run.borrowed = True, self._connection
         return self._run
 
     def discard(self) -> None:
@@ -251,7 +264,7 @@ class RunWriter:
         connection, self._connection = self._connection, None
         if connection is None:
             return
-        self._run._is_written_here = False
+        self._run._is_written_here, self._run.borrowed = False, None
         with closing(connection), suppress(sqlite3.Error, OSError):
             if upkeep.leave_whole(connection):
                 seals.seal(connection, self.path)
