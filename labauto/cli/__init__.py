@@ -7,7 +7,8 @@ import io
 import sys
 import traceback
 from contextlib import suppress
-from typing import Annotated
+from functools import cache
+from typing import Annotated, Any
 
 import typer
 
@@ -82,6 +83,12 @@ def _options(
     """Declares the options that come before a command."""
 
 
+@cache
+def _commands() -> Any:
+    """Calling `app` would build every command anew each time."""
+    return typer.main.get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     is_whole_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -93,7 +100,7 @@ def main(arguments: list[str] | None = None) -> None:
         terminal.outlive_terminal()
     try:
         with output.showing_log(verbose):
-            app([each for each in arguments if each != "--verbose"], prog_name="labauto")
+            _commands()([each for each in arguments if each != "--verbose"], prog_name="labauto")
     except Exception as error:
         stopped = getattr(error, "status", None)
         with suppress(OSError):  # after SIGHUP the terminal is gone, but the exit status counts

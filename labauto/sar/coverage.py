@@ -140,9 +140,11 @@ class Coverage:
 
     def _holes(self, rows: _Rows, ideal: _Rows, axis: int) -> Iterator[str]:
         """Name each long stretch without a row, which may straddle the parts of any partition."""
-        count, theirs = len(rows.points), ideal.points[:, axis]
-        for low, high in pairwise([-np.inf, *np.unique(rows.points[:, axis]), np.inf]):
-            empty = theirs[(theirs > low + 0.5) & (theirs < high - 0.5)]
+        count, theirs = len(rows.points), np.sort(ideal.points[:, axis])
+        taken = np.r_[-np.inf, np.unique(rows.points[:, axis]), np.inf]
+        starts = np.searchsorted(theirs, taken[:-1] + 0.5, side="right")
+        for start, stop in zip(starts, np.searchsorted(theirs, taken[1:] - 0.5), strict=True):
+            empty = theirs[start:stop]
             chance = (count + 1) * (1 - len(empty) / len(theirs)) ** count
             if chance < 10 * _RARE and np.ptp(empty) >= _NARROWEST.get(axis, 0):
                 ends = f"{empty.min():z,.0f} to {empty.max():z,.0f} {_UNITS.get(axis, 'mm')}"
@@ -178,13 +180,14 @@ class Coverage:
             return _between(rows, ideal, axis, np.linspace(low, high, count + 1))
         else:
             ours, theirs = rows.points[:, axis], ideal.points[:, axis]
-            starts = np.quantile(theirs, np.arange(count) / count, method="lower")
+            ordered = np.sort(theirs)
+            starts = ordered[((len(ordered) - 1) * (np.arange(count) / count)).astype(int)]
             edges = np.append(np.unique(starts), np.inf)
-            ends = [(a, theirs[theirs < b].max()) for a, b in pairwise(edges)]
+            ends = [(a, ordered[np.searchsorted(ordered, b) - 1]) for a, b in pairwise(edges)]
             lead = {_PAR: "a PAR of ", _BANDWIDTH: "a bandwidth of "}.get(axis, "")
             spans = (f"{a:g} to {b:g}" if a < b else f"{a:g}" for a, b in ends)
             names = [f"{lead}{span} {_UNITS.get(axis, 'mm')}" for span in spans]
-        return np.digitize(ours, edges[1:-1]), np.digitize(theirs, edges[1:-1]), names
+        return _part_of(ours, edges), _part_of(theirs, edges), names
 
     def _rows(self, exposures: Sequence[Exposure]) -> _Rows:
         points = points_of(exposures)
@@ -242,15 +245,20 @@ class Coverage:
 def _between(rows: _Rows, ideal: _Rows, axis: int, edges: Floats) -> _Parts:
     unit = _UNITS.get(axis, "mm")
     names = [f"{AXES[axis]} from {a:z.0f} to {b:z.0f} {unit}" for a, b in pairwise(edges)]
-    ours, theirs = (np.digitize(it.points[:, axis], edges[1:-1]) for it in (rows, ideal))
+    ours, theirs = (_part_of(it.points[:, axis], edges) for it in (rows, ideal))
     return ours, theirs, names
+
+
+def _part_of(values: Floats, edges: Floats) -> Indices:
+    """Among so few edges, counting those that are passed is quicker than searching."""
+    return (np.ascontiguousarray(values) >= edges[1:-1, None]).sum(axis=0)
 
 
 def _alike(rows: _Rows, others: _Rows) -> tuple[Indices, Indices, Floats]:
     """Pair the rows of one source and signal, with their differences in power, angle, x and y."""
-    first, second = np.nonzero(
-        (rows.antennas[:, None] == others.antennas) & (rows.signals[:, None] == others.signals)
-    )
+    signals = 1 + max(rows.signals.max(initial=0), others.signals.max(initial=0))
+    ours, theirs = (it.antennas * signals + it.signals for it in (rows, others))
+    first, second = np.divmod(np.flatnonzero(ours[:, None] == theirs), len(theirs))
     gaps = np.abs(rows.points[first] - others.points[second])
     gaps[:, _ANGLE] = np.abs((gaps[:, _ANGLE] + 180) % 360 - 180)
     same = gaps[:, _DISTANCE] == 0

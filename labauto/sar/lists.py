@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 
+from .._basics import signatures
 from .._basics.arrays import Floats
 from ..errors import InputError, first_few
 from ..settings import FileContent
@@ -77,6 +78,8 @@ def read_columns(file: FileContent, columns: Sequence[Column]) -> list[tuple[str
 
 def commented_out(file: FileContent, columns: Sequence[Column] = _LIST) -> Iterator[str]:
     """Tell of rows that were made into comments, which is an easy way to lose a failing one."""
+    if not file.data.startswith(signatures.ZIP) and not any(it in file.data for it in b"#/!%"):
+        return  # no comment can start, so the table need not be read again
     layout = find_layout(file, columns)
     read = {number for number, _ in layout.rows}
     if skipped := [

@@ -60,11 +60,17 @@ class Plot:
     ) -> Iterator["Axes"]:
         """Yield axes in the pages' style. The default size is legible on a phone."""
         import matplotlib
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
         from matplotlib.figure import Figure
+        from matplotlib.layout_engine import ConstrainedLayoutEngine
 
         with matplotlib.rc_context(PLOT_STYLE):
-            figure = Figure(figsize=size_in, layout="constrained")
+            layout = ConstrainedLayoutEngine()
+            figure = Figure(figsize=size_in, dpi=72, layout=layout)  # an SVG is in points
+            FigureCanvasSVG(figure)
             yield figure.add_subplot(projection=projection)
+            layout.execute(figure)  # left to itself, savefig would draw everything twice
+            figure.set_layout_engine(None)
             picture = io.BytesIO()
             figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
         self.uri = data_uri(picture.getvalue(), "image/svg+xml")
