@@ -37,6 +37,20 @@ def fitted_once():
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def searched_once():
+    """Dossiers share a model's regions. They still share none with the search that lists them."""
+    known = {}
+
+    def recall(model):
+        if (key := (tuple(model.training.rows), model.gpi.variogram)) not in known:
+            known[key] = Regions(model)
+        return known[key]
+
+    with patch("labauto.sar.dossier.Regions", recall):
+        yield
+
+
 def dossier(folder, training, test, critical=(), **options):
     samples = zip(PARTS, (training, test, critical), strict=True)
     paths = [write_rows(folder / f"{name}.csv", rows) if rows else None for name, rows in samples]

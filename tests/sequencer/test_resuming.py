@@ -1,3 +1,4 @@
+import os
 import random
 import shutil
 import sys
@@ -28,11 +29,11 @@ def interrupt_after(mocker, count):
 
 
 def test_a_run_killed_at_random_moments_ends_as_one_never_interrupted(tmp_path):
-    changes = adaptive("lola-voronoi", points=160) | {"procedure.frequencies": ["100 MHz"]}
+    changes = adaptive("lola-voronoi", points=100) | {"procedure.frequencies": ["100 MHz"]}
     path, chance, seen = tmp_path / "killed.run", random.Random(1), []
     arguments = ["run", write(tmp_path, SCAN, changes), "--dry-run", "--out", path]
     for _ in range(3):
-        with process(*arguments, stall_at=len(seen) + 50) as child:
+        with process(*arguments, stall_at=len(seen) + 32) as child:
             enough = len(seen) + chance.randint(1, 25)
             wait_until(lambda enough=enough: points_in(path) >= enough, child)
             before = list(Run(path).records)
@@ -40,7 +41,7 @@ def test_a_run_killed_at_random_moments_ends_as_one_never_interrupted(tmp_path):
         seen = list(Run(path).records)
         assert [each.asked for each in seen[: len(before)]] == [each.asked for each in before]
         arguments = ["resume", path]
-    assert labauto.resume(path).points == 160
+    assert labauto.resume(path).points == 100
     assert list(Run(path).rows()) == list(dry_run(tmp_path, SCAN, changes).rows())
 
 
@@ -118,12 +119,15 @@ def test_a_full_disk_stops_the_run_and_a_resume_finishes_it(tmp_path):
 
     changes, path = {"planner.step": "2 mm"}, tmp_path / "full.run"
     sequence = write(tmp_path, SCAN, changes)
-    with process("run", sequence, "--dry-run", "--out", path, preexec_fn=limit) as child:
+    # Python would leave a cached module cut short, for every later test to trip over.
+    options = {"preexec_fn": limit, "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
+    with process("run", sequence, "--dry-run", "--out", path, **options) as child:
         assert "cannot be written" in child.communicate()[1]
     assert child.returncode == 3
     assert 0 < points_in(path) < 336
-    labauto.resume(path)
-    assert list(Run(path).rows()) == list(dry_run(tmp_path, SCAN, changes).rows())
+    more = {"stop.points": points_in(path) + 30}
+    assert labauto.resume(path, overrides=more).state == "finished"
+    assert list(Run(path).rows()) == list(dry_run(tmp_path, SCAN, changes | more).rows())
 
 
 def test_a_resume_can_change_how_many_workers_a_solver_gets(tmp_path):

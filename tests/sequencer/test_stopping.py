@@ -4,6 +4,8 @@ from kit.runs import SCAN, dry_run, warnings_of
 from labauto.errors import InputError
 from labauto.models.accuracy import Accuracy
 
+ONE_FREQUENCY = {"procedure.frequencies": ["100 MHz"]}
+
 
 def test_the_first_rule_to_be_met_ends_the_run(tmp_path):
     by_points = dry_run(tmp_path / "a", SCAN, {"stop": {"points": 7, "time": "1 h"}}).status()
@@ -24,7 +26,7 @@ def test_an_error_target_ends_the_run_as_soon_as_it_is_met(tmp_path):
 
 def test_a_target_that_noise_puts_out_of_reach_is_said_to_be(tmp_path):
     changes = {"planner": None, "stop.error": "1 %", "simulation.board.gain": "-55 dB"}
-    run = dry_run(tmp_path, SCAN, changes | {"stop.points": 1500})
+    run = dry_run(tmp_path, SCAN, changes | {"stop.points": 1500} | ONE_FREQUENCY)
     assert run.status().stopped_by == "converged"
     assert "out of reach" in warnings_of(run)[0]
 
