@@ -1,14 +1,19 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
 
 # The suite runs one process per core, where threaded linear algebra only gets in its own way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Terminal output is compared as plain text of the usual width, whoever starts the suite.
+for name in ("FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
+    os.environ.pop(name, None)
+os.environ["COLUMNS"] = "80"
 
 gc.set_threshold(50_000)
 
@@ -23,7 +28,9 @@ settings.register_profile(
 settings.load_profile("quick")
 # Hypothesis would mix in the constants of whichever of our modules are loaded. Its examples would
 # then change with any edit, and with the tests that ran before. It has no setting for this.
-providers._get_local_constants = lambda: providers._local_constants
+# A release that works otherwise is left as it is: at worst, this sets a name that nothing reads.
+if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
+    providers.is_local_module_file = lambda *_, **__: False
 
 
 def pytest_collection_modifyitems(items):

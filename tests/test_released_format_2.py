@@ -12,6 +12,7 @@ to "Linux". The stored values below were read from them with plain SQL and JSON.
 
 import datetime
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -74,7 +75,9 @@ def test_a_scan_resumes_to_the_end_of_its_plan_and_keeps_what_it_had(run, points
     assert exported(run)[: len(before)] == before
 
 
-def test_a_daily_check_finds_its_own_readings_in_the_history_and_adds_none():
+def test_a_daily_check_finds_its_own_readings_in_the_history_and_adds_none(mocker):
+    in_utc = partial(datetime.datetime.fromtimestamp, tz=datetime.UTC)  # as where it was measured
+    mocker.patch("labauto.analysis.sar_runs.datetime", fromtimestamp=in_utc)
     before = Path("checks.csv").read_bytes()
     checked = sar_validation.check("check.run", history="checks.csv", system="Bench 1")
     assert checked.passed and checked.earlier == () and Path("checks.csv").read_bytes() == before

@@ -245,10 +245,10 @@ def test_keys_have_one_name_on_every_system(text):
     assert keys.names_in(text) == ["a", "w", "f", keys.ENTER, keys.QUIT]
 
 
-def test_on_windows_keys_typed_during_a_move_are_dropped_but_for_the_step_size(mocker):
+def test_on_windows_keys_typed_during_a_move_are_dropped_but_for_the_step_size(mocker, monkeypatch):
     waiting = ["\xe0", "Q", "2", "\xe0", "Q"]  # Page Down, held
     console = mocker.Mock(kbhit=lambda: bool(waiting), getwch=lambda: waiting.pop(0))
-    mocker.patch.dict("sys.modules", msvcrt=console)
+    monkeypatch.setitem(sys.modules, "msvcrt", console)
     mocker.patch.object(keys, "sys", platform="win32")
     mocker.patch("typer.getchar", side_effect=["\xe0I", "\x00M", "\r", EOFError])
     pressed = keys.keys(lasting="1234")

@@ -252,9 +252,9 @@ def test_a_prompt_with_no_terminal_ends_the_run_and_is_not_retried(mocker):
         prompting.TerminalOperator().confirm(labauto.instruments.Prompt("Mount it."))
 
 
-def test_on_windows_a_prompt_waits_where_a_stop_can_reach_it(mocker):
+def test_on_windows_a_prompt_waits_where_a_stop_can_reach_it(mocker, monkeypatch):
     mocker.patch.object(prompting, "sys", platform="win32", stderr=sys.stderr)
-    mocker.patch.dict(sys.modules, msvcrt=mocker.Mock(kbhit=lambda: False))
+    monkeypatch.setitem(sys.modules, "msvcrt", mocker.Mock(kbhit=lambda: False))
     mocker.patch.object(prompting, "time", **{"sleep.side_effect": Interrupted("Stopped.")})
     with pytest.raises(Interrupted, match="Stopped"):
         prompting.TerminalOperator().confirm(labauto.instruments.Prompt("Mount it."))

@@ -10,6 +10,7 @@ import tempfile
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -28,9 +29,20 @@ def killed_folder(tmp_path_factory):
     """A run that was truly killed, and has not been looked at since."""
     folder = tmp_path_factory.mktemp("killed")
     with process("run", write(folder, SCAN, FINE), "--dry-run", "--out", folder / "a.run") as child:
-        wait_until(lambda: points_in_copy(folder / "a.run") >= 10, child)
+        wait_until(lambda: is_frozen_with_10_points(child, folder / "a.run"), child)
     assert (folder / "a.run-wal").stat().st_size > 2048
     return folder
+
+
+def is_frozen_with_10_points(child, path):
+    """Judge the file as the kill will leave it, since a later moment may be halfway into a fold."""
+    if points_in_copy(path) < 10:
+        return False
+    (running := psutil.Process(child.pid)).suspend()
+    wait_until(lambda: running.status() == psutil.STATUS_STOPPED, child)
+    if not (is_ready := points_in_copy(path) >= 10):
+        running.resume()
+    return is_ready
 
 
 def points_in_copy(path):
