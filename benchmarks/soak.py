@@ -5,7 +5,8 @@
 Each run is a small near-field scan or SAR list with random drivers and faults. Its processes meet
 real signals, kills and full disks. The simulated world lives here, so it outlasts them. Then bugs
 are planted, one at a time, and the auditor must find each. It needs Linux, and exits with status 1
-on any finding or missed bug. A finding names its seed: replay it with --runs 1 --seed N.
+on any finding or missed bug. A finding names its seed: replay it with --runs 1 --seed N. The
+seed fixes the job and its faults, but a mishap's exact moment varies a little with the machine.
 """
 
 import os

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, product
 from typing import Any, get_args
 
@@ -85,6 +85,8 @@ def nights(first_seed: int) -> Iterator[Night]:
         }
         night.document["recovery"] = {"retries": 12}
         night.mishaps = [_mishap(night, chance) for _ in range(chance.randint(2, 5))]
+        if night.kind == "near-field" and chance.random() < 0.6:
+            _crowd_mishaps(night, chance)
         yield night
 
 
@@ -253,6 +255,15 @@ def _mishap(night: Night, chance: random.Random) -> Mishap:
     calls = int(10 ** chance.uniform(1, 4.3)) if chance.random() < 0.6 else 0
     in_motion = not calls and chance.random() < 0.6
     return Mishap(kind, attempts, exchanges, calls, in_motion, chance.random() < 0.5)
+
+
+def _crowd_mishaps(night: Night, chance: random.Random) -> None:
+    """Let them fall while the device is wrong, and then while the run is finding that out."""
+    faults = night.document["simulation"]["faults"]
+    if onsets := [it["reading"] for it in faults if it["kind"] in ("dut-dies", "dut-steps")]:
+        first = replace(night.mishaps[0], attempts=min(onsets) + chance.randint(2, 5))
+        later = (_mishap(night, chance) for _ in range(4))
+        night.mishaps = [first, *(replace(it, attempts=min(it.attempts, 1)) for it in later)]
 
 
 def _mm(*values: float) -> list[str]:

@@ -30,8 +30,10 @@ from .settings import Reference
 _KEY = "device_watch"
 _SHARE, _SHARE_IF_ODD = 0.027, 0.0295
 """Of the bench time, for second readings: by routine, and for peaks and seams."""
-_SEAM, _STARK_SEAM = 12.0, 35.0
-"""The evidence that is worth a second reading, and that a healthy board seldom gives."""
+_SEAM, _STARK_SEAM = 12.0, 20.0
+"""The evidence that is worth a second reading, and that a healthy scan seldom has at its end."""
+_STARK_STRIPE = 35.0
+"""The same while lines are being added. They are searched often, so chance has more tries."""
 _FREE_SEAMS = 2
 """How often a stark seam is read again in vain before that is rationed too."""
 _MOST_SEAMS = 3
@@ -135,7 +137,7 @@ class DriftWatch:
         self._is_ending = ending
         # Lines leave little time for visits, and their planner would chase a stripe.
         is_early = self._has_lines and not (was_wrong or ending)
-        odd = self._check_seams(_STARK_SEAM, _RESERVE + 2) if is_early else None
+        odd = self._check_seams(_STARK_STRIPE, _RESERVE + 2) if is_early else None
         is_overdue = self._log.now_s - self._visited_s >= self._settings.every
         is_routine = is_overdue or self._affords(_RESERVE + 1)
         is_needed = ending or was_wrong or self._is_due or odd is not None
