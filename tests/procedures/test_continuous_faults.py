@@ -6,7 +6,7 @@ from kit.moving import error_of, scanned
 from kit.runs import SCAN
 
 import labauto
-from labauto.procedures.near_field.continuous.pulses import is_steady
+from labauto.procedures.near_field.continuous.pulses import is_steady, suspect
 from labauto.procedures.near_field.continuous.series import Series
 from labauto.store import Run, RunWriter
 
@@ -88,6 +88,17 @@ def test_noisy_readings_at_rest_are_not_taken_for_pulses():
     times_s, noise = np.arange(130) * 0.03, np.random.default_rng(0).normal(0, 0.1, 130)
     assert is_steady(Series(times_s, 1 + noise, "rms"), 0.03)
     assert not is_steady(Series(times_s, abs((times_s % 0.5 < 0.2) + noise), "rms"), 0.03)
+
+
+@pytest.mark.parametrize(("period_s", "duty"), [(0.1, 0.25), (0.033, 0.5)])
+def test_pulses_are_suspected_wherever_in_a_trace_point_their_edges_fall(period_s, duty):
+    times_s = ((np.arange(1001 * 20) + 0.5) * 1.1 / 1001 / 20).reshape(-1, 20)
+    steady = 0.05 + 1 / (1 + ((30 * times_s - 14) / 2) ** 2)
+    for phase_s in np.linspace(0, period_s, 60):
+        is_on = (times_s + phase_s) % period_s < duty * period_s
+        powers = np.mean((steady * is_on) ** 2, axis=1) + 1e-6
+        series = Series(times_s.mean(axis=1), powers**0.5, "rms", 1.1 / 1001)
+        assert suspect(series.steady(np.arange(0.05, 1.05, 1 / 60), 1 / 60), series, 0.0, 0.02)
 
 
 def over_a_trace(folder, detector, pulse):

@@ -27,8 +27,6 @@ class Memory:
     emissions: dict[str, Emission] = field(default_factory=dict)
     input_range: int = 0
     """What the last line needed. Its neighbour is likely to need the same."""
-    told: list[str] = field(default_factory=list)
-    """The kinds of warning that have been given."""
     probe_at: list[float] | None = None
     """Where the last line left the probe."""
     samples: int = 0
@@ -58,7 +56,7 @@ class Memory:
         if kept is None:
             return cls()
         # Earlier versions counted lines, so which of them are unchecked is not known.
-        kept.pop("doubted_lines", None)
+        kept = {key: it for key, it in kept.items() if key not in ("doubted_lines", "told")}
         if kept["timing"].pop("unchecked_lines", 0):
             kept["timing"]["unchecked_since_s"] = 0.0
         emissions = {hz: Emission(**each) for hz, each in kept["emissions"].items()}

@@ -18,6 +18,7 @@ from .pace import Pace
 from .recorders import Recorder, Recording, Stretch
 from .series import Pass, rms
 
+_TOLD = "told of lines"
 _ATTEMPTS = 4
 _FEWEST_SOUNDINGS, _MOST_SOUNDINGS = 4, 16
 _SHORTEST_TRACE_S = 0.005
@@ -386,6 +387,6 @@ class Passes:
         return True
 
     def _warn_once(self, kind: str, message: str) -> None:
-        if kind not in self._memory.told:
-            self._memory.told.append(kind)
+        if kind not in (told := self._notebook.recall(_TOLD) or []):
             self._notebook.log("warning", message)
+            self._notebook.keep(_TOLD, [*told, kind])

@@ -14,7 +14,8 @@ POINTS_PER_WINDOW = 12
 """Or a pulse would count for too much or too little, by where in a trace point it fell."""
 _ABOVE_THE_FLOOR = 4.5
 """13 dB, which the peaks of noise do not reach."""
-_EDGES = 0.25
+_EDGES, _SHARPEST_EDGE = 0.25, 0.07
+"""Of the samples' roughness. An edge that falls within a trace point can show as little as 0.09."""
 _WINDOW_STEP = 1.015
 
 
@@ -35,7 +36,7 @@ def suspect(values: Floats, series: Series, usual: float, allowed: float) -> Sus
         return None
     # A pulse has edges. Fine detail in the field is smooth between the points of a trace.
     edges = roughness(series.values)
-    if rms(edges) < _EDGES * rms(scatter) and edges.max() < _EDGES * scatter.max():
+    if rms(edges) < _EDGES * rms(scatter) and edges.max() < _SHARPEST_EDGE * scatter.max():
         return None
     return Suspicion(int(np.convolve(scatter**2, np.hanning(7), "same").argmax()), ripple)
 
