@@ -7,8 +7,9 @@ What a review has learnt is stored in one piece, with its doubts, before anythin
 review that is cut short by a kill or a fault is simply done again, and a doubt is never lost.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,19 +25,13 @@ from .doubts import Doubts, DoubtState
 from .levels import LevelLog
 from .peaks import peaks_of, watch_peak
 from .reference import ReferencePoint, ReferenceState
-from .seams import Seam, find_seam
 from .settings import Reference
+from .suspects import Cleared, Route, Suspect, holes, seams
 
 _KEY = "device_watch"
-_SHARE, _SHARE_IF_ODD = 0.027, 0.0295
-"""Of the bench time, for second readings: by routine, and for peaks and seams."""
-_SEAM, _STARK_SEAM = 12.0, 20.0
-"""The evidence that is worth a second reading, and that a healthy scan seldom has at its end."""
-_STARK_STRIPE = 35.0
-"""The same while lines are being added. They are searched often, so chance has more tries."""
-_FREE_SEAMS = 2
-"""How often a stark seam is read again in vain before that is rationed too."""
-_MOST_SEAMS = 3
+_SHARE = 0.027
+"""Of the bench time, for second readings."""
+_SHARE_FOR_GAPS, _SHARE_WITH_PEAKS = 0.024, 0.029
 _RESERVE = 3
 """Visits that are held back for the end."""
 _GROWTH = 1.1
@@ -46,13 +41,6 @@ _GROWTH = 1.1
 @dataclass
 class _State:
     spent_s: float = 0.0
-    checked: list[int] = field(default_factory=list)
-    """The readings that looked wrong, and were read again."""
-    seams: list[list[int]] = field(default_factory=list)
-    """Likewise, the two readings on either side of each seam."""
-    stark_seams: int = 0
-    vouched_s: list[float] = field(default_factory=list)
-    """The times at which the device is known to have been right."""
     intermittent_hz: list[float] = field(default_factory=list)
 
 
@@ -73,7 +61,7 @@ class DriftWatch:
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
         self._frequencies_hz = np.empty(0)
         self._state, self._visited_s, self._searched = _State(), 0.0, 0
-        self._probe_at = np.zeros(2)
+        self._cleared, self._probe_at = Cleared(), np.zeros(2)
         self._watched: set[int] = set()
         self._overloaded: list[Floats] = []
         self._has_lines = problem.lines is not None
@@ -83,6 +71,7 @@ class DriftWatch:
         """Anything may have happened to the board during a pause or a fault."""
         kept = self._notebook.recall(_KEY) or {}
         self._state = _State(**kept.get("watch", {}))
+        self._cleared = Cleared(**kept.get("cleared", {}))
         self._reference.state = ReferenceState(**kept.get("reference", {}))
         self._doubts.state = DoubtState(**kept.get("doubts", {}))
         self._is_due, self._searched = bool(self._log), 0
@@ -126,6 +115,7 @@ class DriftWatch:
             self._doubts.record(found)
         parts = {
             "watch": self._state,
+            "cleared": self._cleared,
             "reference": self._reference.state,
             "doubts": self._doubts.state,
         }
@@ -133,63 +123,107 @@ class DriftWatch:
         return found
 
     def _look(self, ending: bool) -> Review:
-        was_wrong, spent_s = self._reference.is_wrong, self._state.spent_s
-        self._is_ending = ending
-        # Lines leave little time for visits, and their planner would chase a stripe.
-        is_early = self._has_lines and not (was_wrong or ending)
-        odd = self._check_seams(_STARK_STRIPE, _RESERVE + 2) if is_early else None
+        was_wrong, self._is_ending = self._reference.is_wrong, ending
+        ahead = [] if was_wrong else self._last_round() if ending else self._stripes()
         is_overdue = self._log.now_s - self._visited_s >= self._settings.every
         is_routine = is_overdue or self._affords(_RESERVE + 1)
-        is_needed = ending or was_wrong or self._is_due or odd is not None
-        if not (is_needed or is_routine or self._seems_silent()):
+        is_needed = ending or was_wrong or self._is_due or is_routine or self._seems_silent()
+        if not (is_needed or ahead):
             return Review()
+        spent_s, cleared = self._state.spent_s, deepcopy(self._cleared)
+        odd = self._first_wrong(ahead)
+        if odd is None and not is_needed:
+            return self._keep(Review())
+        found = self._visit()
+        if was_wrong or self._reference.is_wrong:
+            self._state.spent_s, self._has_suspected = spent_s, False
+            self._doubts.begin()
+        if found != Review():  # what was read on the way proves nothing
+            self._cleared = cleared
+            return self._keep(found)
+        self._cleared.times_s.append(self._log.now_s)
+        if was_wrong:
+            self._keep(found)
+            return self._look(ending) if ending and self._log else Review()
+        if odd is None and ending and not self._has_lines:
+            odd = self._check_peaks()
+        elif odd is None and is_routine and not ending:
+            odd = self._look_back()
+        return self._keep(Review() if odd is None else odd)
+
+    def _visit(self) -> Review | int:
         # The device may have been wrong before a pause or a fault, and been put right during it.
         unvouched_s = self._reference.good_until_s if self._is_due else np.inf
         found = self._reference.visit()
         if found == Review() and not self._reference.has_shifted and self._log:
             last = self._check_latest(unvouched_s)
             found = found if last is None else last
-        if found == Review():
-            self._state.vouched_s.append(self._log.now_s)
         self._is_due, self._visited_s = False, self._log.now_s
-        if was_wrong or self._reference.is_wrong:
-            self._state.spent_s, self._has_suspected = spent_s, False
-            self._doubts.begin()
-        elif odd is not None and found == Review():
-            found = odd
-        elif isinstance(found, Review) and not found.set_aside and (ending or is_routine):
-            row = self._look_back(ending) if self._log else None
-            found = found if row is None else row
-        return self._keep(found)
+        return found
 
-    def _check_seams(self, least_evidence: float, reserve: int) -> int | None:
-        """Return a row that does not repeat, where readings do not fit their neighbours."""
-        is_new = self._is_ending or len(self._log) >= _GROWTH * self._searched
-        if self._reference.has_shifted or not (is_new and self._log):
-            return None
-        self._searched, state, levels = len(self._log), self._state, self._log.levels
-        for _ in range(_MOST_SEAMS):
-            seam = find_seam(levels, self._settings.tolerance, state.seams)
-            if seam is None or seam.evidence < least_evidence or not self._pays(seam, reserve):
-                break
-            for row in seam.rows:
-                if not self._repeats(row):
-                    return row
-            state.seams.append(levels.numbers[list(seam.rows)].tolist())
-            state.stark_seams += seam.evidence >= _STARK_SEAM
-            self._notebook.log(
-                "reference",
-                "Two readings that did not fit together were taken again, with the same result.",
-            )
-            self._keep(Review())
+    def _stripes(self) -> list[Suspect]:
+        """Lines leave little time for visits, and their planner would chase a stripe."""
+        return [each for each in self._seams(1) if each.is_stark] if self._has_lines else []
+
+    def _last_round(self) -> list[Suspect]:
+        """Return what to read on the way to the last visit."""
+        route = Route(self._log.levels, self._cost, self._probe_at, self._reference.place)
+        suspects = [*self._holes(3), *self._seams(3)]
+        suspects.sort(key=lambda each: (not each.is_stark, each.kind == "hole"))
+        route.add(suspects, self._left_s(_SHARE))
+        if not self._reference.has_shifted:
+            route.fill_gaps(self._cleared, self._left_s(_SHARE_FOR_GAPS))
+        return route.stops
+
+    def _look_back(self) -> int | None:
+        """Read again where the device may have been away between two visits."""
+        suspects = [*self._holes(1), *self._seams(1)]
+        odd = self._first_wrong(it for it in suspects if it.is_stark or self._affords(_RESERVE))
+        if odd is not None or self._reference.has_shifted or not self._affords(_RESERVE):
+            return odd
+        if (better := self._reference.better()) is None or not self._reference.repeats(better):
+            return better
+        self._reference.move_to(better)
         return None
 
-    def _pays(self, seam: Seam, reserve: int) -> bool:
-        if seam.evidence >= _STARK_SEAM and self._state.stark_seams < _FREE_SEAMS:
-            return True
-        if self._is_ending:
-            return self._affords_last(seam.rows, _SHARE_IF_ODD)
-        return self._affords(reserve)
+    def _holes(self, most: int) -> list[Suspect]:
+        """A device that was away once may have been away twice."""
+        has_found, self._doubts.state.has_found = self._doubts.state.has_found, False
+        return [
+            replace(hole, is_stark=(has_found and not rank) or (self._is_ending and hole.is_stark))
+            for rank, hole in enumerate(holes(self._log.levels, self._cleared, most))
+        ]
+
+    def _seams(self, most: int) -> list[Suspect]:
+        is_new = self._is_ending or len(self._log) >= _GROWTH * self._searched
+        if self._reference.has_shifted or not is_new:
+            return []
+        self._searched, tolerance_db = len(self._log), self._settings.tolerance
+        return list(seams(self._log.levels, self._cleared, most, tolerance_db, self._has_lines))
+
+    def _first_wrong(self, suspects: Iterable[Suspect]) -> int | None:
+        """Read them again in turn, and return the first row that does not repeat."""
+        for suspect in suspects:
+            levels, rows = self._log.levels, list(suspect.rows)
+            if suspect.kind == "hole":
+                self._cleared.holes.append(int(levels.numbers[rows[0]]))
+                rise_db = np.mean(self._read(*levels.points[rows[0]]) - levels.level_db[rows[0]])
+                # A null is so steep that it need not repeat, but it stays a null.
+                if rise_db > max(3 * self._settings.tolerance, suspect.depth_db / 3):
+                    return rows[0]
+                continue
+            for row in rows:
+                if not self._reference.repeats(row):
+                    return row
+            self._cleared.times_s += levels.bench_seconds[rows].tolist()
+            if suspect.kind == "seam":
+                self._cleared.seams.append(levels.numbers[rows].tolist())
+                self._cleared.stark_seams += suspect.is_stark
+                self._notebook.log(
+                    "reference",
+                    "Two readings that did not fit together were taken again, and both repeated.",
+                )
+        return None
 
     def _check_latest(self, after_s: float) -> int | None:
         """Return one of the last readings since that time, if it does not repeat."""
@@ -211,55 +245,6 @@ class DriftWatch:
         self._has_suspected = True
         return True
 
-    def _look_back(self, ending: bool) -> int | None:
-        """Read again where the device may have been away between two visits."""
-        levels = self._log.levels
-        has_found, self._doubts.state.has_found = self._doubts.state.has_found, False
-        holes = levels.holes(self._state.checked)[: 3 if ending else 1]
-        for rank, (row, depth_db, is_stark) in enumerate(holes):
-            is_free = not rank and (has_found or (ending and is_stark))
-            if is_free or (self._affords_last([row]) if ending else self._affords(_RESERVE)):
-                self._state.checked.append(int(levels.numbers[row]))
-                rise_db = np.mean(self._read(*levels.points[row]) - levels.level_db[row])
-                # A null is so steep that it need not repeat, but it stays a null.
-                if rise_db > max(3 * self._settings.tolerance, depth_db / 3):
-                    return row
-        if has_found:
-            self._searched = 0
-        if (odd := self._check_seams(_SEAM, _RESERVE)) is not None:
-            return odd
-        if not ending:
-            return self._improve_reference()
-        peak = None if self._has_lines else self._check_peaks()
-        return self._check_gaps() if peak is None else peak
-
-    def _improve_reference(self) -> int | None:
-        """Move it to a much stronger row, or return that row if it does not repeat."""
-        if self._reference.has_shifted or not self._affords(_RESERVE):
-            return None
-        if (better := self._reference.better()) is None or not self._repeats(better):
-            return better
-        self._reference.move_to(better)
-        return None
-
-    def _check_gaps(self) -> int | None:
-        """Spend what time is left on the longest stretches between two visits."""
-        levels = self._log.levels
-        while not self._reference.has_shifted:
-            if not len(rows := levels.in_longest_gap(self._state.vouched_s)):
-                break
-            row = int(rows[np.linalg.norm(levels.points[rows] - self._probe_at, axis=1).argmin()])
-            if not self._affords_last([row]):
-                break
-            if not self._repeats(row):
-                return row
-        return None
-
-    def _repeats(self, row: int) -> bool:
-        if repeats := self._reference.repeats(row):
-            self._state.vouched_s.append(float(self._log.levels.bench_seconds[row]))
-        return repeats
-
     def _check_peaks(self) -> int | None:
         """Note the emissions that come and go. Return the row of a peak that does not repeat."""
         levels, frequencies_hz = self._log.levels, self._frequencies_hz[self._log.columns]
@@ -268,7 +253,9 @@ class DriftWatch:
             columns = columns[~np.isin(frequencies_hz[columns], known)]
             if (number := int(levels.numbers[row])) in self._watched or not len(columns):
                 continue
-            if not (levels.is_patchy[columns].any() or self._affords_last([row], _SHARE_IF_ODD)):
+            way_s = np.linalg.norm(levels.points[row] - self._probe_at) / self._cost.speed_mm_s
+            is_dear = way_s + self._cost.reading_s > self._left_s(_SHARE_WITH_PEAKS)
+            if is_dear and not levels.is_patchy[columns].any():
                 continue
             self._watched.add(number)
             flickers, has_changed = watch_peak(
@@ -285,6 +272,7 @@ class DriftWatch:
         if self._settings.on_drift != "ignore" and not self._reference.is_wrong:
             has_signal = ~self._reference.find_noise()
         self._notebook.keep(NOISE_KEY, self._frequencies_hz[self._log.columns][~has_signal])
+        self._notebook.keep("has_only_noise", not has_signal.any())
         if not has_signal.any():
             return [NO_SIGNAL]
         silent = ", ".join(
@@ -326,11 +314,7 @@ class DriftWatch:
             self._state.spent_s += taken_s + way_back_s
 
     def _affords(self, visits: int) -> bool:
-        return self._state.spent_s + visits * self._visit_s <= _SHARE * self._log.now_s
+        return visits * self._visit_s <= self._left_s(_SHARE)
 
-    def _affords_last(self, rows: Sequence[int], share: float = _SHARE) -> bool:
-        """At the end the probe need not come back, so the cost of reading some rows is known."""
-        way = np.diff([self._probe_at, *self._log.levels.points[list(rows)]], axis=0)
-        way_s = float(np.linalg.norm(way, axis=1).sum()) / self._cost.speed_mm_s
-        cost_s = len(rows) * self._cost.reading_s + way_s
-        return self._state.spent_s + cost_s <= share * self._log.now_s
+    def _left_s(self, share: float) -> float:
+        return share * self._log.now_s - self._state.spent_s

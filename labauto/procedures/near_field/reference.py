@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask
-from ...measuring import Notebook, Review
+from ...measuring import DEVICE_IS_BACK, Notebook, Review
 from ...units import format_duration
 from .levels import LevelLog
 from .settings import Reference
@@ -57,6 +57,12 @@ class ReferencePoint:
     @property
     def good_until_s(self) -> float:
         return self.state.good_until_s
+
+    @property
+    def place(self) -> Floats:
+        """Where the next visit goes."""
+        levels = self._log.levels
+        return np.array(self.state.point or levels.points[levels.earliest()])
 
     def visit(self) -> Review | int:
         """Return what to do, or the row of an earlier reading that did not repeat."""
@@ -142,7 +148,7 @@ class ReferencePoint:
         self._notebook.log("reference", f"{self._name} is unchanged.")
         doubtful = self._doubtful()
         if self.is_wrong:
-            self._notebook.log("warning", "The device is back. Its readings are measured again.")
+            self._notebook.log("warning", DEVICE_IS_BACK)
         self._vouch()
         return Review(doubtful, "The reference had changed.") if doubtful else Review()
 

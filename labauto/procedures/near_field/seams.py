@@ -90,7 +90,7 @@ class _Misfits:
     def passing_steps(self) -> Iterator[tuple[Floats, Indices, Indices]]:
         """Try stretches of 1, 2, 4... turns, which overlap by half."""
         rows = np.repeat(np.arange(len(self._rows)), self._rows.shape[1])
-        for length in 2 ** np.arange((self._count - 1).bit_length()):
+        for length in (1 << power for power in range((self._count - 1).bit_length())):
             for offset in {0, length // 2}:
                 stretches = (self._turns.ravel() + offset) // length
                 shares = coo_array((self._weights.ravel(), (rows, stretches))).tocsr().tocoo()
