@@ -24,6 +24,8 @@ __all__ = [
 ]
 
 _Role = TypeVar("_Role")
+DEVICE_IS_BACK = "The device is back. Its readings are measured again."
+"""A warning that is shown when it happens, and that results do not carry."""
 
 
 class Notebook(Protocol):

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from ..store import Run, Status
-from ..store.pace import CUT_SHORT
+from ..store.warnings import CUT_SHORT
 
 SIMULATED = "SIMULATED: these values come from simulators, not from a measurement."
 

@@ -20,7 +20,7 @@ from ..sequence.outline import Notify
 from ..sequence.resolved import Sequence, load
 from ..spaces import Configuration
 from ..store import RunWriter, Status
-from ..store.pace import STOPS_AT_POINTS, cut_short
+from ..store.warnings import STOPS_AT_POINTS, cut_short
 from .instruments import Instruments
 from .prompting import TerminalOperator
 from .reserving import reserve

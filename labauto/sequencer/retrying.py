@@ -12,6 +12,7 @@ from ..history import Reading
 from ..measuring import MeasuresBatches, Parks, Prepares, Review, Reviews
 from ..spaces import Configuration
 from ..store import RunWriter
+from ..store.warnings import NO_READING, TRYING_AGAIN
 from .instruments import Instruments
 from .setup import Setup
 
@@ -61,7 +62,7 @@ class Measurer:
                 return reading
         self._failed_in_a_row += 1
         where = ", ".join(f"{name} = {_brief(value)}" for name, value in batch[index].items())
-        self._warn(f"No reading at {where}. {cause}")
+        self._warn(NO_READING.format(where, cause))
         return None
 
     def prepare(self, batch: Sequence[Configuration], index: int) -> bool:
@@ -119,7 +120,7 @@ class Measurer:
             except (InstrumentError, OSError) as error:
                 rf_warnings = self.stand_down(error)
                 self._writer.add_failed_attempt(str(error))
-                self._warn(f"{error} Trying again in {wait_s:g} s.")
+                self._warn(TRYING_AGAIN.format(error, f"{wait_s:g}"))
             waited_s += wait_s
             if rf_warnings and waited_s > _ALARM_AFTER_S and not is_raised:
                 self._raise_alarm("\n".join(rf_warnings))

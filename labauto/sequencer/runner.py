@@ -22,6 +22,7 @@ from ..sequence.objects import dry_run_warnings
 from ..sequence.resolved import Sequence
 from ..store import Run, RunWriter, Status
 from ..store.entries import StopReason
+from ..store.warnings import PAUSED
 from .guardian import Guardian
 from .head_start import HeadStart
 from .instruments import Instruments
@@ -200,7 +201,7 @@ class Runner:
     def _pause(self) -> None:
         if self._measurer.stand_down(insist=True):  # people walk up to a bench that says "paused"
             raise SafetyError("The run could not be paused safely, so it has stopped.")
-        self._writer.log("warning", "Paused. `labauto resume` continues the run.")
+        self._writer.log("warning", PAUSED)
         self._writer.set_state("paused")
         clock = self._setup.wiring.clock
         began = clock.now()

@@ -1,4 +1,4 @@
-"""What a run still lacks: bench time, points of its plan, or accuracy."""
+"""How much bench time a run has left."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,11 +9,6 @@ from statistics import median_low
 from ..spaces import Configuration
 from .entries import Estimate, Header
 
-CUT_SHORT = "The plan is cut short"
-STOPS_AT_POINTS = (
-    "The motion is continuous, but this planner stops at every point, which is several times "
-    'slower. Use the planner "lines" or "raster".'
-)
 _FEWEST_RECORDS = 3
 _SPANS = 32
 _HELD_UP = 3.0
@@ -98,19 +93,3 @@ def _points_of(header: Header, configuration: Configuration) -> float:
     if problem.lines is None or (ends := problem.space.ends(configuration)) is None:
         return 1
     return 1 + math.dist(*ends) / problem.lines.spacing_mm
-
-
-def cut_short(points: int, plan_size: int | None, what: str = "points") -> list[str]:
-    if plan_size is None or points >= plan_size:
-        return []
-    return [f"{CUT_SHORT}, after {points:,} of its {plan_size:,} {what}."]
-
-
-def shortfalls(header: Header, turns: int, error: float | None) -> list[str]:
-    """Warn of what a run that ends after so many points has not done."""
-    is_raster = header.settings.get("planner", {}).get("kind") == "raster"
-    what = "lines" if header.problem.lines and is_raster else "points"
-    found, target = cut_short(turns, header.plan_size, what), header.budget.error
-    if target and (error is None or error > target):
-        found.append(f"The error target of {100 * target:g} % is not met.")
-    return found

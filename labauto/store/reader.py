@@ -16,15 +16,12 @@ from ..spaces import Configuration
 from . import pace, schema, seals, upkeep
 from .claims import is_claimed
 from .entries import RF_IN_DOUBT, RF_SEEN_TO, Estimate, Event, Header, State, Status, with_report
-from .pace import STOPS_AT_POINTS, cut_short, shortfalls
 from .rows import rows_of
-from .warnings import summarise
+from .warnings import Tally, gather
 
 IS_OLD = "began_in_format_1"
 """The notebook of such a run holds this once it has been resumed."""
-_NO_SIGNAL = "There is no signal:"
 _RECORDS_PER_READ, _ARRAYS_PER_READ = 1000, 100
-_FEW = 10
 _STATE_KEYS = {"state", "stopped_by", "message"}
 
 
@@ -163,34 +160,8 @@ class Run:
             """SELECT message, count(*) FROM events WHERE kind = 'warning'
             GROUP BY message ORDER BY min(rowid)"""
         )
-        warnings = summarise(logged)
-        if state in ("finished", "interrupted"):
-            lacking = (
-                [] if ending["stopped_by"] == "no-signal" else shortfalls(header, turns, error)
-            )
-            warnings[:0] = [*(self.recall("warnings") or ()), *lacking]
-        if header.problem.lines is not None and _FEW <= points <= turns:
-            warnings.append(STOPS_AT_POINTS)
-        if state == "finished" and not cut_short(turns, header.plan_size):
-            warnings += self.recall("gap_warnings") or ()
-        if overloaded:
-            warnings.insert(
-                0,
-                f"{overloaded:,} of the {'lines' if timing else 'points'} overloaded, and the true "
-                f"level there is at least that shown. {self.recall('overload')}",
-            )
-        if self._condition.lacks_log and ending["state"] == "running" and not alive:
-            warnings.insert(
-                0,
-                "This is a copy of a run that was killed or still running. Its log "
-                f"({self.path.name}-wal) is missing, so it may lack the last readings. Copy it "
-                "again after `labauto status` on the original, or resume it.",
-            )
-        if waiting:
-            warnings.insert(
-                0, f"{waiting:,} readings were set aside, and are yet to be measured again."
-            )
-        return Status(
+        lacks_log = self._condition.lacks_log and ending["state"] == "running" and not alive
+        status = Status(
             path=self.path,
             name=header.name,
             state=state,
@@ -204,10 +175,11 @@ class Run:
             seconds_left=left,
             prompt=self._meta("prompt") if state == "running" else None,
             message=self._why_it_ended(ending) if state == "interrupted" else ending["message"],
-            warnings=tuple(warnings),
             estimated_error_db=None if error is None else self._meta("error_db"),
             position_error_mm=timing.get("position_error_mm"),
         )
+        tally = Tally(turns, waiting, overloaded, lacks_log, logged)
+        return replace(status, warnings=tuple(gather(status, header, tally, self.recall)))
 
     def _seconds_left(
         self, header: Header, turns: int, waiting: int, failed: int, points: int, now_s: float
@@ -230,7 +202,7 @@ class Run:
 
     def has_only_noise(self) -> bool:
         """Tell whether the scan found no signal at any frequency, when it last ended."""
-        return any(each.startswith(_NO_SIGNAL) for each in self.recall("warnings") or ())
+        return bool(self.recall("has_only_noise"))
 
     def _further_positions(self) -> int:
         """Count the samples of the lines, but for each one's first."""
