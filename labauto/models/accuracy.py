@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.arrays import Floats, Values
+from .._basics.arrays import Floats
 from .._basics.decibels import to_db
 from ..history import Samples
 from ..planning import Problem
 from ..spaces import Space
 from .field_map import Estimate, FieldMap, is_fine_raster
+from .noise import stands_out
 from .patchwork.patches import distance_scale, even_points
 from .threads import one_thread
 
@@ -95,7 +96,7 @@ class Appraisal:
             return []
         standard = responses[:, varying]
         standard = (standard - standard.mean(axis=0)) / standard.std(axis=0)
-        signals = _hold_signal(self._samples.points / distance_scale(self._problem.space), standard)
+        signals = stands_out(self._samples.points / distance_scale(self._problem.space), standard)
         if signals.any():
             varying, standard = varying[signals], standard[:, signals]
         if len(varying) > _MOST_RESPONSES:
@@ -205,13 +206,3 @@ def appraise(samples: Samples, problem: Problem, *, as_shown: bool = False) -> A
     _latest.clear()
     _latest[key] = appraisal
     return appraisal
-
-
-def _hold_signal(points: Floats, standard: Values) -> Values:
-    """Tell which standardised columns resemble their neighbours, or peak, more than noise does."""
-    from scipy.spatial import KDTree
-
-    near = KDTree(points).query(points, np.arange(2, min(len(points), 5) + 1))[1]
-    likeness = np.mean([(standard[each] * standard.conj()).real.mean(axis=0) for each in near.T], 0)
-    chance = np.sqrt(2 / near.size)
-    return (likeness > 4 * chance) | (np.abs(standard).max(axis=0) > 6)

@@ -13,13 +13,14 @@ NO_SIGNAL = (
 )
 
 _FEWEST, _ENOUGH = 8, 30
+MANY = 100
+"""Fewer readings of a busy field often show no pattern, even if they are close together."""
 _FLAT = 0.04
 """The scatter, over the mean magnitude, of a few readings that show nothing at all."""
-_AVERAGED = 0.35
+_AVERAGED, _WELL_AVERAGED = 0.35, 0.2
 """Less scatter than this is that of averaged noise. One sample of noise has 0.52."""
 _TOWERS = 6.0
 """Noise is never so many times its median."""
-_FEWEST_PAIRS = 6
 
 
 def holds_signal(points: Floats, values: Values, height_mm: float | None = None) -> Mask:
@@ -45,7 +46,8 @@ def weigh_signal(points: Floats, values: Values, height_mm: float | None) -> tup
     middle = np.median(sizes, axis=0)
     has_peak = sizes.max(axis=0) - middle > 11 * np.median(np.abs(sizes - middle), axis=0)
     is_sure = (scatter > 1e-9) & (has_peak | stands_out(points, standard))
-    may_be = (scatter > _AVERAGED) & ~_differ_close_by(points, standard, height_mm)
+    may_be = scatter > (_AVERAGED if len(points) >= MANY else _WELL_AVERAGED)
+    may_be &= ~_differ_close_by(points, standard, height_mm or 0.0)
     return is_sure, may_be & ~is_sure
 
 
@@ -57,11 +59,13 @@ def stands_out(points: Floats, standard: Values) -> Mask:
     return (likeness > 4 * chance) | (np.abs(standard).max(axis=0) > 6)
 
 
-def _differ_close_by(points: Floats, standard: Values, height_mm: float | None) -> Mask:
+def _differ_close_by(points: Floats, standard: Values, height_mm: float) -> Mask:
     """A field cannot change much within the probe's height. Noise does."""
     gaps, nearest = (each[:, 0] for each in KDTree(points).query(points, [2]))
-    if (close := gaps <= (height_mm or 0.0)).sum() < 2 * _FEWEST_PAIRS:
+    # Few readings need more pairs, and closer ones, as the lack of a pattern then proves little.
+    reach, fewest, widest_step = (1.0, 12, 0.2) if len(points) >= MANY else (0.5, 40, 0.45)
+    if (close := gaps <= reach * height_mm).sum() < fewest:
         return np.zeros(standard.shape[1], bool)
-    is_many = close.sum() >= _ENOUGH  # then the lack of a pattern has already shown it
+    is_shown = len(points) >= MANY and close.sum() >= _ENOUGH
     steps = np.mean(np.abs(standard[close] - standard[nearest[close]]) ** 2, axis=0) / 2
-    return is_many | (steps > 0.2)
+    return is_shown | (steps > widest_step)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from labauto.models.noise import holds_signal
+from labauto.simulators.physics.random_boards import random_board
 
 
 def noise(random, count, columns, samples):
@@ -23,6 +24,16 @@ def test_one_small_source_and_a_faint_slope_are_signals():
     values[17, 0] *= 2
     values[:, 1] += points[:, 0] / 500
     assert holds_signal(points, values, 2).all()
+
+
+@pytest.mark.parametrize("side", [6, 7])
+def test_a_small_scan_of_a_busy_board_is_not_called_noise(side):
+    board, random = random_board(7, "routed", (70.0, 45.0)), np.random.default_rng(side)
+    found = []
+    for step in np.repeat([0.2, 0.4, 0.6, 0.8, 0.99], 10) * board.height_mm:
+        points = np.mgrid[:side, :side].reshape(2, -1).T * step + random.uniform(0, [50, 25])
+        found += [*holds_signal(points, np.abs(board.field(points))[:, None], board.height_mm)]
+    assert np.mean(found) >= 0.98
 
 
 def test_a_field_that_is_sampled_too_coarsely_is_not_called_noise():
