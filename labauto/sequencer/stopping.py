@@ -1,11 +1,12 @@
 """The stop rule, and the estimates of the map's error that it rests on."""
 
+import math
 import time
 from dataclasses import asdict
 
 from .._basics import limits
 from ..models import accuracy
-from ..models.noise import holds_signal
+from ..models.noise import MANY, holds_signal
 from ..planning import Converging, Finite
 from ..store import Estimate, Run, RunWriter
 from ..store.entries import StopReason
@@ -14,6 +15,8 @@ from .setup import Setup
 _GROWTH_BETWEEN_ESTIMATES = 1.08
 _OUT_OF_REACH = 1.5
 """Noise of up to this many targets is still averaged away, by two or three times the points."""
+_STALL_GROWTH, _STALL_FALL = 3, 0.75
+"""Over three times the points, even noise that is only averaged falls to 0.58."""
 
 
 class StopRule:
@@ -60,7 +63,26 @@ class StopRule:
                 f"{target:.1%} is out of reach. Average more, or narrow the receiver's bandwidth.",
             )
             return "converged"
+        if error is not None and self._has_stalled(points, error):
+            self._writer.log(
+                "warning",
+                f"The error has stayed near {error:.1%} while the points tripled, so the target of "
+                f"{target:.1%} is out of reach. The readings scatter: settle for longer, move more "
+                "slowly or average more.",
+            )
+            return "converged"
         return None
+
+    def _has_stalled(self, points: int, error: float) -> bool:
+        """Judge only from when the scan had a point per square of the probe's height."""
+        if not (height_mm := self._problem.source_distance_mm):
+            return False
+        dense = math.prod(self._problem.space.high - self._problem.space.low) / height_mm**2
+        known = [(it.points, it.error) for it in self._run.estimates() if it.error is not None]
+        starts = [count for count, _ in known if dense <= count <= points / _STALL_GROWTH]
+        return bool(starts) and all(
+            error > _STALL_FALL * earlier for count, earlier in known if count >= starts[-1]
+        )
 
     def _has_risen(self) -> bool:
         """Tell whether a pass of lines made the error worse, as the edge of an overload can."""
@@ -70,9 +92,9 @@ class StopRule:
     def _has_no_signal(self) -> bool:
         """Asked only once the scan is too fine for a source to hide."""
         samples, height_mm = self._run.history.samples, self._problem.source_distance_mm
-        return (
-            bool(height_mm) and not holds_signal(samples.points, samples.responses, height_mm).any()
-        )
+        if not height_mm or len(samples) < MANY:
+            return False
+        return not holds_signal(samples.points, samples.responses, height_mm).any()
 
     def conclude(self) -> None:
         """Leave an estimate for the map as it ends."""

@@ -31,6 +31,19 @@ def test_a_target_that_noise_puts_out_of_reach_is_said_to_be(tmp_path):
     assert "out of reach" in warnings_of(run)[0]
 
 
+@pytest.mark.parametrize(("power", "stopped_by"), [(0.1, "converged"), (0.5, "points")])
+def test_an_error_that_no_longer_falls_does_not_take_the_night(tmp_path, mocker, power, stopped_by):
+    mocker.patch(
+        "labauto.models.accuracy.estimate_accuracy",
+        lambda samples, _: Accuracy(len(samples) ** -power, 0.001, 0, 0, 0),
+    )
+    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "1 %", "points": 90}}
+    area = {"procedure.area": {"x": ["10 mm", "22 mm"], "y": ["10 mm", "19 mm"]}}
+    status = dry_run(tmp_path, SCAN, changes | area).status()
+    assert status.stopped_by == stopped_by and "1 % is not met" in status.warnings[0]
+    assert any("points tripled" in each for each in status.warnings) == (status.points < 90)
+
+
 def test_an_adaptive_planner_with_no_stop_rule_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"Add a \[stop\] table"):
         dry_run(tmp_path, SCAN, {"planner": None})
