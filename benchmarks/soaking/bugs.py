@@ -9,7 +9,7 @@ from unittest.mock import patch
 from labauto.drivers.gcode.stage import Stage
 from labauto.drivers.parts.ranging import Ranging
 from labauto.drivers.scpi.values import Scpi
-from labauto.procedures.near_field.drift import DriftWatch
+from labauto.procedures.near_field import closing
 from labauto.procedures.near_field.procedure import NearField
 from labauto.procedures.near_field.reference import SILENT_DB, ReferencePoint
 from labauto.procedures.near_field.travel import Travel
@@ -167,8 +167,8 @@ BUGS = (
     Bug(
         "Noise is not called noise",
         "answer",
-        DriftWatch,
-        "_about_noise",
+        closing,
+        "about_noise",
         lambda *_: [],
         lambda night: night.is_off and _is_scan(night),
     ),

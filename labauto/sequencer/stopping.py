@@ -67,8 +67,8 @@ class StopRule:
             self._writer.log(
                 "warning",
                 f"The error has stayed near {error:.1%} while the points tripled, so the target of "
-                f"{target:.1%} is out of reach. The readings scatter: settle for longer, move more "
-                "slowly or average more.",
+                f"{target:.1%} is out of reach. If no other warning gives a cause, settle for "
+                "longer, move more slowly or average more.",
             )
             return "converged"
         return None

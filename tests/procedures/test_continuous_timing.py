@@ -145,7 +145,7 @@ def test_lines_in_doubt_are_read_again_whichever_write_the_run_dies_at(
     tmp_path, mocker, worlds, write_number
 ):
     belt = Belt(mocker, worlds)
-    with dying_at_write(write_number, "lines in doubt"), pytest.raises(labauto.RunInterrupted):
+    with dying_at_write(write_number, "delay_doubts"), pytest.raises(labauto.RunInterrupted):
         scanned(tmp_path, FEW)
     belt.is_tightened = True  # so the doubt cannot arise a second time
     assert error_of(Run(labauto.resume(tmp_path / "a.run").path).rows()) < 0.02

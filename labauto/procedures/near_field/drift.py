@@ -13,14 +13,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._basics.arrays import Floats
+from ..._basics.arrays import Floats, Mask
 from ...errors import ReadingError
 from ...history import Reading, Record, gather
 from ...measuring import Bench, Review
-from ...models.accuracy import WIDEST_GAP, widest_gap_mm
-from ...models.noise import NO_SIGNAL, NOISE_KEY
+from ...models.noise import NOISE_KEY
 from ...planning import Problem
-from ...units import format_frequency
+from . import closing
 from .doubts import Doubts, DoubtState
 from .levels import LevelLog
 from .peaks import peaks_of, watch_peak
@@ -102,8 +101,7 @@ class DriftWatch:
         if found.set_aside:
             self._log.drop(found.set_aside)
         elif ending and self._log:
-            self._notebook.keep("warnings", [*self._about_noise(), *self._about_bursts()])
-            self._notebook.keep("gap_warnings", self._about_gaps())
+            self._close()
         return found
 
     def _keep(self, found: Review | int) -> Review:
@@ -267,40 +265,21 @@ class DriftWatch:
                 return row
         return None
 
-    def _about_noise(self) -> list[str]:
-        has_signal = self._log.levels.has_signal
-        if self._settings.on_drift != "ignore" and not self._reference.is_wrong:
-            has_signal = ~self._reference.find_noise()
-        self._notebook.keep(NOISE_KEY, self._frequencies_hz[self._log.columns][~has_signal])
-        self._notebook.keep("has_only_noise", not has_signal.any())
-        if not has_signal.any():
-            return [NO_SIGNAL]
-        silent = ", ".join(
-            map(format_frequency, self._frequencies_hz[self._log.columns][~has_signal])
-        )
-        return [f"There is no signal at {silent}: only noise, or one level everywhere."] * bool(
-            silent
-        )
+    def _close(self) -> None:
+        """Store what the readings as a whole have shown."""
+        levels, keep = self._log.levels, self._notebook.keep
+        frequencies_hz, is_noise = self._frequencies_hz[self._log.columns], self._find_noise()
+        keep(NOISE_KEY, frequencies_hz[is_noise])
+        keep("has_only_noise", bool(is_noise.all()))
+        bursts = closing.about_bursts(self._state.intermittent_hz)
+        keep("warnings", [*closing.about_noise(frequencies_hz, is_noise), *bursts])
+        if levels.height_mm and not self._has_lines:
+            points = np.vstack([levels.points, *self._overloaded])
+            keep("gap_warnings", closing.about_gaps(points, self._space, levels.height_mm))
 
-    def _about_bursts(self) -> list[str]:
-        if not (found := self._state.intermittent_hz):
-            return []
-        return [
-            f"The emission at {', '.join(map(format_frequency, found))} is intermittent, so its "
-            "map has false dips, and its hot spots may be misplaced and too low. Scan again with "
-            'procedure.hold at its period or more, like "1 s".'
-        ]
-
-    def _about_gaps(self) -> list[str]:
-        levels = self._log.levels
-        if not levels.height_mm or self._has_lines:
-            return []
-        points = np.vstack([levels.points, *self._overloaded])
-        gap_mm, most_mm = widest_gap_mm(points, self._space), WIDEST_GAP * levels.height_mm
-        return [
-            f"Parts of the area are {gap_mm:.1f} mm from any reading. At this height, a source "
-            f"more than {most_mm:g} mm away can be missed, or read far too low. Take more points."
-        ] * (gap_mm > most_mm)
+    def _find_noise(self) -> Mask:
+        may_visit = self._settings.on_drift != "ignore" and not self._reference.is_wrong
+        return self._reference.find_noise() if may_visit else ~self._log.levels.has_signal
 
     def _read(self, x_mm: float, y_mm: float) -> Floats:
         began, self._probe_at = self._clock.now(), np.array([x_mm, y_mm])

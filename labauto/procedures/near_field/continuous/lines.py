@@ -16,7 +16,7 @@ from ..corrections import Corrections
 from ..overloads import BoundedReader
 from ..settings import NearFieldSettings
 from .carriage import Carriage
-from .doubts import Doubts
+from .delay_doubts import DelayDoubts
 from .memory import Memory
 from .pace import Pace
 from .passes import InDoubt, Passes
@@ -42,7 +42,11 @@ class LineReader:
     ) -> None:
         _check(settings)
         self._notebook, self._space, self._corrections = bench.notebook, travel.space, corrections
-        self._read_point, self._bounds, self._doubts = read_point, bounds, Doubts(bench.notebook)
+        self._read_point, self._bounds, self._doubts = (
+            read_point,
+            bounds,
+            DelayDoubts(bench.notebook),
+        )
         self._travel, self._clock, self._settle_s = travel, bench.clock, settings.settle_time
         frequencies_hz = settings.frequencies or ()
         if settings.survey is not None:

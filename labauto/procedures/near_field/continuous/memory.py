@@ -55,10 +55,6 @@ class Memory:
     def _of(cls, kept: dict[str, Any] | None) -> Self:
         if kept is None:
             return cls()
-        # Earlier versions counted lines, so which of them are unchecked is not known.
-        kept = {key: it for key, it in kept.items() if key not in ("doubted_lines", "told")}
-        if kept["timing"].pop("unchecked_lines", 0):
-            kept["timing"]["unchecked_since_s"] = 0.0
         emissions = {hz: Emission(**each) for hz, each in kept["emissions"].items()}
         parts: dict[str, Any] = {"timing": Timing(**kept["timing"]), "emissions": emissions}
         return cls(**kept | parts)

@@ -12,7 +12,7 @@ from ....roles import Track
 from ....units import format_frequency
 from . import delay, pulses
 from .carriage import Carriage
-from .doubts import Doubts
+from .delay_doubts import DelayDoubts
 from .memory import Memory
 from .pace import Pace
 from .recorders import Recorder, Recording, Stretch
@@ -74,7 +74,7 @@ class Passes:
         pace: Pace,
         travel: Carriage,
         notebook: Notebook,
-        doubts: Doubts,
+        doubts: DelayDoubts,
     ) -> None:
         self._recorder, self._trace_points, self.pace = recorder, trace_points, pace
         self._travel, self._notebook, self._doubts = travel, notebook, doubts

@@ -3,10 +3,10 @@
 from ....history import Record
 from ....measuring import Notebook, Review
 
-_KEY = "lines in doubt"
+_KEY = "delay_doubts"
 
 
-class Doubts:
+class DelayDoubts:
     """A doubt is a span of bench time, and is in the run file from the moment it arises.
 
     It never has to be withdrawn: a line that has been read again was stored after the span.
