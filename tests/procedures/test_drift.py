@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from kit.runs import SCAN, command, write
+from kit.runs import SCAN, command, dry_run, write
 
 import labauto
 from labauto.errors import StoreError
@@ -131,6 +131,7 @@ def resume_until_write(path, last, monkeypatch):
 
 
 def test_a_doubt_is_not_lost_wherever_the_run_dies_while_following_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("labauto.sequencer.stopping.StopRule.conclude", lambda _: None)
     changes = {"planner.step": "10 mm", "procedure.settle_time": "0.1 s"}
     true_rows = rows(scan(tmp_path / "steady", changes=changes))
     step = {"kind": "dut-steps", "reading": 13, "step": "6 dB"}
@@ -145,6 +146,18 @@ def test_a_doubt_is_not_lost_wherever_the_run_dies_while_following_it(tmp_path, 
         assert rows(status) == true_rows, last
         assert any("another level" in each for each in status.warnings), last
     assert last > 15
+
+
+@pytest.mark.parametrize("step", ["3 dB", "-3 dB"])
+def test_the_last_reading_before_a_resume_is_checked_even_if_it_is_a_weak_one(tmp_path, step):
+    (listed := tmp_path / "list.csv").write_text("x_mm,y_mm\n28,20\n0,0\n20,20\n30,10\n")
+    changes = two_loops(current="20 mA") | {"planner": {"kind": "list", "file": str(listed)}}
+    document, cut = SCAN | {"planner": {}}, {"kind": "link-dies", "instrument": "receiver"}
+    faults = [{"kind": "dut-steps", "reading": 1, "step": step}, cut | {"reading": 2}]
+    with pytest.raises(labauto.RunInterrupted):
+        dry_run(tmp_path, document, changes | {"simulation.faults": faults})
+    steady = dry_run(tmp_path / "steady", document, changes)
+    assert rows(labauto.resume(tmp_path / "a.run")) == list(steady.rows())
 
 
 def two_loops(**second):

@@ -229,11 +229,13 @@ class DriftWatch:
         if (firm := levels.latest(after_s)) is not None and not self._reference.repeats(firm):
             return firm
         last = len(levels.points) - 1
-        if last != firm and levels.bench_seconds[last] > after_s and levels.has_signal.any():
-            rise_db = self._read(*levels.points[last]) - levels.level_db[last]
-            if rise_db[levels.has_signal].min() > 2 * self._settings.tolerance:
-                return last  # it only looked like the side of a null
-        return None
+        if last == firm or levels.bench_seconds[last] <= after_s or not levels.has_signal.any():
+            return None
+        # It may only look like the side of a null. There, a line's samples need not repeat.
+        if not self._has_lines:
+            return None if self._reference.repeats(last) else last
+        rise_db = self._read(*levels.points[last]) - levels.level_db[last]
+        return last if rise_db[levels.has_signal].min() > 2 * self._settings.tolerance else None
 
     def _seems_silent(self) -> bool:
         """Tell whether the latest readings lie at the floor, among stronger ones."""
