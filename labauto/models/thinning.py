@@ -51,7 +51,8 @@ def _needed(points: Floats, values: Values) -> Mask:
     while True:
         spline = make_interp_spline(along[kept], values[kept], min(3, len(kept) - 1))
         misses = np.abs(spline(along) - values).max(axis=1)
-        is_missed = np.maximum.reduceat(misses, kept[:-1]) > _TOLERANCE
+        # On a field of one level, such as an overload, rounding alone misses even the kept samples.
+        is_missed = (np.maximum.reduceat(misses, kept[:-1]) > _TOLERANCE) & (np.diff(kept) > 1)
         if not is_missed.any():
             return np.isin(np.arange(len(along)), kept)
         kept = np.union1d(kept, (kept[:-1] + kept[1:])[is_missed] // 2)

@@ -40,10 +40,14 @@ class Reviewer:
                 break
             if review.wait_s:
                 self._setup.wiring.clock.sleep(review.wait_s)
-            elif not fresh:  # new doubts say nothing of whether the device is right just now
+            # New doubts say nothing of whether the device is right just now, so ask again first.
+            elif not fresh and not self._prepare():
                 self._repeat(procedure, min(self._waiting))
                 has_changed = True
         return has_changed
+
+    def _prepare(self) -> bool:
+        return self._measurer.prepare([it.asked for _, it in sorted(self._waiting.items())], 0)
 
     def _repeat(self, procedure: Reviews, number: int) -> None:
         before = self._waiting[number]

@@ -52,10 +52,14 @@ class StopRule:
         error = self._estimates[-1].error
         if error is not None and (error <= target or self._has_risen()) and self._run.overloaded():
             return "converged"  # more points cannot mend an overload, and the target is not met
+        # So few readings cannot tell a faint or busy field from noise.
+        is_early = bool(self._problem.source_distance_mm) and points < MANY
         if error is not None and self._has_no_signal():
-            return "no-signal"
+            return None if is_early else "no-signal"
         if error is not None and error <= target:
             return "error"
+        if is_early:
+            return None
         if len(self._estimates) > 1 and all(_is_noise(e, target) for e in self._estimates[-2:]):
             self._writer.log(
                 "warning",
@@ -92,7 +96,7 @@ class StopRule:
     def _has_no_signal(self) -> bool:
         """Asked only once the scan is too fine for a source to hide."""
         samples, height_mm = self._run.history.samples, self._problem.source_distance_mm
-        if not height_mm or len(samples) < MANY:
+        if not height_mm:
             return False
         return not holds_signal(samples.points, samples.responses, height_mm).any()
 

@@ -246,6 +246,14 @@ def test_a_lasting_step_in_a_short_scan_is_named_and_leaves_one_level(tmp_path):
     assert is_clear.mean() > 0.5 and now[is_clear] == pytest.approx(before[is_clear] - 10, abs=0.5)
 
 
+def test_a_device_that_starts_in_a_weaker_mode_leaves_one_level(tmp_path):
+    changes = two_loops(current="20 mA") | {"procedure.settle_time": "0.1 s"}
+    steady = scan(tmp_path / "steady", changes=changes)
+    status = scan(tmp_path, [{"kind": "dut-steps", "reading": 1, "step": "12 dB"}], changes)
+    now, before = (rows(it)[0]["level_db"] for it in (status, steady))
+    assert now == pytest.approx(before + 12, abs=0.5) and "at the new level" in status.warnings[0]
+
+
 def test_waiting_ends_when_the_time_is_up(tmp_path):
     status = scan(tmp_path, [dies(20)], {"stop.time": "20 min"})
     assert status.stopped_by == "time" and status.bench_seconds < 1300 and status.points == 19

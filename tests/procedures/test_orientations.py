@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import count
+
 import numpy as np
 import pytest
 from kit.runs import SCAN, dry_run
@@ -5,6 +8,7 @@ from kit.runs import SCAN, dry_run
 import labauto
 from labauto.analysis.scans import read_scan
 from labauto.errors import Interrupted
+from labauto.procedures.near_field.procedure import NearField
 from labauto.procedures.near_field.travel import Travel
 from labauto.store import Run
 
@@ -103,3 +107,35 @@ def test_an_end_in_either_half_loses_no_reading(runs, tmp_path, mocker, fatal):
 def test_angles_that_are_not_crossed_are_refused(tmp_path):
     with pytest.raises(labauto.InputError, match="90° apart"):
         dry_run(tmp_path, SCAN, {"procedure.angles": ["0 deg", "180 deg"]})
+
+
+def faults(kind, reading, **more):
+    return {"simulation.faults": [{"kind": kind, "reading": reading} | more]}
+
+
+@pytest.mark.parametrize(("reading", "step"), [(2, "6 dB"), (4, "10 dB"), (12, "-6 dB")])
+def test_a_lasting_step_with_a_probe_turned_by_hand_is_named_and_the_scan_ends(
+    tmp_path, reading, step
+):
+    run = dry_run(tmp_path, SCAN, BOARD | BOTH | faults("dut-steps", reading, step=step))
+    assert run.status().points == 20 and len(prompts(run)) == 2
+    assert any("mixes levels" in each for each in run.status().warnings)
+
+
+def test_a_step_while_the_first_orientation_is_read_is_named(tmp_path, mocker):
+    measure_at, calls = NearField._measure_at, count()
+
+    def stepping(scan, *arguments):
+        reading = measure_at(scan, *arguments)
+        level_db = np.add(reading.values["level_db"], 6.0 * (next(calls) >= 15))
+        return replace(reading, values=reading.values | {"level_db": level_db.tolist()})
+
+    mocker.patch.object(NearField, "_measure_at", stepping)
+    warnings = dry_run(tmp_path, SCAN, BOARD | BOTH).status().warnings
+    assert any("mixes levels" in each for each in warnings)
+
+
+def test_an_outage_with_a_probe_turned_by_hand_is_measured_again_with_few_turns(runs, tmp_path):
+    run = dry_run(tmp_path, SCAN, BOARD | BOTH | faults("dut-dies", 4, duration="10 min"))
+    assert read_scan(run).values == pytest.approx(magnitude(runs), rel=0.01)
+    assert "fell silent" in run.status().warnings[0] and len(prompts(run)) <= 4

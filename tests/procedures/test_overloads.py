@@ -157,3 +157,9 @@ def test_a_preamplifier_near_compression_gives_lower_bounds(tmp_path):
     assert "preamplifier" in run.status().warnings[0]
     assert len(run.overloaded()) == 5
     assert np.all(ScanResult(run).readings.at_least[run.overloaded()])
+
+
+@pytest.mark.parametrize("faults", [[], [{"kind": "dut-dies", "reading": 30}]])
+def test_a_device_that_dies_after_every_reading_overloaded_is_named(tmp_path, faults):
+    run = scanned(tmp_path, FIXED | {"simulation.faults": faults}, peak_dbm=0)
+    assert any("fallen silent" in each for each in run.status().warnings) == bool(faults)

@@ -37,11 +37,11 @@ def test_an_error_that_no_longer_falls_does_not_take_the_night(tmp_path, mocker,
         "labauto.models.accuracy.estimate_accuracy",
         lambda samples, _: Accuracy(len(samples) ** -power, 0.001, 0, 0, 0),
     )
-    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "1 %", "points": 90}}
+    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "1 %", "points": 120}}
     area = {"procedure.area": {"x": ["10 mm", "22 mm"], "y": ["10 mm", "19 mm"]}}
     status = dry_run(tmp_path, SCAN, changes | area).status()
     assert status.stopped_by == stopped_by and "1 % is not met" in status.warnings[0]
-    assert any("points tripled" in each for each in status.warnings) == (status.points < 90)
+    assert any("points tripled" in each for each in status.warnings) == (status.points < 120)
 
 
 def test_an_adaptive_planner_with_no_stop_rule_is_refused(tmp_path):
@@ -52,6 +52,6 @@ def test_an_adaptive_planner_with_no_stop_rule_is_refused(tmp_path):
 def test_noise_a_little_above_the_target_is_left_to_be_averaged_away(tmp_path, mocker):
     accuracy = Accuracy(error=0.07, noise=0.06, mse=0, rrse=0, beeq=0)
     mocker.patch("labauto.models.accuracy.estimate_accuracy", return_value=accuracy)
-    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "5 %", "points": 70}}
+    changes = {"planner": {"kind": "lola-voronoi"}, "stop": {"error": "5 %", "points": 130}}
     run = dry_run(tmp_path, SCAN, changes)
     assert (len(run.estimates()) > 2, run.status().stopped_by) == (True, "points")

@@ -24,6 +24,13 @@ def about_bursts(intermittent_hz: Sequence[float]) -> list[str]:
     ] * bool(intermittent_hz)
 
 
+def about_a_lost_overload(fall_db: float, tolerance_db: float) -> list[str]:
+    return [
+        f"A place that overloaded at first now reads at least {fall_db:.1f} dB less: the device "
+        "has fallen silent or changed mode, so the map mixes levels. Scan again."
+    ] * (fall_db > tolerance_db)
+
+
 def about_gaps(points: Floats, space: Space, height_mm: float) -> list[str]:
     gap_mm, most_mm = widest_gap_mm(points, space), WIDEST_GAP * height_mm
     return [

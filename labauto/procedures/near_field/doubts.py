@@ -13,6 +13,7 @@ from .reference import SILENT_DB
 
 _BESIDE = 3
 """How many readings before and after a wrong one are measured again."""
+_ONE_WAY = 0.7
 
 
 @dataclass
@@ -111,7 +112,12 @@ class Doubts:
         changes_db[is_weak & (np.abs(changes_db - state.wrong_by_db) > 1)] = 0
         # Along a line, small errors of position change the level too.
         tolerance_db = self._tolerance_db * min(len(now), 2)
-        if (np.abs(changes_db) > tolerance_db).any(axis=1).sum() < min(len(now), 3):
+        rises, falls = ((each > tolerance_db).sum(axis=0) for each in (changes_db, -changes_db))
+        # Noise goes both ways.
+        is_changed = np.abs(rises - falls) >= np.maximum(
+            min(len(now), 3), _ONE_WAY * (rises + falls)
+        )
+        if not is_changed.any():
             if number == state.first and len(now) == 1:
                 state.wrong_by_db = largest_db
             return False

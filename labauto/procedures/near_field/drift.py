@@ -14,8 +14,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask
+from ..._basics.decibels import to_db
 from ...errors import ReadingError
-from ...history import Reading, Record, gather
+from ...history import Reading, Record, Samples, gather
 from ...measuring import Bench, Review
 from ...models.noise import NOISE_KEY
 from ...planning import Problem
@@ -25,7 +26,7 @@ from .levels import LevelLog
 from .peaks import peaks_of, watch_peak
 from .reference import ReferencePoint, ReferenceState
 from .settings import Reference
-from .suspects import Cleared, Route, Suspect, holes, seams
+from .suspects import Cleared, Route, Suspect, first_reading, holes, seams
 
 _KEY = "device_watch"
 _SHARE = 0.027
@@ -50,11 +51,13 @@ class DriftWatch:
         problem: Problem,
         bench: Bench,
         read_at: Callable[[float, float], Floats],
+        is_in_halves: bool = False,
     ) -> None:
         self._settings, self._space, self._read_at = settings, problem.space, read_at
         self._notebook, self._clock, self._cost = bench.notebook, bench.clock, problem.cost
         self._log = LevelLog(problem.source_distance_mm or 0.0)
         self._reference = ReferencePoint(settings, bench.notebook, self._log, self._read)
+        self._reference.is_in_halves = is_in_halves
         self._doubts = Doubts(settings.tolerance, problem.space, bench.notebook, self._log)
         across_mm = float(np.linalg.norm(self._space.high - self._space.low))
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s
@@ -62,7 +65,8 @@ class DriftWatch:
         self._state, self._visited_s, self._searched = _State(), 0.0, 0
         self._cleared, self._probe_at = Cleared(), np.zeros(2)
         self._watched: set[int] = set()
-        self._overloaded: list[Floats] = []
+        self._overloaded: list[Samples] = []
+        self._began_overloaded = False
         self._has_lines = problem.lines is not None
         self._is_due = self._is_ending = self._has_suspected = False
 
@@ -85,7 +89,8 @@ class DriftWatch:
         samples = gather(self._space, [reading])
         self._probe_at = samples.points[-1]
         if "at_least" in reading.values:  # it tells nothing of drift, but its place has been read
-            self._overloaded.append(samples.points)
+            self._overloaded.append(samples)
+            self._began_overloaded |= not len(self._frequencies_hz)
             return
         if not len(self._frequencies_hz):
             self._frequencies_hz = np.array(reading.values["frequency_hz"], float)
@@ -106,7 +111,10 @@ class DriftWatch:
 
     def _keep(self, found: Review | int) -> Review:
         """Store the state, with what is to be set aside. A number is a row that did not repeat."""
-        if isinstance(found, int):
+        if isinstance(found, int) and self._reference.is_in_halves:
+            self._reference.give_up()
+            found = Review()
+        elif isinstance(found, int):
             self._doubts.begin(found)
             found = Review([int(self._log.levels.numbers[found])], "It did not repeat.")
         if found.set_aside:
@@ -165,8 +173,11 @@ class DriftWatch:
 
     def _last_round(self) -> list[Suspect]:
         """Return what to read on the way to the last visit."""
-        route = Route(self._log.levels, self._cost, self._probe_at, self._reference.place)
+        levels, place = self._log.levels, self._reference.place
+        route = Route(levels, self._cost, self._probe_at, place)
         suspects = [*self._holes(3), *self._seams(3)]
+        if not self._reference.has_shifted:
+            suspects += first_reading(levels, self._cleared, place)
         suspects.sort(key=lambda each: (not each.is_stark, each.kind == "hole"))
         route.add(suspects, self._left_s(_SHARE))
         if not self._reference.has_shifted:
@@ -273,11 +284,23 @@ class DriftWatch:
         frequencies_hz, is_noise = self._frequencies_hz[self._log.columns], self._find_noise()
         keep(NOISE_KEY, frequencies_hz[is_noise])
         keep("has_only_noise", bool(is_noise.all()))
+        lost = closing.about_a_lost_overload(
+            self._fall_since_overload_db(), self._settings.tolerance
+        )
         bursts = closing.about_bursts(self._state.intermittent_hz)
-        keep("warnings", [*closing.about_noise(frequencies_hz, is_noise), *bursts])
+        keep("warnings", [*closing.about_noise(frequencies_hz, is_noise), *bursts, *lost])
         if levels.height_mm and not self._has_lines:
-            points = np.vstack([levels.points, *self._overloaded])
+            points = np.vstack([levels.points, *(each.points for each in self._overloaded)])
             keep("gap_warnings", closing.about_gaps(points, self._space, levels.height_mm))
+
+    def _fall_since_overload_db(self) -> float:
+        """No reference covers the time in which every reading overloaded."""
+        if not self._began_overloaded or self._settings.on_drift == "ignore":
+            return 0.0
+        first = self._overloaded[0]
+        bounds_db = to_db(first.responses[:, self._log.columns])
+        row, column = np.unravel_index(bounds_db.argmax(), bounds_db.shape)
+        return float(bounds_db[row, column] - self._read(*first.points[row])[column])
 
     def _find_noise(self) -> Mask:
         may_visit = self._settings.on_drift != "ignore" and not self._reference.is_wrong

@@ -50,7 +50,7 @@ class NearField:
         self._travel: Travel = travel(self._scanner, settings)
         self._turning = Turning(self._scanner, bench.operator, settings)
         self._both_ways = settings.angles and BothWays(
-            settings.angles, self._turning, bench.notebook, self._measure_at
+            settings.angles, self._turning, bench.notebook, self._measure_at, settings.reference
         )
         self._corrections = Corrections(
             settings,
@@ -74,7 +74,10 @@ class NearField:
                 self._cost(),
                 self._measure_at,
             )
-        self._drift = DriftWatch(settings.reference, self.problem, bench, self._levels_at)
+        is_in_halves = self._both_ways is not None and self._turning.is_by_hand
+        self._drift = DriftWatch(
+            settings.reference, self.problem, bench, self._levels_at, is_in_halves
+        )
 
     @property
     def problem(self) -> Problem:

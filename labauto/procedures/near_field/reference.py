@@ -13,6 +13,10 @@ from .settings import Reference
 
 SILENT_DB = 15.0
 """A fall of this much is silence, and less is a change of level."""
+MIXED_HALVES = (
+    "The device changed level or fell silent while the probe's two orientations were read, so the "
+    "map mixes levels. Scan again."
+)
 _READS = 6
 """One reading that matches clears a place, since an unsteady emission often does not."""
 _STEADY_DB = 0.05
@@ -36,6 +40,24 @@ class ReferenceState:
     """...and until when."""
     mixed_until_s: float = -1.0
     """Readings until then may be at a level that the device has left."""
+    is_beyond_repair: bool = False
+
+
+def steady_change(
+    read: Callable[[], Floats], before_db: Floats, tolerance_db: float, most_reads: int = _READS
+) -> tuple[Floats, Floats]:
+    """Read until the levels match those that are not NaN. Return the changes, and the levels."""
+    reads: list[Floats] = []
+    while len(reads) < most_reads:
+        reads.append(read())
+        nearest = np.abs(np.nan_to_num(reads - before_db)).argmin(axis=0)
+        now_db = np.choose(nearest, reads)
+        if not (np.abs(now_db - before_db) > tolerance_db).any():
+            break
+    # Noise, or an emission that jumps about, proves nothing unless it has fallen right away.
+    is_unsteady = np.nan_to_num(np.ptp(reads, axis=0)) > tolerance_db
+    is_unsteady &= now_db - before_db > -SILENT_DB
+    return np.where(is_unsteady | np.isnan(before_db), 0, now_db - before_db), now_db
 
 
 class ReferencePoint:
@@ -44,6 +66,8 @@ class ReferencePoint:
     ) -> None:
         self._settings, self._notebook, self._log, self._read = settings, notebook, log, read
         self.state, self._waited_s = ReferenceState(), 0.0
+        self.is_in_halves = False
+        """Whether each reading is made of two, from different times, with the probe turned."""
 
     @property
     def is_wrong(self) -> bool:
@@ -52,7 +76,7 @@ class ReferencePoint:
     @property
     def has_shifted(self) -> bool:
         """Whether the scan has gone on at a new level, so that old readings cannot repeat."""
-        return self.state.first_db is not None
+        return self.state.first_db is not None or self.state.is_beyond_repair
 
     @property
     def good_until_s(self) -> float:
@@ -97,6 +121,12 @@ class ReferencePoint:
         before_db = np.where(levels.to_compare(row), levels.level_db[row], np.nan)
         return not self._change(levels.points[row].tolist(), before_db)[0]
 
+    def give_up(self) -> None:
+        """Watch only for silence from now on. It is not known which halves have which level."""
+        if not self.state.is_beyond_repair:
+            self.state.is_beyond_repair = True
+            self._notebook.log("warning", MIXED_HALVES)
+
     def find_noise(self) -> Mask:
         """Tell which frequencies are noise. Where the scan is too coarse to say, read again."""
         levels = self._log.levels
@@ -131,12 +161,15 @@ class ReferencePoint:
             if not change_db and row != early:
                 state.mixed_until_s = self._log.now_s
                 return early
-            if not change_db:
+            # A reading's earlier half can make it strong, though the device was silent by then.
+            if not change_db or (self.is_in_halves and change_db <= -SILENT_DB):
                 break
         return self._judge(change_db, now_db)
 
     def _judge(self, change_db: float, now_db: Floats) -> Review:
         state = self.state
+        if state.is_beyond_repair and change_db > -SILENT_DB:
+            change_db = 0.0
         if change_db and state.first_db and not self._largest(now_db - np.array(state.first_db)):
             state.level_db, state.first_db = state.first_db, None
             state.wrong_since_s, change_db = state.first_until_s, 0.0
@@ -206,6 +239,8 @@ class ReferencePoint:
             lost = now_db < np.array(state.level_db) - self._settings.tolerance
             # The last reading with a signal may have lost some of its frequencies.
             heard_s = levels.last_heard_s(np.where(lost, now_db, np.inf))
+            if self.is_in_halves:  # the signal may be in the earlier half alone
+                heard_s = -1.0
             state.wrong_since_s, what = max(state.good_until_s, heard_s - 1e-6), "fell silent"
         if not (before := levels.numbers[levels.bench_seconds <= state.wrong_since_s + 1e-6]).size:
             return f"{what} since the start"
@@ -214,7 +249,9 @@ class ReferencePoint:
 
     def _go_on(self, now_db: Floats) -> None:
         state = self.state
-        if state.first_db is None:
+        if self.is_in_halves:
+            self.give_up()
+        elif state.first_db is None:
             state.first_db, state.first_until_s = state.level_db, state.wrong_since_s or -1.0
             self._notebook.log(
                 "warning",
@@ -236,17 +273,13 @@ class ReferencePoint:
 
     def _change(self, point: list[float], before_db: Floats) -> tuple[float, Floats]:
         """Return the change if it is beyond the tolerance, and the levels now."""
-        reads: list[Floats] = []
-        while len(reads) < (1 if self.is_wrong else _READS):
-            reads.append(self._read(*point))
-            nearest = np.abs(np.nan_to_num(reads - before_db)).argmin(axis=0)
-            now_db = np.choose(nearest, reads)
-            if not self._largest(now_db - before_db):
-                break
-        # Noise, or an emission that jumps about, proves nothing unless it has fallen right away.
-        is_unsteady = np.nan_to_num(np.ptp(reads, axis=0)) > self._settings.tolerance
-        is_unsteady &= now_db - before_db > -SILENT_DB
-        return self._largest(np.where(is_unsteady, 0, now_db - before_db)), now_db
+        changes_db, now_db = steady_change(
+            lambda: self._read(*point),
+            before_db,
+            self._settings.tolerance,
+            1 if self.is_wrong else _READS,
+        )
+        return self._largest(changes_db), now_db
 
     def _largest(self, changes_db: Floats) -> float:
         largest = float(max(np.where(np.isnan(changes_db), 0, changes_db), key=abs))

@@ -33,7 +33,7 @@ class Cleared:
 @dataclass(frozen=True)
 class Suspect:
     kind: Literal["hole", "seam", "gap"]
-    """A reading at the floor; two that do not fit together; one from long between two visits."""
+    """A reading at the floor; two that do not fit together; one from a time with no visit."""
     rows: tuple[int, ...]
     is_stark: bool = False
     """Whether it is read again whatever that costs."""
@@ -43,6 +43,16 @@ class Suspect:
 def holes(levels: Levels, cleared: Cleared, most: int) -> Iterator[Suspect]:
     for rank, (row, depth_db, is_stark) in enumerate(levels.holes(cleared.holes)[:most]):
         yield Suspect("hole", (row,), is_stark and not rank, depth_db)
+
+
+def first_reading(levels: Levels, cleared: Cleared, reference: Floats) -> Iterator[Suspect]:
+    """A device may start in another mode. That can pass for a weak spot beside the reference."""
+    rows = np.flatnonzero(levels.numbers == levels.numbers[0])
+    is_reference = (levels.points[rows] == reference).all(axis=1).any()
+    is_cleared = levels.bench_seconds[0] >= min(cleared.times_s, default=np.inf)
+    if levels.has_signal.any() and not (is_reference or is_cleared):
+        strongest = levels.level_db[rows][:, levels.has_signal].mean(axis=1).argmax()
+        yield Suspect("gap", (int(rows[strongest]),), is_stark=True)
 
 
 def seams(

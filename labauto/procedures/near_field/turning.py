@@ -1,6 +1,7 @@
 """Turns the probe, by a rotary axis or by the operator, and reads a position both ways."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from ...instruments import Operator, Prompt
 from ...measuring import Notebook
 from ...roles import Positioner
 from ...spaces import Configuration
-from .settings import NearFieldSettings
+from .reference import MIXED_HALVES, SILENT_DB, steady_change
+from .settings import NearFieldSettings, Reference
 
 _EXTRA = "extra_attenuation_db"
+_FAINT_DB = 12.0
+"""An orientation that is so far below the sum may be in a null."""
 
 
 class Turning:
@@ -67,7 +71,9 @@ class BothWays:
         turning: Turning,
         notebook: Notebook,
         read: Callable[[Configuration, float], Reading],
+        watch: Reference,
     ) -> None:
+        self._watch = watch
         self._angles, self._turning, self._notebook, self._read = (
             angles_deg,
             turning,
@@ -91,8 +97,31 @@ class BothWays:
             half |= {"values": reading.values, "arrays": reading.arrays}
         except ReadingError as error:
             half["error"] = str(error)
+        if len(self._left) == 1 and self._watch.on_drift != "ignore":
+            self._check_first_angle(batch[index:])
         self._notebook.keep(_key(self._left.pop()), half)
         return True
+
+    def _check_first_angle(self, batch: Sequence[Configuration]) -> None:
+        """Read an early, strong position again before the probe is turned. Nothing later can."""
+        halves = [(each, self._half(each) or {}) for each in reversed(batch)]
+        read = [
+            (place, np.array(half["values"]["level_db"], float))
+            for place, half in halves
+            if "values" in half and half["angle_deg"] == self._first_deg
+        ]
+        if not read:
+            return
+        strong_db = np.max([level_db for _, level_db in read], axis=0) - SILENT_DB
+        place, level_db = next(each for each in read if (each[1] >= strong_db).any())
+        with suppress(ReadingError):
+            changes_db, _ = steady_change(
+                lambda: self._level_db(place, self._first_deg),
+                np.where(level_db >= strong_db, level_db, np.nan),
+                self._watch.tolerance,
+            )
+            if np.abs(changes_db).max() > self._watch.tolerance:
+                self._notebook.log("warning", MIXED_HALVES)
 
     def measure(self, configuration: Configuration) -> Reading:
         half = self._half(configuration) if self._turning.is_by_hand else None
@@ -120,8 +149,16 @@ class BothWays:
         place = {"x_mm": x_mm, "y_mm": y_mm}
         if (parts := self._parts.get((x_mm, y_mm))) is None:
             return to_db(self.measure(place).response)
-        fresh = np.array(self._read(place, self._now_deg).values["level_db"], float)
-        return _root_sum(*(parts | {self._now_deg: fresh}).values())
+        fresh_db, sum_db = self._level_db(place, self._now_deg), _root_sum(*parts.values())
+        # A change of the device shows in both orientations alike.
+        return np.where(
+            parts[self._now_deg] > sum_db - _FAINT_DB,
+            sum_db + fresh_db - parts[self._now_deg],
+            _root_sum(*(parts | {self._now_deg: fresh_db}).values()),
+        )
+
+    def _level_db(self, place: Configuration, angle_deg: float) -> Floats:
+        return np.array(self._read(place, angle_deg).values["level_db"], float)
 
     @property
     def _now_deg(self) -> float:
