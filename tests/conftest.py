@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-# The suite runs one process per core, where threaded linear algebra only gets in its own way.
+# The suite keeps every core busy, and threaded linear algebra only gets in its own way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -31,6 +31,12 @@ settings.load_profile("quick")
 # A release that works otherwise is left as it is: at worst, this sets a name that nothing reads.
 if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
     providers.is_local_module_file = lambda *_, **__: False
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests that run in real time mostly wait."""
+    return (yield) + 1
 
 
 def pytest_collection_modifyitems(items):

@@ -247,11 +247,14 @@ def test_a_lasting_step_in_a_short_scan_is_named_and_leaves_one_level(tmp_path):
 
 
 def test_a_device_that_starts_in_a_weaker_mode_leaves_one_level(tmp_path):
-    changes = two_loops(current="20 mA") | {"procedure.settle_time": "0.1 s"}
+    close = {"procedure.area": {"x": ["6 mm", "10 mm"], "y": ["7 mm", "10 mm"]}}
+    changes = two_loops(current="20 mA") | close
+    changes |= {"planner.step": "1 mm", "procedure.settle_time": "0.1 s"}
     steady = scan(tmp_path / "steady", changes=changes)
     status = scan(tmp_path, [{"kind": "dut-steps", "reading": 1, "step": "12 dB"}], changes)
     now, before = (rows(it)[0]["level_db"] for it in (status, steady))
-    assert now == pytest.approx(before + 12, abs=0.5) and "at the new level" in status.warnings[0]
+    assert now == pytest.approx(before + 12, abs=0.5)
+    assert any("at the new level" in each for each in status.warnings)
 
 
 def test_waiting_ends_when_the_time_is_up(tmp_path):

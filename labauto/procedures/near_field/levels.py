@@ -16,7 +16,7 @@ from ...models.noise import weigh_signal
 _MOST_FREQUENCIES = 16
 _QUIET_IN_A_ROW = 3
 _ABOVE_FLOOR_DB = 6.0
-_BELOW_PEAK_DB = 35.0
+_BELOW_PEAK_DB, _STRONG_DB = 35.0, 20.0
 _NEIGHBOURS = 8
 _NEAR_FLOOR_DB = 3.0
 _HOLE_DB = 12.0
@@ -122,6 +122,10 @@ class Levels:
         """Return the frequencies at which a row should repeat: not the steep sides of nulls."""
         is_firm = self.has_signal & (self._misfits_db[row] > -_ABOVE_FLOOR_DB)
         return is_firm if is_firm.any() else self.has_signal
+
+    def lies_among_strong(self, row: int) -> bool:
+        around_db = np.median(self.level_db[self._neighbours[row]], axis=0)
+        return bool((around_db >= self.level_db.max(axis=0) - _STRONG_DB)[self.has_signal].any())
 
     def in_longest_gap(self, vouched_s: list[float]) -> Indices:
         """Return the firm rows in the middle of the longest time that no second reading covers."""

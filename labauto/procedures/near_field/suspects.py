@@ -52,7 +52,8 @@ def first_reading(levels: Levels, cleared: Cleared, reference: Floats) -> Iterat
     is_cleared = levels.bench_seconds[0] >= min(cleared.times_s, default=np.inf)
     if levels.has_signal.any() and not (is_reference or is_cleared):
         strongest = levels.level_db[rows][:, levels.has_signal].mean(axis=1).argmax()
-        yield Suspect("gap", (int(rows[strongest]),), is_stark=True)
+        row = int(rows[strongest])
+        yield Suspect("gap", (row,), is_stark=levels.lies_among_strong(row))
 
 
 def seams(
