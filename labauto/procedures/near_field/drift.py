@@ -34,6 +34,7 @@ _SHARE = 0.027
 _SHARE_FOR_GAPS, _SHARE_WITH_PEAKS = 0.024, 0.029
 _RESERVE = 3
 """Visits that are held back for the end."""
+_SHORT_TRIP_S = 3.0
 _GROWTH = 1.1
 """Of the scan, between two searches for seams. They then take ten times as long as the last."""
 
@@ -168,8 +169,16 @@ class DriftWatch:
         return found
 
     def _stripes(self) -> list[Suspect]:
-        """Lines leave little time for visits, and their planner would chase a stripe."""
-        return [each for each in self._seams(1) if each.is_stark] if self._has_lines else []
+        """Lines leave little time for visits, and their planner would chase a stripe.
+
+        One that is far away waits until the probe is nearer, or until the end.
+        """
+        allowed_s = max(self._left_s(_SHARE), _SHORT_TRIP_S)
+        return [
+            each
+            for each in (self._seams(1) if self._has_lines else ())
+            if each.is_stark and 2 * self._way_s(each.rows[0]) <= allowed_s
+        ]
 
     def _last_round(self) -> list[Suspect]:
         """Return what to read on the way to the last visit."""
@@ -264,8 +273,7 @@ class DriftWatch:
             columns = columns[~np.isin(frequencies_hz[columns], known)]
             if (number := int(levels.numbers[row])) in self._watched or not len(columns):
                 continue
-            way_s = np.linalg.norm(levels.points[row] - self._probe_at) / self._cost.speed_mm_s
-            is_dear = way_s + self._cost.reading_s > self._left_s(_SHARE_WITH_PEAKS)
+            is_dear = self._way_s(row) + self._cost.reading_s > self._left_s(_SHARE_WITH_PEAKS)
             if is_dear and not levels.is_patchy[columns].any():
                 continue
             self._watched.add(number)
@@ -316,6 +324,10 @@ class DriftWatch:
             taken_s = self._clock.now() - began
             way_back_s = 0.0 if self._is_ending else max(taken_s - self._cost.reading_s, 0)
             self._state.spent_s += taken_s + way_back_s
+
+    def _way_s(self, row: int) -> float:
+        way_mm = np.linalg.norm(self._log.levels.points[row] - self._probe_at)
+        return float(way_mm) / self._cost.speed_mm_s
 
     def _affords(self, visits: int) -> bool:
         return visits * self._visit_s <= self._left_s(_SHARE)
