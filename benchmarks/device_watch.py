@@ -41,8 +41,8 @@ def scan(overrides: dict) -> tuple[Status, int, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--boards", type=int, default=9)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--boards", type=int, default=15)
+    parser.add_argument("--seed", type=int, default=100, help="those below 100 served development")
     options = parser.parse_args()
     logging.disable()
     print("board planner  bench s  extra time  false alarms  disturbance    map change  warned")

@@ -187,7 +187,7 @@ class DriftWatch:
         suspects = [*self._holes(3), *self._seams(3)]
         if not self._reference.has_shifted:
             suspects += first_reading(levels, self._cleared, place)
-        suspects.sort(key=lambda each: (not each.is_stark, each.kind == "hole"))
+        suspects.sort(key=lambda each: (not each.is_stark, each.kind != "seam"))
         route.add(suspects, self._left_s(_SHARE))
         if not self._reference.has_shifted:
             route.fill_gaps(self._cleared, self._left_s(_SHARE_FOR_GAPS))

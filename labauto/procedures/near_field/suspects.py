@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..._basics.arrays import Floats
+from ...models.noise import MANY
 from ...planning import Cost
 from .levels import Levels
 from .seams import find_seam
@@ -53,7 +54,9 @@ def first_reading(levels: Levels, cleared: Cleared, reference: Floats) -> Iterat
     if levels.has_signal.any() and not (is_reference or is_cleared):
         strongest = levels.level_db[rows][:, levels.has_signal].mean(axis=1).argmax()
         row = int(rows[strongest])
-        yield Suspect("gap", (row,), is_stark=levels.lies_among_strong(row))
+        # With more readings it shows as a seam, and must not use up the time of the others.
+        is_stark = len(levels.points) < MANY and levels.lies_among_strong(row)
+        yield Suspect("gap", (row,), is_stark)
 
 
 def seams(
