@@ -57,8 +57,9 @@ class DriftWatch:
         self._settings, self._space, self._read_at = settings, problem.space, read_at
         self._notebook, self._clock, self._cost = bench.notebook, bench.clock, problem.cost
         self._log = LevelLog(problem.source_distance_mm or 0.0)
-        self._reference = ReferencePoint(settings, bench.notebook, self._log, self._read)
-        self._reference.is_in_halves = is_in_halves
+        self._reference = ReferencePoint(
+            settings, bench.notebook, self._log, self._read, is_in_halves
+        )
         self._doubts = Doubts(settings.tolerance, problem.space, bench.notebook, self._log)
         across_mm = float(np.linalg.norm(self._space.high - self._space.low))
         self._visit_s = self._cost.reading_s + 0.8 * across_mm / self._cost.speed_mm_s

@@ -89,15 +89,14 @@ class Levels:
 
     def earliest(self) -> int:
         """Return an early row that is clear, and not on the steep side of a null."""
-        is_firm = (self.level_db >= self.clear_db) & (self._misfits_db > -1)
-        if not len(rows := np.flatnonzero(is_firm.any(axis=1))[:4]):
+        if not len(rows := np.flatnonzero(self._is_firm.any(axis=1))[:4]):
             return self.strongest()
-        return int(rows[is_firm[rows].sum(axis=1).argmax()])
+        return int(rows[self._is_firm[rows].sum(axis=1).argmax()])
 
     def latest(self, after_s: float) -> int | None:
         """Return the last row since that time that is not on the steep side of a null."""
-        is_firm = ((self._misfits_db > -_ABOVE_FLOOR_DB) | ~self.has_signal).all(axis=1)
-        rows = np.flatnonzero((self.bench_seconds > after_s) & is_firm)
+        is_off_nulls = (self._is_off_nulls | ~self.has_signal).all(axis=1)
+        rows = np.flatnonzero((self.bench_seconds > after_s) & is_off_nulls)
         return int(rows[-1]) if len(rows) and self.has_signal.any() else None
 
     def holes(self, checked: list[int]) -> list[tuple[int, float, bool]]:
@@ -120,8 +119,8 @@ class Levels:
 
     def to_compare(self, row: int) -> Mask:
         """Return the frequencies at which a row should repeat: not the steep sides of nulls."""
-        is_firm = self.has_signal & (self._misfits_db[row] > -_ABOVE_FLOOR_DB)
-        return is_firm if is_firm.any() else self.has_signal
+        should_repeat = self.has_signal & self._is_off_nulls[row]
+        return should_repeat if should_repeat.any() else self.has_signal
 
     def lies_among_strong(self, row: int) -> bool:
         around_db = np.median(self.level_db[self._neighbours[row]], axis=0)
@@ -135,13 +134,22 @@ class Levels:
         if stop - start < max(_SHORT_GAP * len(self.points), _NEIGHBOURS):
             return np.empty(0, int)
         rows = np.arange(start + (stop - start) // 3, stop - (stop - start) // 3)
-        is_firm = (self.level_db >= self.clear_db) & (self._misfits_db > -1)
-        return rows[is_firm[rows].any(axis=1) & ~np.isin(self.bench_seconds[rows], vouched_s)]
+        rows = rows[self._is_firm[rows].any(axis=1)]
+        return rows[~np.isin(self.bench_seconds[rows], vouched_s)]
 
     def last_heard_s(self, floor_db: Floats) -> float:
         """Return when the last reading that stood clear of this floor ended."""
         is_heard = (self.level_db > floor_db + 2 * _ABOVE_FLOOR_DB).any(axis=1)
         return float(self.bench_seconds[is_heard].max(initial=-1))
+
+    @cached_property
+    def _is_firm(self) -> Mask:
+        """The levels that are clear, and hardly below their neighbours'."""
+        return (self.level_db >= self.clear_db) & (self._misfits_db > -1)
+
+    @cached_property
+    def _is_off_nulls(self) -> Mask:
+        return self._misfits_db > -_ABOVE_FLOOR_DB
 
     @cached_property
     def _loudness(self) -> Floats:

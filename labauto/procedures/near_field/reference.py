@@ -62,11 +62,16 @@ def steady_change(
 
 class ReferencePoint:
     def __init__(
-        self, settings: Reference, notebook: Notebook, log: LevelLog, read: Callable[..., Floats]
+        self,
+        settings: Reference,
+        notebook: Notebook,
+        log: LevelLog,
+        read: Callable[..., Floats],
+        is_in_halves: bool,
     ) -> None:
         self._settings, self._notebook, self._log, self._read = settings, notebook, log, read
         self.state, self._waited_s = ReferenceState(), 0.0
-        self.is_in_halves = False
+        self.is_in_halves = is_in_halves
         """Whether each reading is made of two, from different times, with the probe turned."""
 
     @property
